@@ -1,0 +1,58 @@
+"""The error users see, and help with wording it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message says what is wrong, where, and what to do."""
+
+
+def quoted(text: object, width: int = 60) -> str:
+    """Users' text in quotes, cut short and with control characters spelled out, so that it is safe to print."""
+    shown = str(text)
+    if len(shown) > width:
+        shown = shown[: width - 3] + "..."
+    return f'"{printable(shown)}"'
+
+
+def printable(text: str) -> str:
+    """`text` with the characters that a terminal would obey written as escapes."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """A few quoted names, and a count of the rest."""
+    names = list(names)
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(quoted(name) for name in names[:most]) + rest
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of the `known` words, or else lists them."""
+    by_lower = {name.lower(): name for name in known}
+    close = get_close_matches(str(word)[:200].lower(), list(by_lower)[:10_000], n=1)
+    if close:
+        return f"Did you mean {quoted(by_lower[close[0]])}?"
+    return f"Choose from {listed(by_lower.values(), most=20)}."
+
+
+def spelling(word: str) -> str:
+    """`word` without letter case or separators, so that Quasi_Linear and quasilinear compare equal."""
+    return "".join(c for c in word.casefold() if c not in " -_()")
+
+
+def one_of(word: object, known: Iterable[str], where: str) -> str:
+    """The member of `known` that `word` spells."""
+    known = list(known)
+    for name in known:
+        if isinstance(word, str) and spelling(word) == spelling(name):
+            return name
+    raise InputError(f"{where}: {quoted(word)} is not known. {suggestion(word, known)}")
+
+
+def counted(count: int, noun: str) -> str:
+    """For example "1 buyer" or "2,876 buyers"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

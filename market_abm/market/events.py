@@ -1,0 +1,74 @@
+"""Shocks: a budget, a supply or a valuation changes during a run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from market_abm import limits
+from market_abm.errors import InputError
+from market_abm.market.fisher import Market
+from market_abm.numeric import Number, amount, to_fraction, whole
+
+
+@dataclass(frozen=True)
+class Event:
+    """A change that buyers meet when they answer the prices of `step`. It first moves the prices of `step + 1`.
+
+    Give `buyer` and `budget`, or `good` and `supply`, or `buyer`, `good` and `value`.
+    """
+
+    step: int
+    buyer: str | int | None = None
+    good: str | int | None = None
+    budget: Number | None = None
+    supply: Number | None = None
+    value: Number | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "step", whole(self.step, "events, step", most=limits.MAX_STEPS))
+        given = {key for key, value in vars(self).items() if value is not None} - {"step"}
+        if given not in ({"buyer", "budget"}, {"good", "supply"}, {"buyer", "good", "value"}):
+            raise InputError(
+                f"The event at step {self.step} gives {', '.join(sorted(given)) or 'nothing'}. Each event takes "
+                "buyer and budget, or good and supply, or buyer, good and value."
+            )
+
+    def apply(self, market: Market) -> Market:
+        """The market after the change."""
+        where = f"The event at step {self.step}"
+        buyer = None if self.buyer is None else market.buyer_index(self.buyer, where)
+        good = None if self.good is None else market.good_index(self.good, where)
+        valuations, budgets, supplies = market.given
+        if self.budget is not None:
+            change = {"budgets": _with(budgets, buyer, amount(self.budget, f"{where}, budget", zero=True))}
+        elif self.supply is not None:
+            change = {"supplies": _with(supplies, good, amount(self.supply, f"{where}, supply"))}
+        else:
+            change = {"valuations": _with(valuations, (buyer, good), amount(self.value, f"{where}, value", zero=True))}
+        try:
+            return market.replace(**change)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+
+    def describe(self, market: Market) -> str:
+        """The change in words."""
+        buyer = "" if self.buyer is None else market.buyers[market.buyer_index(self.buyer)]
+        good = "" if self.good is None else market.goods[market.good_index(self.good)]
+        if self.budget is not None:
+            return f"the budget of {buyer} becomes {float(to_fraction(self.budget)):g}"
+        if self.supply is not None:
+            return f"the supply of {good} becomes {float(to_fraction(self.supply)):g}"
+        return f"the value of {good} to {buyer} becomes {float(to_fraction(self.value)):g}"
+
+
+def _with(numbers: Any, position: Any, number: Any) -> Any:
+    if not isinstance(numbers, np.ndarray):
+        changed, number = numbers.tolil(), float(number)
+    else:
+        fits = numbers.dtype != object and to_fraction(float(number)) == number
+        changed = numbers.copy() if fits else numbers.astype(object)
+    changed[position] = number
+    return changed

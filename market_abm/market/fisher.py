@@ -1,0 +1,249 @@
+"""A Fisher market: who has how much money, what there is to buy, and what it is worth to them."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from market_abm import limits
+from market_abm.errors import InputError, counted, listed, one_of, quoted, suggestion
+from market_abm.market import inputs
+
+UTILITIES = ("linear", "quasi-linear")
+KEEP_NAME = "(keep)"
+"""The name of a quasi-linear buyer's option to keep its money."""
+
+
+class Quantities(NamedTuple):
+    """A market's numbers in one arithmetic: floats, or object arrays of `Fraction`."""
+
+    valuations: Any
+    budgets: np.ndarray
+    supplies: np.ndarray
+
+
+class Market:
+    """An immutable market of n buyers and m divisible goods, in the user's own units.
+
+    Args:
+        valuations: v_ij, the value to buyer i of one unit of good j. A list of rows, an array, a DataFrame,
+            a SciPy sparse matrix (which stays sparse), or `{buyer: {good: value}}`.
+        budgets: B_i. One number for all, a list, or a mapping by name. Default 1.
+        supplies: Units of each good, given like `budgets`. Default 1.
+        utility: "linear", or "quasi-linear" for buyers who value the money they keep.
+        goods: Names of the goods.
+        buyers: Names of the buyers.
+
+    Numbers may be `Fraction` or text such as "1/3"; exact arithmetic uses them unrounded.
+    """
+
+    valuations: Any
+    budgets: np.ndarray
+    supplies: np.ndarray
+    utility: str
+    goods: tuple[str, ...]
+    buyers: tuple[str, ...]
+    _unrounded: tuple[inputs.Unrounded, ...]
+
+    def __init__(
+        self,
+        valuations: Any,
+        budgets: Any = None,
+        supplies: Any = None,
+        utility: str = "linear",
+        goods: Sequence[Any] | None = None,
+        buyers: Sequence[Any] | None = None,
+    ) -> None:
+        table, buyer_labels, good_labels = inputs.unlabel(valuations)
+        n, m = inputs.shape_of(table)
+        buyer_names = inputs.names_of(buyer_labels if buyers is None else buyers, n, "buyer")
+        good_names = inputs.names_of(good_labels if goods is None else goods, m, "good")
+        for given, labels, names in ((buyers, buyer_labels, buyer_names), (goods, good_labels, good_names)):
+            own = tuple(map(str, labels or ()))
+            if given is not None and own != names and set(own) == set(names):
+                raise InputError(f"The valuations list {listed(own)} in another order. Leave the names out.")
+        if KEEP_NAME in good_names:
+            raise InputError(f"goods: {quoted(KEEP_NAME)} stands for keeping money. Give the good another name.")
+        matrix, exact_values = inputs.matrix_of(table, buyer_names, good_names)
+        money, exact_money = inputs.vector_of(
+            1 if budgets is None else budgets, buyer_names, "budgets", "buyer", zero=True
+        )
+        units, exact_units = inputs.vector_of(
+            1 if supplies is None else supplies, good_names, "supplies", "good", zero=False
+        )
+        vars(self).update(
+            valuations=matrix,
+            budgets=money,
+            supplies=units,
+            utility=one_of(utility, UTILITIES, "utility"),
+            goods=good_names,
+            buyers=buyer_names,
+            _unrounded=(exact_values, exact_money, exact_units),
+        )
+        if not self.active_buyers.any():
+            raise InputError("No buyer both has money and values a good. Give at least one positive value and budget.")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A Market cannot be changed. Use market.replace({name}=...) for a changed copy.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Market, (*self.given, self.utility, self.goods, self.buyers)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Market) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return f"<Market: {self.describe()}>"
+
+    def describe(self) -> str:
+        """The market's size and kind in a few words."""
+        values = f", {counted(self.valuations.nnz, 'value')} (sparse)" if self.is_sparse else ""
+        return f"{counted(self.n_buyers, 'buyer')}, {counted(self.n_goods, 'good')}{values}, {self.utility}"
+
+    @property
+    def n_buyers(self) -> int:
+        return len(self.buyers)
+
+    @property
+    def n_goods(self) -> int:
+        return len(self.goods)
+
+    @property
+    def n_values(self) -> int:
+        """How many valuations are stored."""
+        return int(self.valuations.size)
+
+    @property
+    def quasi_linear(self) -> bool:
+        return self.utility == "quasi-linear"
+
+    @property
+    def is_sparse(self) -> bool:
+        return not isinstance(self.valuations, np.ndarray)
+
+    @property
+    def keep(self) -> int:
+        """The option "keep the money". Goods are options 0 to m - 1, so it comes last, as m."""
+        return len(self.goods)
+
+    @cached_property
+    def csr(self) -> Any:
+        """The positive valuations as a CSR array with sorted indices."""
+        return self.valuations if self.is_sparse else sparse.csr_array(self.valuations)
+
+    @cached_property
+    def active_buyers(self) -> np.ndarray:
+        """True for each buyer who has money and wants something. The others sit out."""
+        return _frozen((self.valuations @ np.ones(self.n_goods) > 0) & (self.budgets > 0))
+
+    @cached_property
+    def active_goods(self) -> np.ndarray:
+        """True for each good that an active buyer wants. The others sit out at price 0."""
+        return _frozen(self.active_buyers.astype(float) @ self.valuations > 0)
+
+    @cached_property
+    def notices(self) -> tuple[str, ...]:
+        """Sentences on who and what sits out."""
+        groups = (
+            (self.goods, ~self.active_goods, "Wanted by nobody with money, so priced at 0"),
+            (self.buyers, ~self.active_buyers & (self.budgets > 0), "Wanting nothing, so buying nothing"),
+            (self.buyers, self.budgets == 0, "Without money, so buying nothing"),
+        )
+        return tuple(
+            f"{what}: {listed(names[k] for k in np.flatnonzero(idle))}." for names, idle, what in groups if idle.any()
+        )
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of every number and name: equal markets, dense or sparse, have equal fingerprints."""
+        exact = [sorted((position, str(number)) for position, number in part.items()) for part in self._unrounded]
+        digest = hashlib.sha256(json.dumps([self.utility, self.goods, self.buyers, exact]).encode())
+        matrix = self.valuations if self.is_sparse else sparse.csr_array(self.valuations)
+        for part in (matrix.data, matrix.indices, matrix.indptr, self.budgets, self.supplies):
+            digest.update(np.ascontiguousarray(part, dtype="<f8").data)
+        return digest.hexdigest()
+
+    @cached_property
+    def memo(self) -> dict[str, Any]:
+        """Results that depend on this market alone, such as its equilibrium, kept as long as it lives."""
+        return {}
+
+    def quantities(self, exact: bool = False) -> Quantities:
+        """Valuations, budgets and supplies as floats or, with `exact`, as dense arrays of `Fraction`."""
+        return self._fractions if exact else Quantities(self.valuations, self.budgets, self.supplies)
+
+    @cached_property
+    def _fractions(self) -> Quantities:
+        if self.n_buyers * self.n_goods > limits.MAX_EXACT_VALUES:
+            raise InputError(
+                f"Exact arithmetic takes markets of up to {limits.MAX_EXACT_VALUES:,} values (buyers times goods), "
+                f'and this one has {self.n_buyers * self.n_goods:,}. Use arithmetic = "float".'
+            )
+        dense = self.valuations.toarray() if self.is_sparse else self.valuations
+        return Quantities(*map(inputs.with_fractions, (dense, self.budgets, self.supplies), self._unrounded))
+
+    @property
+    def given(self) -> Quantities:
+        """The numbers without loss: each part as floats if they spell it exactly, and as fractions if not."""
+        parts = zip(self.quantities(), self._unrounded, strict=True)
+        return Quantities(*(inputs.with_fractions(part, rest) if rest else part for part, rest in parts))
+
+    def row(self, buyer: int, exact: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The goods that a buyer wants, in order, and its values for them."""
+        if self.is_sparse and not exact:
+            span = slice(*self.valuations.indptr[buyer : buyer + 2])
+            return self.valuations.indices[span], self.valuations.data[span]
+        values = self.quantities(exact).valuations[buyer]
+        wanted = np.flatnonzero(values)
+        return wanted, values[wanted]
+
+    def replace(self, **changes: Any) -> Market:
+        """A copy with some of the constructor's arguments changed."""
+        current = {**self.given._asdict(), "utility": self.utility, "goods": self.goods, "buyers": self.buyers}
+        return Market(**(current | changes))
+
+    def buyer_index(self, buyer: str | int, where: str = "buyer") -> int:
+        """The position of a buyer given by name, or by position from 0."""
+        return _index(buyer, self._positions[0], "buyer", where)
+
+    def good_index(self, good: str | int, where: str = "good") -> int:
+        """The position of a good given by name, or by position from 0."""
+        return _index(good, self._positions[1], "good", where)
+
+    def option_index(self, option: str | int, where: str = "option") -> int:
+        """Like `good_index`, but also takes "(keep)" and `market.keep`."""
+        return self.keep if option in (KEEP_NAME, self.keep) else self.good_index(option, where)
+
+    def option_name(self, option: int) -> str:
+        return KEEP_NAME if option == self.keep else self.goods[option]
+
+    @cached_property
+    def _positions(self) -> list[dict[str, int]]:
+        return [{name: k for k, name in enumerate(names)} for names in (self.buyers, self.goods)]
+
+
+def _index(key: Any, positions: dict[str, int], noun: str, where: str) -> int:
+    if isinstance(key, str):
+        if key not in positions:
+            raise InputError(f"{where}: there is no {noun} {quoted(key)}. {suggestion(key, positions)}")
+        return positions[key]
+    if isinstance(key, bool) or not isinstance(key, int | np.integer) or not 0 <= key < len(positions):
+        raise InputError(
+            f"{where}: there is no {noun} {quoted(key)}. Give a name in quotes, or a position from 0 to "
+            f"{len(positions) - 1}."
+        )
+    return int(key)
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array

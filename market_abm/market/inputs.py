@@ -1,0 +1,181 @@
+"""Turn the many forms of valuations, budgets and names into checked arrays."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from market_abm import limits
+from market_abm.errors import InputError, counted, listed, quoted, suggestion
+from market_abm.numeric import amount, to_fraction
+
+Names = tuple[str, ...]
+Unrounded = dict[tuple[int, ...], Fraction]
+"""The entries, by position, that no float spells exactly, such as 1/3."""
+
+
+def check_size(buyers: int, goods: int, values: int) -> None:
+    """Refuse a market that is empty or past the limits, before any memory is spent on it."""
+    if buyers == 0 or goods == 0:
+        raise InputError("valuations: the table is empty. Give a row for each buyer and a column for each good.")
+    for count, most, what in (
+        (buyers, limits.MAX_BUYERS, "buyers"),
+        (goods, limits.MAX_GOODS, "goods"),
+        (values, limits.MAX_VALUES, "values"),
+    ):
+        if count > most:
+            raise InputError(f"The market has {count:,} {what}, past the limit of {most:,}. Use a smaller market.")
+
+
+def unlabel(valuations: Any) -> tuple[Any, list[Any] | None, list[Any] | None]:
+    """A matrix or list of rows, then the buyers' and goods' names if `valuations` carries them."""
+    if hasattr(valuations, "columns") and hasattr(valuations, "index"):
+        buyers, goods = (
+            None if type(axis).__name__ == "RangeIndex" and axis.start == 0 and axis.step == 1 else list(axis)
+            for axis in (valuations.index, valuations.columns)
+        )
+        return valuations.to_numpy(), buyers, goods
+    if isinstance(valuations, Mapping) and not sparse.issparse(valuations):
+        for buyer, row in valuations.items():
+            if not isinstance(row, Mapping):
+                raise InputError(f"valuations, buyer {quoted(buyer)}: expected {{good: value}}. Name each good.")
+        names = list(dict.fromkeys(good for row in valuations.values() for good in row))
+        check_size(len(valuations), len(names), len(valuations) * len(names))
+        return [[row.get(good, 0) for good in names] for row in valuations.values()], list(valuations), names
+    return valuations, None, None
+
+
+def shape_of(table: Any) -> tuple[int, int]:
+    """Buyers and goods in a matrix or list of rows, which must not be ragged."""
+    cure = "Give a row for each buyer, such as [[8, 4], [2, 6]]."
+    if hasattr(table, "shape"):
+        if len(table.shape) != 2:
+            raise InputError(f"valuations: expected 2 dimensions and found {len(table.shape)}. {cure}")
+        rows, columns = table.shape
+    else:
+        if not _is_list(table) or not all(_is_list(row) for row in table):
+            raise InputError(f"valuations: expected a list of rows. {cure}")
+        rows, columns = len(table), len(table[0]) if len(table) else 0
+        for number, row in enumerate(table, start=1):
+            if len(row) != columns:
+                raise InputError(
+                    f"valuations, row {number}: it has {counted(len(row), 'value')} and row 1 has {columns}. "
+                    "Give every buyer a value for every good, with 0 for a good it does not want."
+                )
+    check_size(rows, columns, table.nnz if sparse.issparse(table) else rows * columns)
+    return rows, columns
+
+
+def names_of(given: Any, count: int, noun: str) -> Names:
+    """Distinct names for `count` buyers or goods; "Buyer 1", "Buyer 2" and so on if none are given."""
+    if given is None:
+        return tuple(f"{noun.title()} {k}" for k in range(1, count + 1))
+    if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != count:
+        raise InputError(f"{noun}s: the valuations have {counted(count, noun)}. Give a list with one name for each.")
+    names = tuple(str(name) for name in given)
+    if len(set(names)) != count:
+        twice = [name for name, times in Counter(names).items() if times > 1]
+        raise InputError(f"{noun}s: more than one is named {listed(twice)}. Give each {noun} its own name.")
+    for position, name in enumerate(names, start=1):
+        if not name.strip() or "\0" in name or name.encode(errors="replace").decode() != name:
+            raise InputError(f"{noun}s, name {position}: {quoted(name)} is blank or is not text. Give it a name.")
+    return names
+
+
+def matrix_of(table: Any, buyers: Names, goods: Names) -> tuple[Any, Unrounded]:
+    """A read-only float matrix, dense or CSR."""
+
+    def place(row: int, column: int) -> str:
+        return f"valuations, row {row + 1} ({quoted(buyers[row])}), column {column + 1} ({quoted(goods[column])})"
+
+    if not sparse.issparse(table):
+        return _floats(table, (len(buyers), len(goods)), place, zero=True)
+    if table.dtype.kind not in "iufb":
+        raise InputError(f"valuations: the matrix holds {table.dtype} entries. Use real numbers.")
+    matrix = sparse.csr_array(table, dtype=np.float64, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    for (entry,) in _suspects(matrix.data, zero=True):
+        row = int(np.searchsorted(matrix.indptr, entry, side="right")) - 1
+        amount(matrix.data[entry], place(row, matrix.indices[entry]))
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    for part in (matrix.data, matrix.indices, matrix.indptr):
+        part.flags.writeable = False
+    return matrix, {}
+
+
+def vector_of(given: Any, names: Names, key: str, noun: str, *, zero: bool) -> tuple[np.ndarray, Unrounded]:
+    """One number for each name, from a single number, a list in order, or a mapping by name."""
+    if hasattr(given, "index") and hasattr(given, "to_numpy"):
+        by_position = type(given.index).__name__ == "RangeIndex"
+        given = given.to_numpy() if by_position else given.to_dict()
+    if isinstance(given, Mapping):
+        given = {str(name): value for name, value in given.items()}
+        for name in sorted(given.keys() - set(names)):
+            raise InputError(f"{key}: there is no {noun} {quoted(name)}. {suggestion(name, names)}")
+        if missing := [name for name in names if name not in given]:
+            raise InputError(f"{key}: nothing is given for {listed(missing)}. Give a number for every {noun}.")
+        given = [given[name] for name in names]
+    elif not _is_list(given):
+        number = amount(given, key, zero=zero)
+        exact = to_fraction(float(number)) == number
+        given = np.full(len(names), float(number)) if exact else [number] * len(names)
+    if len(given) != len(names) or getattr(given, "ndim", 1) != 1:
+        raise InputError(
+            f"{key}: found {counted(len(given), 'number')} for {counted(len(names), noun)}. "
+            f"Give a flat list with one for each {noun}, or a single number for all."
+        )
+    return _floats(given, (len(names),), lambda k: f"{key}, entry {k + 1} ({quoted(names[k])})", zero=zero)
+
+
+def with_fractions(floats: np.ndarray, unrounded: Unrounded) -> np.ndarray:
+    """The same numbers as an array of `Fraction`."""
+    exact = np.frompyfunc(to_fraction, 1, 1)(floats)
+    for position, number in unrounded.items():
+        exact[position] = number
+    exact.flags.writeable = False
+    return exact
+
+
+def _is_list(given: Any) -> bool:
+    if isinstance(given, np.ndarray):
+        return given.ndim > 0
+    return isinstance(given, Sequence) and not isinstance(given, str | bytes)
+
+
+def _floats(
+    given: Any, shape: tuple[int, ...], place: Callable[..., str], *, zero: bool
+) -> tuple[np.ndarray, Unrounded]:
+    unrounded: Unrounded = {}
+    if np.ma.is_masked(given):
+        raise InputError(f"{place(*np.argwhere(given.mask)[0])}: the value is masked. Fill it in, with 0 for none.")
+    if isinstance(given, np.ndarray) and given.dtype.kind in "iufb":
+        floats = np.array(given, dtype=np.float64, order="C") + 0.0  # adding 0 turns -0.0 into 0.0
+    else:
+        floats = np.empty(shape)
+        for position in np.ndindex(shape):
+            value = given[position[0]] if len(shape) == 1 else given[position[0]][position[1]]
+            if type(value) is float or (type(value) is int and abs(value) < 2**53):
+                floats[position] = value + 0.0
+                continue
+            number = amount(value, place(*position), zero=zero)
+            floats[position] = float(number)
+            if to_fraction(float(number)) != number:
+                unrounded[position] = number
+    for suspect in _suspects(floats, zero=zero):
+        amount(floats[tuple(suspect)], place(*suspect), zero=zero)
+    floats.flags.writeable = False
+    return floats, unrounded
+
+
+def _suspects(floats: np.ndarray, *, zero: bool) -> np.ndarray:
+    """Positions worth showing to `amount`, which words the refusal."""
+    fine = (floats >= limits.SMALLEST_NUMBER) & (floats <= limits.LARGEST_NUMBER)
+    if zero:
+        fine |= floats == 0
+    return np.empty((0, floats.ndim), dtype=int) if fine.all() else np.argwhere(~fine)
