@@ -1,0 +1,1 @@
+"""Users' own tables of valuations, in the formats and spellings that people really save."""
