@@ -1,0 +1,71 @@
+"""Buyers and goods as bipartite NetworkX graphs.
+
+Nodes are `("buyer", name)` and `("good", name)`, so that a buyer and a good may share a name.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from market_abm.equilibrium.certificate import checked, entries
+from market_abm.errors import InputError, quoted
+from market_abm.market import KEEP_NAME, Market
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def mbb_graph(market: Market, prices: Any, tolerance: float = 1e-12) -> nx.Graph:
+    """Join each buyer to its maximum bang-per-buck options at `prices`, those within `tolerance` of its best.
+
+    Edges carry `bang_per_buck` and goods carry `price`. In a quasi-linear market, keeping money is the node
+    `("good", "(keep)")`. Those who sit out have no edges.
+    """
+    from market_abm.rules.demand import best_options
+
+    prices = checked(prices, (market.n_goods,), "prices")
+    for good in np.flatnonzero(~np.isfinite(prices) | (prices < 0) | (market.active_goods & (prices == 0))):
+        raise InputError(f"prices: {quoted(market.goods[good])} costs {prices[good]:g}. Give it a positive price.")
+    graph = _nodes(market)
+    for name, price in zip(market.goods, prices.tolist(), strict=True):
+        graph.nodes["good", name]["price"] = price
+    if market.quasi_linear:
+        graph.add_node(("good", KEEP_NAME), bipartite=1, label=KEEP_NAME, price=1.0)
+    for buyer, options in enumerate(best_options(market, prices, tolerance)):
+        goods, values = market.row(buyer)
+        for option in options:
+            ratio = 1.0 if option == market.keep else float(values[goods.searchsorted(option)] / prices[option])
+            graph.add_edge(("buyer", market.buyers[buyer]), ("good", market.option_name(option)), bang_per_buck=ratio)
+    return graph
+
+
+def spending_graph(market: Market, spending: Any) -> nx.Graph:
+    """Join each buyer to the goods that it spends on. `spending` is money, a row for each buyer, dense or sparse.
+
+    Edges carry the money as `weight`.
+    """
+    buyers, goods, money = entries(checked(spending, market.valuations.shape, "spending"))
+    for k in np.flatnonzero(~np.isfinite(money) | (money < 0)):
+        raise InputError(
+            f"spending: {quoted(market.buyers[buyers[k]])} spends {money[k]:g} on {quoted(market.goods[goods[k]])}. "
+            "Use 0 or a positive number."
+        )
+    graph = _nodes(market)
+    graph.add_weighted_edges_from(
+        (("buyer", market.buyers[buyer]), ("good", market.goods[good]), amount)
+        for buyer, good, amount in zip(buyers.tolist(), goods.tolist(), money.tolist(), strict=True)
+    )
+    return graph
+
+
+def _nodes(market: Market) -> nx.Graph:
+    import networkx as nx
+
+    graph = nx.Graph()
+    for name, budget in zip(market.buyers, market.budgets.tolist(), strict=True):
+        graph.add_node(("buyer", name), bipartite=0, label=name, budget=budget)
+    for name, supply in zip(market.goods, market.supplies.tolist(), strict=True):
+        graph.add_node(("good", name), bipartite=1, label=name, supply=supply)
+    return graph

@@ -1,0 +1,128 @@
+"""A market as the solvers see it: only those who take part, and one unit of each good."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from market_abm.market import Market
+
+_SMALL_TABLE = 10_000  # cells; below this a sparse layout costs more than it saves
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Values with a row for each buyer and a column for each option. `Edges` has the same methods."""
+
+    values: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
+
+    def of_buyer(self, numbers: np.ndarray) -> np.ndarray:
+        """Each entry's buyer's number."""
+        return numbers[:, None]
+
+    def of_option(self, numbers: np.ndarray) -> np.ndarray:
+        """Each entry's option's number."""
+        return numbers
+
+    def buyer_max(self, entries: np.ndarray) -> np.ndarray:
+        return entries.max(axis=1)
+
+    def option_max(self, entries: np.ndarray) -> np.ndarray:
+        return entries.max(axis=0)
+
+    def matrix(self, entries: np.ndarray) -> Any:
+        return entries
+
+    def select(self, chosen: np.ndarray) -> Edges:
+        flat = np.flatnonzero(chosen)
+        buyers, options = np.divmod(flat, self.shape[1])
+        return Edges(self.values.ravel()[flat], buyers, options, self.shape)
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Positive values as a list of (buyer, option) pairs, in order of buyer."""
+
+    values: np.ndarray
+    buyers: np.ndarray
+    options: np.ndarray
+    shape: tuple[int, ...]
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        return np.searchsorted(self.buyers, np.arange(self.shape[0] + 1))
+
+    def of_buyer(self, numbers: np.ndarray) -> np.ndarray:
+        return numbers[self.buyers]
+
+    def of_option(self, numbers: np.ndarray) -> np.ndarray:
+        return numbers[self.options]
+
+    def buyer_max(self, entries: np.ndarray) -> np.ndarray:
+        return _group_max(self.buyers, entries, self.shape[0])
+
+    def option_max(self, entries: np.ndarray) -> np.ndarray:
+        return _group_max(self.options, entries, self.shape[1])
+
+    def matrix(self, entries: np.ndarray) -> Any:
+        return sparse.csr_array((entries, self.options, self.starts), shape=self.shape)
+
+    def select(self, chosen: np.ndarray) -> Edges:
+        at = np.flatnonzero(chosen)
+        return Edges(self.values[at], self.buyers[at], self.options[at], self.shape)
+
+
+def _group_max(groups: np.ndarray, entries: np.ndarray, count: int) -> np.ndarray:
+    largest = np.zeros(count, dtype=entries.dtype)
+    np.maximum.at(largest, groups, entries)
+    return largest
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The active buyers and goods. A value, like a price, is that of a good's whole supply.
+
+    The options are the goods and then, if `quasi_linear`, keeping money, whose value and price are both 1.
+    """
+
+    table: Grid | Edges
+    budgets: np.ndarray
+    quasi_linear: bool
+
+    @property
+    def n_goods(self) -> int:
+        return self.table.shape[1] - self.quasi_linear
+
+    @classmethod
+    def of(cls, market: Market, exact: bool = False) -> Problem:
+        """The layout depends on the numbers alone, so a market gives the same bits whether it came dense or sparse."""
+        values, budgets, supplies = market.quantities(exact)
+        buyers, goods = market.active_buyers, market.active_goods
+        if not buyers.all():
+            values, budgets = values[buyers], budgets[buyers]
+        if not goods.all():
+            values, supplies = values[:, goods], supplies[goods]
+        n, m = values.shape
+        shape = (n, m + market.quasi_linear)
+        filled = values.nnz if sparse.issparse(values) else np.count_nonzero(values > 0)
+        if exact or n * m <= max(_SMALL_TABLE, 3 * filled):
+            grid = np.full(shape, Fraction(1) if exact else 1.0)
+            np.multiply(values.toarray() if sparse.issparse(values) else values, supplies, out=grid[:, :m])
+            return cls(Grid(grid), budgets, market.quasi_linear)
+        matrix = sparse.csr_array(values)
+        if market.quasi_linear:
+            matrix = sparse.hstack([matrix, sparse.csr_array(np.ones((n, 1)))], format="csr")
+        matrix = matrix.sorted_indices()
+        options = matrix.indices.astype(np.intp)
+        owners = np.repeat(np.arange(n), np.diff(matrix.indptr))
+        edges = Edges(matrix.data * np.append(supplies, 1)[options], owners, options, shape)
+        return cls(edges, budgets, market.quasi_linear)

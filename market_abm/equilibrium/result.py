@@ -1,0 +1,175 @@
+"""What a solver returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from market_abm.equilibrium import graphs
+from market_abm.equilibrium.certificate import TOLERANCE, Certificate, certify, checked, entries
+from market_abm.equilibrium.exact import ExactEquilibrium, exact_equilibrium
+from market_abm.errors import InputError
+from market_abm.market import Market
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+
+MAX_ENVY_BUYERS = 5_000
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibrium:
+    """Prices and who buys what, in the market's own units, with the certificate that says how exact they are.
+
+    Prices are unique. Where buyers are tied the allocation need not be, and this is one of them.
+
+    Attributes:
+        market: The market that was solved.
+        prices: p_j, for one unit of each good; 0 for a good that sits out.
+        method: The method that found it.
+        certificate: The check of budgets, clearing and bang-per-buck.
+    """
+
+    market: Market
+    prices: np.ndarray
+    method: str
+    certificate: Certificate
+    _purchases: tuple[np.ndarray, np.ndarray, np.ndarray]  # buyer, good and money, in order of buyer
+
+    @classmethod
+    def from_spending(
+        cls, market: Market, prices: Any, spending: Any, method: str = "auto", tolerance: float = TOLERANCE
+    ) -> Equilibrium:
+        """Rebuild an equilibrium from its prices and its spending, dense or sparse, and certify it afresh."""
+        prices = _frozen(checked(prices, (market.n_goods,), "prices").copy())
+        buyers, goods, money = purchases = entries(checked(spending, market.valuations.shape, "spending"))
+        with np.errstate(all="ignore"):
+            allocation = _sparse_table(market, buyers, goods, money / prices[goods])
+        return cls(market, prices, method, certify(market, prices, allocation, tolerance), purchases)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        spending = _sparse_table(self.market, *self._purchases)
+        return self.from_spending, (self.market, self.prices, spending, self.method, self.certificate.tolerance)
+
+    def __repr__(self) -> str:
+        prices = ", ".join([f"{price:.4g}" for price in self.prices[:6]] + ["..."] * (len(self.prices) > 6))
+        verdict = "certified" if self.certified else "NOT certified"
+        return f"<Equilibrium: {self.market.describe()}; prices {prices}; {verdict}, residual {self.residual:.1e}>"
+
+    @property
+    def certified(self) -> bool:
+        """Whether the residual is within the tolerance."""
+        return self.certificate.certified
+
+    @property
+    def residual(self) -> float:
+        """The worst relative error in any buyer's budget or bang-per-buck, or in any good's clearing."""
+        return self.certificate.residual
+
+    @cached_property
+    def spending(self) -> Any:
+        """b_ij, the money that buyer i spends on good j: an array, or CSR if the market is sparse."""
+        return self._table(self._purchases[2])
+
+    @cached_property
+    def allocation(self) -> Any:
+        """x_ij, the units of good j that buyer i gets: an array, or CSR if the market is sparse."""
+        return self._table(self._units)
+
+    @cached_property
+    def utilities(self) -> np.ndarray:
+        """The value of each buyer's bundle, less its cost if buyers are quasi-linear."""
+        buyers, goods, _ = self._purchases
+        worth = self.market.valuations[buyers, goods] if len(buyers) else np.zeros(0)
+        if self.market.quasi_linear:
+            gain = worth - self.prices[goods]
+            worth = np.where(abs(gain) <= _ROUNDING * worth, 0, gain)
+        return _frozen(np.bincount(buyers, worth * self._units, self.market.n_buyers))
+
+    @cached_property
+    def leftover(self) -> np.ndarray:
+        """The money that each buyer keeps."""
+        buyers, _, money = self._purchases
+        kept = self.market.budgets - np.bincount(buyers, money, self.market.n_buyers)
+        return _frozen(np.where(abs(kept) <= _ROUNDING * self.market.budgets, 0, kept))
+
+    @cached_property
+    def pacing(self) -> np.ndarray:
+        """beta_i = min_j p_j / v_ij, what buyer i pays for a unit of value; at most 1 if it is quasi-linear.
+
+        A linear buyer who wants nothing has 0.
+        """
+        buyers, goods, values = entries(self.market.valuations)
+        least = np.full(self.market.n_buyers, 1.0 if self.market.quasi_linear else np.inf)
+        with np.errstate(all="ignore"):
+            np.minimum.at(least, buyers, self.prices[goods] / values)
+        return _frozen(np.where(np.isinf(least), 0, least))
+
+    @cached_property
+    def exact(self) -> ExactEquilibrium | None:
+        """The equilibrium in fractions, verified without rounding. None if it is too large or is not certified."""
+        return exact_equilibrium(self.market, *self._purchases) if self.certified else None
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each good, with its price, its supply and the revenue from it."""
+        import pandas as pd
+
+        supplies = self.market.supplies
+        columns = {"price": self.prices, "supply": supplies, "revenue": self.prices * supplies}
+        return pd.DataFrame(columns, index=pd.Index(self.market.goods, name="good"))
+
+    def envy(self) -> np.ndarray:
+        """Entry (i, k) is the utility to buyer i of buyer k's bundle, scaled by B_i / B_k so that i could afford it.
+
+        The diagonal holds `utilities`. In equilibrium no entry exceeds its row's diagonal: nobody envies anybody.
+        """
+        market = self.market
+        if market.n_buyers > MAX_ENVY_BUYERS:
+            raise InputError(
+                f"An envy table takes up to {MAX_ENVY_BUYERS:,} buyers, and this market has {market.n_buyers:,}. "
+                "Compare the buyers you need from market.valuations and allocation."
+            )
+        buyers, goods, _ = self._purchases
+        per_money = _sparse_table(market, buyers, goods, self._units / market.budgets[buyers])
+        table = (market.csr @ per_money.T).toarray()
+        if market.quasi_linear:
+            table -= per_money @ self.prices
+        table *= market.budgets[:, None]
+        np.fill_diagonal(table, self.utilities)
+        return table
+
+    def spending_graph(self) -> nx.Graph:
+        """Who spends on what; see `spending_graph`."""
+        return graphs.spending_graph(self.market, _sparse_table(self.market, *self._purchases))
+
+    def mbb_graph(self, tolerance: float = 1e-12) -> nx.Graph:
+        """Each buyer's best options at these prices; see `mbb_graph`."""
+        return graphs.mbb_graph(self.market, self.prices, tolerance)
+
+    @cached_property
+    def _units(self) -> np.ndarray:
+        _, goods, money = self._purchases
+        with np.errstate(all="ignore"):
+            return money / self.prices[goods]
+
+    def _table(self, numbers: np.ndarray) -> Any:
+        table = _sparse_table(self.market, *self._purchases[:2], numbers)
+        if not self.market.is_sparse:
+            return _frozen(table.toarray())
+        return table.copy()
+
+
+def _sparse_table(market: Market, buyers: np.ndarray, goods: np.ndarray, numbers: np.ndarray) -> Any:
+    starts = np.searchsorted(buyers, np.arange(market.n_buyers + 1))
+    return sparse.csr_array((numbers, goods, starts), shape=market.valuations.shape)
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,102 @@
+"""Solve a market, and check the answer."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from market_abm.equilibrium.annealing import anneal
+from market_abm.equilibrium.certificate import TOLERANCE
+from market_abm.equilibrium.pivoting import pivot
+from market_abm.equilibrium.problem import Edges, Problem
+from market_abm.equilibrium.response import respond
+from market_abm.equilibrium.result import Equilibrium
+from market_abm.errors import InputError, one_of
+from market_abm.market import Market
+from market_abm.numeric import amount, whole
+
+METHODS = ("auto", "proportional-response")
+Progress = Callable[[str], None]
+
+_ROUNDS = 10_000
+_SLACK = 1e-13  # above rounding error, and below the default width of a tie
+_BLAS_LOCK = threading.RLock()
+
+
+def solve(
+    market: Market,
+    method: str = "auto",
+    *,
+    tolerance: float = TOLERANCE,
+    rounds: int | None = None,
+    progress: Progress | None = None,
+) -> Equilibrium:
+    """The equilibrium of `market`. An answer that fails its certificate is returned with `certified` False.
+
+    Args:
+        market: The market to solve.
+        method: "auto", which is exact up to rounding, or "proportional-response", the paper's slow reference.
+        tolerance: The largest residual that counts as certified. Proportional response stops on reaching it.
+        rounds: The most rounds of pivoting or of proportional response. Default 10,000.
+        progress: Called with a few words on each stage of the work.
+    """
+    if not isinstance(market, Market):
+        raise InputError(f"solve: expected a Market and found {type(market).__name__}. Use solve(Market(valuations)).")
+    method = one_of(method, METHODS, "method")
+    tolerance = float(amount(tolerance, "tolerance", zero=True))
+    rounds = _ROUNDS if rounds is None else whole(rounds, "rounds")
+    report = progress or (lambda text: None)
+    problem = Problem.of(market)
+
+    def checked(prices: np.ndarray, edges: Edges, money: np.ndarray) -> Equilibrium:
+        return Equilibrium.from_spending(market, *_in_users_terms(market, prices, edges, money), method, tolerance)
+
+    # Whatever overflows on the way, the certificate has the last word.
+    with _one_blas_thread(), np.errstate(all="ignore"):
+        if method == "auto":
+            report("Estimating equilibrium prices")
+            edges, money = anneal(problem)
+            report("Settling who buys what")
+            return checked(*pivot(problem, edges, money, slack=_SLACK, rounds=rounds, compile=False))
+        for done, state in respond(problem, rounds):
+            answer = checked(*state)
+            report(f"Proportional response, round {done:,}: residual {answer.residual:.1e}")
+            if answer.certified:
+                break
+        return answer
+
+
+def equilibrium_of(market: Market, progress: Progress | None = None) -> Equilibrium:
+    """`solve(market)`, computed once and kept with the market."""
+    if "equilibrium" not in market.memo:
+        market.memo["equilibrium"] = solve(market, progress=progress)
+    return market.memo["equilibrium"]
+
+
+def _in_users_terms(market: Market, prices: np.ndarray, edges: Edges, money: np.ndarray) -> tuple[np.ndarray, Any]:
+    buyers, goods = np.flatnonzero(market.active_buyers), np.flatnonzero(market.active_goods)
+    per_unit = np.zeros(market.n_goods)
+    per_unit[goods] = prices[: len(goods)] / market.supplies[goods]
+    spent = edges.options < len(goods)
+    starts = np.searchsorted(buyers[edges.buyers[spent]], np.arange(market.n_buyers + 1))
+    return per_unit, sparse.csr_array((money[spent], goods[edges.options[spent]], starts), market.valuations.shape)
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """BLAS adds in an order that depends on its thread count. That count is global, hence the lock."""
+    with _BLAS_LOCK, _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
