@@ -151,6 +151,10 @@ class Market:
         return _frozen(self.active_buyers.astype(float) @ self.valuations > 0)
 
     @cached_property
+    def all_goods_active(self) -> bool:
+        return bool(self.active_goods.all())
+
+    @cached_property
     def notices(self) -> tuple[str, ...]:
         """Sentences on who and what sits out."""
         groups = (
