@@ -1,7 +1,7 @@
 """The two moves of the active-set method, on a forest of who spends on what.
 
 Nodes are the buyers, then the options. Each node holds the edge to its parent (-1 at a root): that edge's `value`, and
-the `money` on it. Keeping money, where it is an option, is the node `keep`, and is always a root.
+the `money` on it. Keeping money is the node `keep`, always a root; in a linear market `keep` is past the last node.
 
 The functions are plain enough to run on lists of floats, on lists of fractions, and compiled on arrays.
 """
@@ -44,6 +44,8 @@ def add_edges(
                     gain = gain / value[node] if alike else gain * value[node]
                     node = parent[node]
             forward = gain > 1
+            if not forward and amount == 0:
+                continue
             emptied, lower, shift = -1, -1, amount
             for start in (buyer, option):
                 node = start
@@ -71,17 +73,22 @@ def add_edges(
             node, above, worth, amount = old_parent, node, old_value, old_money
 
 
-def rebalance(parent: Any, value: Any, money: Any, n_buyers: int, keep: int, budgets: Any, level: Any) -> None:
+def rebalance(
+    parent: Any, value: Any, money: Any, n_buyers: int, keep: int, budgets: Any, level: Any, root: Any
+) -> None:
     """Move each tree's money towards the amounts that clear its goods, cutting the edges that run dry on the way.
 
     A tree fixes its own prices: its edges give their ratios, and its budgets their sum. They are left in `level`,
-    which for a buyer is the price it pays for a unit of utility.
+    which for a buyer is the price it pays for a unit of utility, and each node's tree is named in `root`.
+    The branches of `keep` count as separate trees, whose prices are pinned to that of money.
     """
     size = len(parent)
-    order, root, blocker = parent.copy(), parent.copy(), parent.copy()
+    order, blocker = parent.copy(), parent.copy()
     funds, cost, surplus, reach = money.copy(), money.copy(), money.copy(), money.copy()
     for node in range(size):
         root[node], funds[node] = -1, budgets[node] if node < n_buyers else 0
+    if keep < size:
+        root[keep], level[keep] = keep, 1
 
     # Parents come before children. Buyers at leaves are left out: their budgets just add to their options' funds.
     count = 0
@@ -101,7 +108,7 @@ def rebalance(parent: Any, value: Any, money: Any, n_buyers: int, keep: int, bud
         for k in range(count):
             node = order[k]
             above = parent[node]
-            if above < 0:
+            if above < 0 or above == keep:
                 root[node], level[node], blocker[node], reach[node] = node, 1, -1, 1
             else:
                 root[node] = root[above]
@@ -114,7 +121,7 @@ def rebalance(parent: Any, value: Any, money: Any, n_buyers: int, keep: int, bud
                 surplus[parent[node]] += surplus[node]
         for k in range(count):
             node = order[k]
-            if root[node] != keep:
+            if parent[root[node]] != keep:
                 level[node] = surplus[node] / cost[node] if parent[node] < 0 else level[node] * level[root[node]]
 
         for k in range(count):
@@ -126,8 +133,8 @@ def rebalance(parent: Any, value: Any, money: Any, n_buyers: int, keep: int, bud
                 surplus[parent[node]] += surplus[node]
         for k in range(count):
             node, top = order[k], root[order[k]]
-            if node != top:
-                if top != keep:  # spread the tree's rounding error over its goods, or a small one might get it all
+            if parent[node] >= 0:
+                if parent[top] != keep:  # spread the rounding error over the goods, or a small one might get it all
                     surplus[node] -= surplus[top] * (cost[node] / cost[top])
                 target = surplus[node] = surplus[node] if node < n_buyers else -surplus[node]
                 if target < 0 and money[node] / (money[node] - target) <= reach[top]:
@@ -139,7 +146,7 @@ def rebalance(parent: Any, value: Any, money: Any, n_buyers: int, keep: int, bud
             if blocker[top] >= 0:
                 order[unfinished] = node
                 unfinished += 1
-            if node != top:
+            if parent[node] >= 0:
                 moved = money[node] * (1 - reach[top]) + surplus[node] * reach[top]
                 money[node] = moved if moved > 0 else 0 * reach[top]
                 if node == blocker[top] or (blocker[top] < 0 and moved <= 0):
@@ -148,4 +155,4 @@ def rebalance(parent: Any, value: Any, money: Any, n_buyers: int, keep: int, bud
 
     for buyer in range(n_buyers):
         if root[buyer] < 0:
-            level[buyer] = level[parent[buyer]] / value[buyer]
+            root[buyer], level[buyer] = root[parent[buyer]], level[parent[buyer]] / value[buyer]

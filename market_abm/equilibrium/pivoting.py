@@ -21,9 +21,9 @@ class Forest:
         self.number = problem.budgets.dtype
         self.compile = compile
         size = sum(self.shape)
-        self.keep = size - 1 if problem.quasi_linear else -1
+        self.keep = self.n_buyers + problem.n_goods
         self.budgets = self._store(problem.budgets)
-        self.parent = self._store(np.full(size, -1))
+        self.parent, self.root = (self._store(np.full(size, -1)) for _ in range(2))
         self.value, self.money, self.level = (self._store(np.zeros(size, self.number)) for _ in range(3))
 
     def _store(self, numbers: np.ndarray) -> Any:
@@ -37,9 +37,17 @@ class Forest:
         state = (self.parent, self.value, self.money, self.n_buyers, self.keep)
         new = (edges.buyers, edges.options + self.n_buyers, edges.values, amounts)
         moves.add_edges(*state, *(self._store(part[order]) for part in new))
-        moves.rebalance(*state, self.budgets, self.level)
+        moves.rebalance(*state, self.budgets, self.level, self.root)
         level = np.array(self.level, self.number)
         return level[: self.n_buyers], level[self.n_buyers :]
+
+    def without_repeats(self, edges: Edges, order: np.ndarray) -> np.ndarray:
+        """`order` with only the first of the edges that lead from one tree to another: one is enough to join them."""
+        root = np.asarray(self.root)
+        source, target = root[edges.buyers[order]], root[edges.options[order] + self.n_buyers]
+        useful = source == target
+        useful[np.unique(source * len(root) + target, return_index=True)[1]] = True
+        return order[useful]
 
     def spending(self) -> tuple[Edges, np.ndarray]:
         """The edges, and the money on each."""
@@ -73,7 +81,7 @@ def pivot(
         offers, appeal = watched.select(better), appeal[better]
         best = np.flatnonzero(appeal == offers.of_buyer(offers.buyer_max(appeal)))
         best = best[np.argsort(-appeal[best], kind="stable")]
-        pacing, prices = trees.add(offers, 0 * offers.values, best)
+        pacing, prices = trees.add(offers, 0 * offers.values, trees.without_repeats(offers, best))
     return prices, *trees.spending()
 
 

@@ -26,6 +26,7 @@ Progress = Callable[[str], None]
 
 _ROUNDS = 10_000
 _SLACK = 1e-13  # above rounding error, and below the default width of a tie
+_INTERPRETED_WORK = 500  # up to here, the interpreter is done before Numba would have loaded
 _BLAS_LOCK = threading.RLock()
 
 
@@ -63,7 +64,8 @@ def solve(
             report("Estimating equilibrium prices")
             edges, money = anneal(problem)
             report("Settling who buys what")
-            return checked(*pivot(problem, edges, money, slack=_SLACK, rounds=rounds, compile=False))
+            large = problem.n_goods + len(money) // 20 > _INTERPRETED_WORK
+            return checked(*pivot(problem, edges, money, slack=_SLACK, rounds=rounds, compile=large))
         for done, state in respond(problem, rounds):
             answer = checked(*state)
             report(f"Proportional response, round {done:,}: residual {answer.residual:.1e}")
