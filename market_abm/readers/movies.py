@@ -6,28 +6,61 @@ import os
 
 import numpy as np
 
-from market_abm.errors import InputError
+from market_abm import limits
+from market_abm.errors import counted, printable
+from market_abm.numeric import whole
 from market_abm.readers.completion import soft_impute
+from market_abm.readers.draft import Axis
+from market_abm.readers.formats import read_draft
+from market_abm.readers.lookups import names_on
 from market_abm.readers.options import ReadOptions
-from market_abm.readers.text import read_text
+from market_abm.readers.reading import Reading
+from market_abm.readers.tables import settled, within_memory
+from market_abm.readers.text import read_bytes
 
 __all__ = ["movie_valuations"]
+
+_TOP_RATING = 10
 
 
 def movie_valuations(
     path: str | os.PathLike[str], min_ratings: int = 25, options: ReadOptions | None = None
 ) -> tuple[np.ndarray, tuple[str, ...], tuple[str, ...]]:
-    """Valuations, user ids and movie ids from a file of `user::movie::rating` lines."""
-    cells = np.array([line.split("::")[:3] for line in read_text(path).split()])
-    users, rows = np.unique(cells[:, 0], return_inverse=True)
-    movies, columns = np.unique(cells[:, 1], return_inverse=True)
-    kept = (np.bincount(rows)[rows] >= min_ratings) & (np.bincount(columns)[columns] >= min_ratings)
-    if not kept.any():
-        raise InputError(f"{path}: no user and movie both have {min_ratings} ratings. Lower min_ratings.")
-    kept_users, rows = np.unique(rows[kept], return_inverse=True)
-    kept_movies, columns = np.unique(columns[kept], return_inverse=True)
-    ratings = np.full((len(kept_users), len(kept_movies)), np.nan)
-    ratings[rows, columns] = cells[kept, 2].astype(float)
-    values = soft_impute(ratings, 0, 10).round(3)
-    values /= values.sum(axis=1, keepdims=True)
-    return values, tuple(users[kept_users].tolist()), tuple(movies[kept_movies].tolist())
+    """Valuations, user ids and movie ids, in the order of the ids, from any table of ratings.
+
+    In one pass over the raw counts, users and movies with at least `min_ratings` ratings are kept. SoftImpute fills in
+    the rest, from 0 to 10 or the highest rating. Values are rounded to 3 decimals and each row is scaled to sum to 1.
+    A rating of 0 counts as a rating. With a labels file in `options`, the labels stand in for the ids.
+    """
+    least = whole(min_ratings, "min_ratings", least=1)
+    reading = Reading(printable(os.fspath(path)), options or ReadOptions())
+    with within_memory(reading):
+        draft = settled(read_draft(read_bytes(path), reading), reading)
+        entries = draft.entries()
+        by_user, by_movie = np.bincount(entries.rows), np.bincount(entries.columns)
+        rows, columns, given = entries.where((by_user[entries.rows] >= least) & (by_movie[entries.columns] >= least))
+        if not given.any():
+            raise reading.error(
+                f"no user with {counted(least, 'rating')} likes a movie with as many. Lower min_ratings."
+            )
+        users, rows = _in_order(draft.rows, "buyer", rows)
+        movies, columns = _in_order(draft.columns, "good", columns)
+        if len(users) * len(movies) > limits.MAX_COMPLETED_VALUES:
+            raise reading.error(
+                f"{len(users):,} users and {len(movies):,} movies are past the limit of "
+                f"{limits.MAX_COMPLETED_VALUES:,} completed ratings. Raise min_ratings."
+            )
+        ratings = np.full((len(users), len(movies)), np.nan)
+        ratings[rows, columns] = given
+        values = soft_impute(ratings, 0, max(_TOP_RATING, float(given.max()))).round(3)
+    sums = values.sum(axis=1, keepdims=True)
+    return values / np.where(sums > 0, sums, 1), users, movies
+
+
+def _in_order(axis: Axis, noun: str, codes: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
+    """The names that `codes` use, with numeric ids rising, and the codes renumbered to match."""
+    ids = names_on(axis, noun)
+    used = sorted(np.unique(codes).tolist(), key=lambda k: (len(ids[k]), ids[k]))
+    positions = np.zeros(len(ids), dtype=int)
+    positions[used] = np.arange(len(used))
+    return tuple((axis.labels or ids)[k] for k in used), positions[codes]

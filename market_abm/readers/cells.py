@@ -1,0 +1,101 @@
+"""What a single cell holds: a number in one of its many spellings, or a name."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from market_abm.readers.spreadsheet import unguard
+
+
+class Stored(str):
+    """A number that its format stores as a number, so that no decimal mark applies to it."""
+
+    __slots__ = ()
+
+
+class Spelled(NamedTuple):
+    """A number as Python spells it under each decimal mark, or None where it cannot be read with that mark."""
+
+    point: str | None
+    comma: str | None
+    currency: str = ""
+    percent: bool = False
+
+
+MISSING = frozenset(["na", "n/a", "#n/a", "n.a.", "nan", "<na>", "null", "none", "\\n", "-", "--", "–", "—", "?", "."])
+RATIO = re.compile(r"[+-]?[0-9.]+ ?/ ?[0-9.]+")
+
+_ANSWERS = frozenset(["yes", "no", "maybe", "true", "false", "inf", "-inf", "infinity", "high", "medium", "low"])
+_SPOILT = re.compile(r"[0-9][0-9.,]* [a-z]{1,4}|[<>~≈] ?[0-9.,]+|[0-9.,]+[?*+]|#[A-Z/0]+[!?]")
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
+_PLAIN = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | str.maketrans(
+    "−–’\xa0\u202f\u2009￥", "--'   ¥", _INVISIBLE
+)
+_CURRENCY = r"(?:[A-Z]{0,2}\$|[¢-¥₠-₿]|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|INR|SEK|NOK|DKK|PLN|kr\.?|zł|Kč)"
+_DRESSED = re.compile(
+    rf"(?P<sign>[+-]?) ?(?P<before>{_CURRENCY})? *(?P<inner>[+-]?)(?P<open>\()?(?P<within>{_CURRENCY})?"
+    rf"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9.])?)(?P<power>[eE][+-]?[0-9]{{1,3}})? ?(?P<after>{_CURRENCY}|%)?"
+    r"(?(open)\)|(?P<trailing>-?))"
+)
+_WITH_POINT = re.compile(
+    r"(?:[0-9]*|[1-9][0-9]{0,2}([,' ])[0-9]{3}(?:\1[0-9]{3})*|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3})(?:\.[0-9]*)?"
+)
+_SWAPPED = str.maketrans(".,", ",.")
+_UNGROUPED = str.maketrans("", "", ",' ")
+_LONGEST_NUMBER = 400
+
+
+def spelled(cell: str) -> Spelled | None:
+    """The number in `cell`, which may have a currency sign, a percent sign, grouped thousands or brackets for minus."""
+    return _spelled(cell) if len(cell) <= _LONGEST_NUMBER else None
+
+
+@lru_cache(maxsize=4096)
+def _spelled(cell: str) -> Spelled | None:
+    match = _DRESSED.fullmatch(cell.translate(_PLAIN).strip())
+    if match is None:
+        return None
+    signs = match["sign"] + match["inner"] + (match["trailing"] or "") + ("-" if match["open"] else "")
+    point, comma = (
+        signs + digits.translate(_UNGROUPED) + (match["power"] or "") if _WITH_POINT.fullmatch(digits) else None
+        for digits in (match["digits"], match["digits"].translate(_SWAPPED))
+    )
+    if len(signs) > 1 or not (point or comma):
+        return None
+    unit = match["after"] or match["before"] or match["within"] or ""
+    return Spelled(point, comma, "" if unit == "%" else unit, unit == "%")
+
+
+def is_number(cell: str) -> bool:
+    return spelled(cell) is not None or RATIO.fullmatch(cell) is not None
+
+
+def is_whole(cell: str) -> bool:
+    """Whether `cell` is digits alone, as an id would be."""
+    return cell.isascii() and cell.isdigit() and len(cell) <= 30
+
+
+def is_padded(cell: str) -> bool:
+    """Whether `cell` has leading zeros, as only an id would."""
+    return is_whole(cell) and len(cell) > 1 and cell[0] == "0"
+
+
+def is_failed_value(cell: str) -> bool:
+    """Whether `cell`, though no number, was more likely meant as a value than as a name."""
+    return cell.lower() in _ANSWERS or cell.lower() in MISSING or _SPOILT.fullmatch(cell) is not None
+
+
+def trimmed(cell: str) -> str:
+    """`cell` without stray spaces and invisible marks at its ends."""
+    return cell if isinstance(cell, Stored) else cell.strip().strip(_INVISIBLE).strip()
+
+
+def name_in(cell: str) -> str:
+    """The name that `cell` shows, without the devices that keep it text in a spreadsheet."""
+    name = str(trimmed(cell))
+    if name.startswith('="') and name.endswith('"') and name.count('"') == 2:
+        name = name[2:-1]
+    return unicodedata.normalize("NFC", unguard(name))

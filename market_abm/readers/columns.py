@@ -1,0 +1,194 @@
+"""A table's columns as seen in its first rows, and whether the first row is a header."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import pairwise
+
+from market_abm.errors import InputError, counted, listed, quoted, suggestion
+from market_abm.readers.cells import is_failed_value, is_number, is_padded, is_whole, name_in, spelled
+from market_abm.readers.grid import Block, Grid, Row
+from market_abm.readers.headings import names_rows, role
+from market_abm.readers.options import setting
+
+_EPOCH_SECONDS = range(5 * 10**8, 4 * 10**9)  # 1985 to 2096
+
+
+class Columns:
+    """The columns of `grid`, by position from 0. `live` are those that hold something and are not ignored."""
+
+    def __init__(self, grid: Grid, header: bool | None = None) -> None:
+        self.grid, self.reading = grid, grid.reading
+        self.is_text = cache(self._is_text)
+        rows = [cells for _, cells in grid.sample]
+        self.width = len(rows[0]) if grid.delimiter else max(map(len, rows))
+        self.reading.check_cells(self.width * len(rows))
+        if _lacks_corner(rows, grid) and header is not False:
+            rows[0].insert(0, "")
+            self.width += 1
+        self._cells = [[row[k] if k < len(row) else "" for row in rows] for k in range(self.width)]
+        # Rows of supplies and totals say nothing about what the columns hold.
+        self._body = [k for k in range(1, len(rows)) if role(rows[k][0]) not in ("budget", "supply", "total")]
+        self.live = [k for k in range(self.width) if any(self._cells[k])]
+        self.header: Row | None = grid.sample[0] if (self._has_header() if header is None else header) else None
+        if self.header is None:
+            self._body.insert(0, 0)
+            self.is_text.cache_clear()
+        else:  # a delimiter at the end of the header alone
+            self.width = self.live[-1] + 1
+        self.headings = [name_in(self._cells[k][0]) if self.header else "" for k in range(self.width)]
+        self.ignored = {self.find(column, "ignore_columns") for column in self.reading.options.ignore_columns}
+        self.live = [k for k in self.live if k not in self.ignored]
+        if not self.live:
+            raise self.reading.empty()
+
+    def cells(self, column: int) -> list[str]:
+        """The sampled cells of a column, under the header."""
+        return [self._cells[column][k] for k in self._body]
+
+    def blocks(self) -> Iterator[Block]:
+        return self.grid.blocks(self.width, self.header)
+
+    def label(self, column: int) -> str:
+        """A column as messages name it."""
+        return f"column {quoted(self.headings[column])}" if self.headings[column] else f"column {column + 1}"
+
+    def labels(self, columns: Sequence[int]) -> str:
+        shown = [self.label(k).removeprefix("column ") for k in columns[:6]]
+        rest = f" and {len(columns) - 6:,} more" if len(columns) > 6 else ""
+        return f"column{'s' * (len(columns) > 1)} {', '.join(shown)}{rest}"
+
+    def find(self, wanted: int | str, option: str) -> int:
+        """The column that an option names by heading, or by position from 1."""
+        if isinstance(wanted, str):
+            for same in (str, str.casefold):
+                found = [k for k, heading in enumerate(self.headings) if same(heading) == same(name_in(wanted))]
+                if found and wanted.strip():
+                    return found[0]
+            if not is_whole(wanted):
+                known = [heading for heading in self.headings if heading]
+                cure = suggestion(wanted, known) if known else "The table has no header, so give positions from 1."
+                raise self.reading.error(f"there is no column {quoted(wanted)}. {cure}", f"market.read.{option}")
+        if not 1 <= int(wanted) <= self.width:
+            raise self.reading.error(
+                f"there is no column {wanted}. The table has {counted(self.width, 'column')}, numbered from 1.",
+                f"market.read.{option}",
+            )
+        return int(wanted) - 1
+
+    def is_times(self, column: int) -> bool:
+        """Whether a column holds Unix times, in seconds or milliseconds."""
+        wholes = [cell.partition(".")[0] for cell in self.cells(column) if cell]
+        return bool(wholes) and all(
+            is_whole(cell) and (int(cell) in _EPOCH_SECONDS or int(cell) // 1000 in _EPOCH_SECONDS) for cell in wholes
+        )
+
+    def _is_text(self, column: int) -> bool:
+        """Whether most filled cells of a column are names or prose."""
+        filled = [cell for cell in self.cells(column) if cell]
+        return 2 * sum(not (self.grid.is_value(cell) or is_failed_value(cell)) for cell in filled) > len(filled)
+
+    def _has_header(self) -> bool:
+        top = {k: self._cells[k][0] for k in self.live}
+        corner, *others = self.live
+        if not self._body:
+            return not any(map(is_number, top.values()))
+        if names_rows(top[corner]) and top[corner] not in self.cells(corner) and not self.grid.is_value(top[corner]):
+            return True
+        over_values = [k for k in self.live if top[k] and not self.is_text(k)]
+        numbers = [k for k in over_values if self.grid.is_value(top[k])]
+        words = [k for k in over_values if k not in numbers]
+        if any(role(top[k]) in ("budget", "total", "value") for k in words):
+            return True
+        if words:
+            recurs = any(top[k] and top[k] in self.cells(k) for k in self.live if k not in over_values)
+            if len(words) > len(numbers) and not (recurs and len(words) == 1):
+                return True
+            raise self._doubt(f"it has {listed((top[k] for k in words), 3)} above numbers, but looks like data too")
+        if not numbers:
+            return True  # nothing but text, which is refused later with its place
+        return self._numbers_are_headings(top[corner], corner, others)
+
+    def _numbers_are_headings(self, corner_cell: str, corner: int, others: list[int]) -> bool:
+        """Whether a first row of numbers holds the ids of goods."""
+        options = self.reading.options
+        if options.layout == "long" or self.grid.delimiter == "::" or any(map(self.is_text, others)):
+            return False
+        named = self.is_text(corner) or options.name_column is True
+        if not corner_cell and (named or counts_from(self.cells(corner)) == 0):
+            return True
+        if named and role(corner_cell) == "good":
+            return True
+        valued = others if named or not corner_cell else self.live
+        top = [self._cells[k][0] for k in valued]
+        below = [cell for k in valued for cell in self.cells(k) if cell]
+        if not top or not all(map(is_whole, top)) or len(set(top)) < len(top):
+            return False
+        if all(map(is_padded, top)) and not any(map(is_padded, below)):
+            return True
+        if counts_from(top) == 0 and not named:  # the header that pandas writes for unnamed columns
+            beyond = largest(below) >= len(top)
+            if not corner_cell or (len(top) > 2 and beyond) or (len(top) > 1 and not any(map(is_whole, below))):
+                return True
+            doubtful = beyond or len(top) > 2
+        elif not corner_cell:
+            first = self.cells(corner)
+            doubtful = all(map(is_whole, first)) and len(set(first)) == len(first) and _rises(top) and len(top) > 1
+        else:
+            second = [self.cells(k)[0] for k in valued]
+            doubtful = looks_like_ids(top, below, shortest_run=4) and counts_from(second) != int(top[-1]) + 1
+        if doubtful:
+            raise self._doubt(f"{listed(top, 4)} may be the ids of goods or a buyer's values")
+        return False
+
+    def _doubt(self, cause: str) -> InputError:
+        return self.reading.error(
+            f"{cause}. Use {setting('header', 'true')} if this row holds headings, or {setting('header', 'false')} if "
+            "it holds values.",
+            f"row {self.grid.sample[0][0]}",
+        )
+
+
+def counts_from(cells: Sequence[str]) -> int | None:
+    """The first number, if `cells` count up in ones."""
+    if not cells or not all(map(is_whole, cells)):
+        return None
+    return int(cells[0]) if all(int(b) - int(a) == 1 for a, b in pairwise(cells)) else None
+
+
+def largest(cells: Sequence[str]) -> float:
+    return max((float(n.point or n.comma or 0) for n in map(spelled, set(cells)) if n), default=0)
+
+
+def looks_like_ids(line: Sequence[str], values: Sequence[str], shortest_run: int) -> bool:
+    """Whether a row or column of distinct whole numbers is too unlike the table's `values` to be taken for values."""
+    if len(line) < 2 or not values or not all(map(is_whole, line)) or len(set(line)) < len(line):
+        return False
+    top, least = largest(values), min(map(int, line))
+    if any(map(is_padded, line)):
+        return True
+    if counts_from(line) is not None:
+        ranks = least <= 1 and top == int(line[-1]) and all(map(is_whole, values))  # each buyer ranks the goods
+        if (len(line) >= shortest_run and not ranks) or (least >= 100 and least > top):
+            return True
+        if least <= 1 and len(line) > 2 and not any(map(is_whole, values)):
+            return True
+    if len(line) >= 3 * shortest_run and _rises(line):
+        return True
+    return len(values) > len(line) and least > 5 * top and least >= (100 if _rises(line) else 1000)
+
+
+def _rises(wholes: Sequence[str]) -> bool:
+    return all(int(a) < int(b) for a, b in pairwise(wholes))
+
+
+def _lacks_corner(rows: list[list[str]], grid: Grid) -> bool:
+    """Whether the header has no cell above the names, as R and printed data frames have it."""
+    header, *body = rows
+    if grid.delimiter is None or not body or any(len(row) != len(header) + 1 or not row[-1] for row in body):
+        return False
+    names = [row[0] for row in body]
+    if any(map(is_number, header)) or names_rows(header[0]):
+        return False
+    return not any(map(is_number, names)) or (len(names) > 1 and counts_from(names) in (0, 1))

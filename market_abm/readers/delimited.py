@@ -1,0 +1,102 @@
+"""Rows of cells from CSV and its relatives."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+from market_abm import limits
+from market_abm.readers.cells import is_number
+from market_abm.readers.grid import Grid, Row
+from market_abm.readers.options import setting
+from market_abm.readers.reading import Reading
+
+_CANDIDATES = ("::", "\t", ";", ",", "|")
+_CHUNK = 2**20
+_DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t]*\n', re.IGNORECASE)
+_BARE_NUMBER = re.compile(r'\s*"?[0-9.eE+-]+"?\s*')
+
+
+def text_grid(text: str, reading: Reading) -> Grid:
+    """The table in `text`, whose lines end with "\\n"."""
+    reading.check_size(values=text.count("\n") // 2)
+    declared = _DECLARED.match(text)
+    skipped = min(reading.options.skip_rows or (1 if declared else 0), len(text))
+    delimiter = (
+        reading.options.delimiter
+        or (declared[1] if declared else None)
+        or _likeliest_delimiter(islice(lines_of(text, reading), skipped, skipped + 10_000))
+    )
+    if delimiter != " ":
+        reading.check_cells(text.count(delimiter))
+    rows = _rows(islice(lines_of(text, reading), skipped, None), delimiter, skipped, reading)
+    return Grid(rows, reading, delimiter)
+
+
+def lines_of(text: str, reading: Reading) -> Iterator[str]:
+    """The lines of `text`, without a second copy of it in memory."""
+
+    def chunks() -> Iterator[io.StringIO]:
+        start = 0
+        while start < len(text):
+            end = text.find("\n", start + _CHUNK) + 1 or len(text)
+            if end - start > _CHUNK + limits.MAX_LINE_CHARACTERS:
+                raise reading.error(
+                    f"a line is longer than the limit of {limits.MAX_LINE_CHARACTERS:,} characters. Use a long table."
+                )
+            yield io.StringIO(text[start:end])
+            start = end
+
+    return chain.from_iterable(chunks())
+
+
+def _likeliest_delimiter(lines: Iterable[str]) -> str:
+    """The delimiter that splits most lines and leaves the most digits in whole numbers."""
+    sample = list(islice((line[:2000] for line in lines if line.strip() and not line.lstrip().startswith("#")), 60))
+    if 2 * sum(_BARE_NUMBER.fullmatch(line) is not None for line in sample) > len(sample):
+        return ","  # a single column
+    scores = {}
+    for delimiter in (*_CANDIDATES, " "):
+        unquoted = (re.sub(r'"([^"]*)"', lambda m: "0" if is_number(m[1]) else "x", line) for line in sample)
+        rows = [row for line in unquoted if len(row := line.split(delimiter.strip(" ") or None)) > 1]
+        scores[delimiter] = (sum(len(c.strip()) for row in rows for c in row if is_number(c.strip())), len(rows))
+    most_split = max(scores[delimiter][1] for delimiter in _CANDIDATES)
+    best = max((d for d in _CANDIDATES if 2 * scores[d][1] >= most_split), key=scores.__getitem__)
+    # Names have spaces in them, so spaces separate cells only if nothing else does.
+    if scores[" "][0] > scores[best][0] and 2 * most_split <= scores[" "][1]:
+        return " "
+    return best if most_split else ","
+
+
+def _rows(lines: Iterator[str], delimiter: str, skipped: int, reading: Reading) -> Iterator[Row]:
+    if len(delimiter) > 1:  # such formats have no quoting
+        yield from ((number, line.rstrip("\n").split(delimiter)) for number, line in enumerate(lines, skipped + 1))
+        return
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    after_quote = re.compile(rf'(?<!")" +(?={re.escape(delimiter)}|$)')
+
+    def tidied() -> Iterator[str]:
+        for line in lines:
+            if '"' not in line:
+                yield line
+            elif line.startswith("# ") and reading.options.comments is not False:
+                yield line.replace('"', "")
+            else:
+                yield line if delimiter == " " else after_quote.sub('"', line)
+
+    reader = csv.reader(tidied(), delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = skipped + 1
+    try:
+        for cells in reader:
+            yield number, cells
+            number = skipped + reader.line_num + 1
+    except csv.Error as error:
+        if "limit" in str(error) and reader.line_num + skipped == number:
+            problem = f"a cell is too long. Check what separates the cells, as in {setting('delimiter', 'semicolon')}."
+        else:
+            problem = 'a quotation mark is not closed at the end of its cell. Close it, and write one in a name as "".'
+        raise reading.error(problem, f"row {number}") from None

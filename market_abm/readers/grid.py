@@ -1,0 +1,198 @@
+"""The rows of a text file or sheet, less the titles, comments, notes and empty rows around the table."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from market_abm.errors import InputError, counted, quoted
+from market_abm.readers.cells import MISSING, is_number, trimmed
+from market_abm.readers.headings import role
+from market_abm.readers.options import setting
+from market_abm.readers.reading import Reading
+
+Row = tuple[int, list[str]]
+"""A row's number in the file, from 1, and its cells."""
+
+_SAMPLE_CELLS = 20_000
+_BLOCK_CELLS = 50_000
+_MOST_TITLES = 50
+
+
+class Block(NamedTuple):
+    """Some rows of the table: their numbers in the file, and their cells as an object array."""
+
+    numbers: list[int]
+    cells: np.ndarray
+
+
+class Grid:
+    """A table read once, from top to bottom. Its layout is judged from `sample`, the first rows.
+
+    `delimiter` is None for formats with real cells, whose rows may stop at the last filled one.
+    """
+
+    def __init__(self, rows: Iterator[Row], reading: Reading, delimiter: str | None = None) -> None:
+        self.reading, self.delimiter = reading, delimiter
+        self.words = {trimmed(word).casefold() for word in reading.options.words}
+        self.sample: list[Row] = []
+        self._comments = 0
+        self._top_comment: Row | None = None
+        self._rest = self._content(rows)
+        cells = 0
+        for number, row in self._rest:
+            self.sample.append((number, [trimmed(cell) for cell in row]))
+            cells += len(row)
+            if cells > _SAMPLE_CELLS and len(self.sample) > 8:
+                break
+        if not self.sample:
+            raise reading.empty()
+        if reading.options.skip_rows is None and (titles := self._count_titles()):
+            first = " ".join(filter(None, self.sample[0][1]))
+            reading.note(f"{counted(titles, 'title line')} skipped ({quoted(first, 30)})")
+            del self.sample[:titles]
+        else:
+            self._restore_header()
+
+    def is_value(self, cell: str) -> bool:
+        """Whether `cell` is a number, a word that stands for one, or a mark for a missing one."""
+        return is_number(cell) or cell.casefold() in self.words or cell.lower() in MISSING
+
+    def blocks(self, width: int, header: Row | None) -> Iterator[Block]:
+        """The rows under `header`, each with `width` cells."""
+        rows = chain(self.sample[1:] if header else self.sample, self._rest)
+        repeated = header[1] if header and not any(map(is_number, header[1])) else None
+        numbers: list[int] = []
+        cells: list[str] = []
+        notes: list[Row] = []  # lines of prose, which are notes if no data follows
+        previous = self.sample[0][0]
+        for number, row in rows:
+            if row == repeated:
+                self.reading.note("repeated header skipped")
+                continue
+            if len(row) != width or not row[-1] or notes:
+                if width > 1 and _is_prose(row, apart=bool(notes) or number > previous + 1, short=len(row) < width):
+                    notes.append((number, row))
+                    continue
+                for held_number, held in notes:
+                    numbers.append(held_number)
+                    cells += self._fitted(held_number, held, width)
+                notes.clear()
+                row = self._fitted(number, row, width)
+            previous = number
+            numbers.append(number)
+            cells += row
+            if len(cells) >= _BLOCK_CELLS:
+                yield Block(numbers, np.array(cells, dtype=object).reshape(-1, width))
+                numbers, cells = [], []
+        if numbers:
+            yield Block(numbers, np.array(cells, dtype=object).reshape(-1, width))
+        if notes:
+            self.reading.note(f"{counted(len(notes), 'note')} under the table skipped ({quoted(notes[0][1][0], 30)})")
+        if self._comments:
+            self.reading.note(f"{counted(self._comments, 'comment line')} skipped")
+
+    def _content(self, rows: Iterator[Row]) -> Iterator[Row]:
+        for row in rows:
+            cells = row[1]
+            first = cells[0].strip() if cells else ""
+            if not first:
+                if not any(map(trimmed, cells)):
+                    continue
+            elif first[0] == "#" and self._is_comment(cells):
+                self._comments += 1
+                if not self.sample:
+                    self._top_comment = row
+                continue
+            yield row
+
+    def _is_comment(self, cells: list[str]) -> bool:
+        if self.reading.options.comments is not None:
+            return self.reading.options.comments
+        first = cells[0].strip()
+        if first.startswith(("# ", "##")) or (first == "#" and self.delimiter == " "):
+            return True
+        if first == "#" and _filled(cells) > 1 and not self.sample:
+            return False  # the heading of a column of row numbers
+        if not any(self.is_value(trimmed(cell)) for cell in cells[1:]):
+            return True
+        self.reading.note(f"rows that begin with # read as data (to skip them, {setting('comments', 'true')})")
+        return False
+
+    def _restore_header(self) -> None:
+        """Take back a comment that is really the header, as `numpy.savetxt` writes it."""
+        options, first = self.reading.options, self.sample[0][1]
+        if self._top_comment is None or options.comments or options.header is False:
+            return
+        number, cells = self._top_comment[0], [trimmed(cell) for cell in self._top_comment[1]]
+        if not all(cell.startswith("#") for cell in cells) or len(cells) == 1:
+            cells[0] = cells[0].lstrip("# ")
+        if self.delimiter == " " and not cells[0]:
+            del cells[0]
+        headless = any(map(is_number, first)) and not role(first[0])
+        if not headless or len(cells) != len(first) or _filled(cells) < len(cells) - 1 or any(map(is_number, cells)):
+            return
+        single_words = len(cells) > 1 and self.delimiter != " " and not any(" " in cell for cell in cells)
+        if options.header or single_words or any(role(cell) in ("buyer", "name", "budget") for cell in cells):
+            self.sample.insert(0, (number, cells))
+            self._comments -= 1
+
+    def _count_titles(self) -> int:
+        """How many rows at the top are no part of the table."""
+        rows = [cells for _, cells in self.sample[: 2 * _MOST_TITLES]]
+        has_values = [any(map(self.is_value, row)) for row in rows]
+        widths = Counter(_filled(row) for row, values in zip(rows, has_values, strict=True) if values)
+        width = max(widths, default=max(map(_filled, rows)), key=lambda filled: (widths[filled], filled))
+        for k in range(min(len(rows) - 1, _MOST_TITLES)):
+            if not has_values[k] and has_values[k + 1] and _filled(rows[k]) >= max(2, width - 1):
+                if all(self._is_above(row, rows[k]) for row in rows[:k]):
+                    return k
+                break
+        count = 0
+        while count < len(rows) - 1 and max(map(len, rows[count + 1 :])) > 1 and _filled(rows[count]) == 1:
+            corner_header = not rows[count][0] and width <= 2 and has_values[count + 1]
+            if has_values[count] or corner_header or max(map(_filled, rows[count + 1 :])) == 1:
+                break
+            count += 1
+        return count
+
+    def _is_above(self, row: list[str], header: list[str]) -> bool:
+        """Whether `row` is a title or a line such as "Year, 2024", judged against the header under it."""
+        other_length = self.delimiter is not None and len(row) != len(header)
+        return not is_number(row[0]) and (other_length or _filled(row[1:]) < _filled(header[1:]))
+
+    def _fitted(self, number: int, row: list[str], width: int) -> list[str]:
+        if len(row) >= width:
+            if any(map(trimmed, row[width:])):
+                raise self._ragged(number, row, width)
+            return row[:width]
+        if self.delimiter is not None and role(row[0]) not in ("budget", "supply", "total"):
+            raise self._ragged(number, row, width)
+        return row + [""] * (width - len(row))
+
+    def _ragged(self, number: int, row: list[str], width: int) -> InputError:
+        cure = "Give every row the same number of cells, with an empty one for 0."
+        if self.delimiter == " ":
+            cure = "Give every row the same number of cells, and put names with spaces in quotes."
+        elif self.delimiter and len(row) > width:
+            cure += f" Put a cell that holds {quoted(self.delimiter)} in quotes."
+        if number <= self.sample[min(2, len(self.sample) - 1)][0]:
+            cure += f" If the table starts here, use {setting('skip_rows', str(number - 1))}."
+        problem = f"it has {counted(len(row), 'cell')}, and row {self.sample[0][0]} has {width:,}."
+        return self.reading.error(f"{problem} {cure}", f"row {number}")
+
+
+def _filled(cells: list[str]) -> int:
+    return len(cells) - cells.count("")
+
+
+def _is_prose(row: list[str], *, apart: bool, short: bool) -> bool:
+    """Whether `row` is a line of text alone that is set apart from the table or reads as a sentence."""
+    text = trimmed(row[0])
+    if not text or any(map(trimmed, row[1:])) or is_number(text):
+        return False
+    return ": " in text or (apart and (short or " " in text)) or (short and text.count(" ") > 1)

@@ -1,0 +1,168 @@
+"""Whether a table is wide or long, and which columns of a long one hold the buyer, the good and the value."""
+
+from __future__ import annotations
+
+from itertools import groupby
+
+from market_abm.errors import InputError
+from market_abm.readers.cells import is_number, is_padded, is_whole
+from market_abm.readers.columns import Columns
+from market_abm.readers.headings import Role, names_ids, role
+from market_abm.readers.options import setting
+
+Triple = tuple[int, int, int]
+
+_ALWAYS_GOODS = ("good", "item", "product")  # whereas "movie" or "book" may be one good among others
+
+
+def long_columns(table: Columns) -> Triple | None:
+    """The columns of buyers, goods and values, or None if the table is wide."""
+    options = table.reading.options
+    if options.layout == "wide" or (options.layout == "auto" and options.goods_in_rows):
+        return None
+    if options.layout == "auto" and options.name_column is not None:
+        return None
+    columns = _without_index(table)
+    if options.columns is not None:
+        chosen = [table.find(column, "columns") for column in options.columns]
+        if options.layout == "auto" and not (len(chosen) == 3 and _are_keys(table, chosen)):
+            return None
+        if len(set(chosen)) != 3 or len(chosen) != 3:
+            raise _which_columns(table, "a long table needs three different columns")
+        return chosen[0], chosen[1], chosen[2]
+    buyers, goods = _headed(table, "buyer") or _headed(table, "name"), _headed(table, "good")
+    if not buyers and goods and _headed(table, "value"):
+        buyers = [k for k in columns if role(table.headings[k]) == "index"]
+    if buyers and goods and (options.layout == "long" or _headings_say_long(table, goods[0])):
+        keys = _one_key(table, buyers, "buyers"), _one_key(table, goods, "goods")
+        return *keys, _value_column(table, [k for k in columns if k not in buyers + goods])
+    if options.layout == "auto" and not _cells_say_long(table, columns):
+        return None
+    if len(columns) < 3:
+        raise _which_columns(table, "a long table needs three different columns")
+    values = _headed(table, "value")[:1]
+    first, second = [k for k in columns if k not in values][:2]
+    if first in goods or second in buyers:
+        first, second = second, first
+    return first, second, _value_column(table, [k for k in columns if k not in (first, second)])
+
+
+def _without_index(table: Columns) -> list[int]:
+    """The live columns, less those in front that number the rows."""
+    columns = table.live
+    while len(columns) > 3 and table.header:
+        heading, cells = table.headings[columns[0]], table.cells(columns[0])
+        if (heading and role(heading) != "index") or len(set(cells)) < len(cells) or not all(map(is_whole, cells)):
+            break
+        columns = columns[1:]
+    return columns
+
+
+def _headed(table: Columns, wanted: Role) -> list[int]:
+    return [k for k in table.live if role(table.headings[k]) == wanted]
+
+
+def _headings_say_long(table: Columns, goods: int) -> bool:
+    heading = table.headings[goods]
+    generic = heading.casefold().removesuffix("s") in _ALWAYS_GOODS or names_ids(heading)
+    return generic or table.is_text(goods) or bool(_headed(table, "value"))
+
+
+def _are_keys(table: Columns, chosen: list[int]) -> bool:
+    """Whether three chosen columns are a buyer, a good and a value, and not three goods."""
+    roles = [role(table.headings[k]) for k in chosen]
+    return roles[1] == "good" or roles[2] == "value" or _cells_say_long(table, chosen)
+
+
+def _cells_say_long(table: Columns, columns: list[int]) -> bool:
+    """Whether the first two of `columns` hold ids. Stops where they may as well hold values."""
+    if len(columns) < 3:
+        return False
+    first, second, third = columns[:3]
+    buyers, goods = table.cells(first), table.cells(second)
+    if not buyers or (table.is_text(third) and len(columns) == 3 and role(table.headings[first]) != "value"):
+        return False
+    if role(table.headings[first]) == "value":
+        return table.is_text(second) and table.is_text(third)
+    extras = [k for k in columns[3:] if role(table.headings[k]) not in ("budget", "supply")]
+    timed = bool(extras) and all(table.is_times(k) or table.is_text(k) for k in extras)
+    repeats = len(set(buyers)) < len(buyers), len(set(goods)) < len(goods)
+    if table.is_text(second):
+        describes_buyer = role(table.headings[second]) in ("buyer", "name", "remark")
+        few = not extras or timed
+        return repeats[0] or (few and not describes_buyer and (table.is_text(first) or repeats[1]))
+    if not all(map(is_whole, goods)) or not (table.is_text(first) or all(map(is_whole, buyers))):
+        return False
+    if names_ids(table.headings[second]) or any(map(is_padded, goods)):
+        return not extras or timed or any(repeats)
+    if table.header is None and (not extras or timed):
+        if table.grid.delimiter == "::" or (timed and not table.is_times(third) and any(map(table.is_times, extras))):
+            return True
+    elif extras and not timed:
+        return False
+    return _numbers_are_keys(table, buyers, goods, third)
+
+
+def _numbers_are_keys(table: Columns, buyers: list[str], goods: list[str], third: int) -> bool:
+    """Judge three columns whose second holds whole numbers, with no heading to go by."""
+    count = len(buyers)
+    distinct = len(set(buyers)), len(set(goods))
+    pairs = len(set(zip(buyers, goods, strict=True)))
+    if min(distinct) == count or count < 3 or pairs < 0.8 * count:
+        return False
+    if not is_number(buyers[0]):  # names, which a wide table has once each
+        headless_or_valued = table.header is None or role(table.headings[third]) == "value"
+        return headless_or_valued and pairs == count and 3 * distinct[0] <= 2 * count
+    if role(table.headings[third]) == "value":
+        return True
+    grouped = any(
+        1 < size < count and sum(1 for _ in groupby(keys)) == size
+        for keys, size in zip((buyers, goods), distinct, strict=True)
+    )
+    numbered = all(_is_numbering(keys) for keys in (buyers, goods))
+    if table.header:
+        doubtful = count >= 4 and pairs == count and ((grouped and 2 * min(distinct) <= count) or numbered)
+    else:
+        large = min(map(int, goods)) >= 100
+        doubtful = grouped or numbered or large or count >= 20
+    if doubtful:
+        raise table.reading.error(
+            "the first two columns may hold the ids of buyers and goods, or values. Use "
+            f"{setting('layout', 'long')} if each row is a buyer, a good and a value, or {setting('layout', 'wide')} "
+            "if each row is a buyer's values."
+        )
+    return False
+
+
+def _is_numbering(wholes: list[str]) -> bool:
+    """Whether `wholes` use every number from 0 or 1 up to their largest, and some more than once."""
+    numbers = set(map(int, wholes))
+    return 1 < len(numbers) < len(wholes) and min(numbers) <= 1 and max(numbers) - min(numbers) + 1 == len(numbers)
+
+
+def _one_key(table: Columns, candidates: list[int], what: str) -> int:
+    """Of an id and a name, the id, because names may repeat."""
+    if len(candidates) == 1:
+        return candidates[0]
+    ids = [k for k in candidates if names_ids(table.headings[k]) and "name" not in table.headings[k].lower()]
+    if len(ids) != 1:
+        raise _which_columns(table, f"{table.labels(candidates)} may each name the {what}")
+    return ids[0]
+
+
+def _value_column(table: Columns, others: list[int]) -> int:
+    candidates = [k for k in others if role(table.headings[k]) == "value"]
+    if not candidates:
+        plain = [k for k in others if not role(table.headings[k]) and not names_ids(table.headings[k])]
+        candidates = [k for k in plain if not table.is_text(k) and not table.is_times(k)] or plain[:1]
+    if len(candidates) != 1:
+        cause = f"{table.labels(candidates)} may each hold the values" if candidates else "no column holds values"
+        raise _which_columns(table, cause)
+    return candidates[0]
+
+
+def _which_columns(table: Columns, cause: str) -> InputError:
+    return table.reading.error(
+        f"{cause}. Name the columns of the buyer, the good and the value, by heading or position, as in "
+        f"{setting('columns', '1,2,3')}. If each row is a buyer's values, use {setting('layout', 'wide')}."
+    )

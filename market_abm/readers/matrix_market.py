@@ -1,0 +1,97 @@
+"""Matrix Market files, in coordinate and array form.
+
+SciPy's reader allocates what the size line claims, and reads "1,5" as 1, so the lines are checked here instead.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from market_abm.errors import quoted
+from market_abm.readers.arrays import finite, sparse_draft
+from market_abm.readers.cells import is_whole
+from market_abm.readers.delimited import lines_of
+from market_abm.readers.draft import Axis, Draft, Entries
+from market_abm.readers.reading import Reading
+
+_KINDS = (("matrix",), ("coordinate", "array"), ("real", "double", "integer", "pattern"), ("general", "symmetric"))
+
+
+def read_matrix_market(text: str, reading: Reading) -> Draft:
+    banner = text[:200].lstrip().partition("\n")[0].lower().split()[1:]
+    if len(banner) != 4 or any(word not in known for word, known in zip(banner, _KINDS, strict=True)):
+        raise reading.error(
+            f"a Matrix Market file of the kind {quoted(' '.join(banner))} cannot be read. Use a real, integer or "
+            "pattern matrix that is general or symmetric."
+        )
+    sparse, symmetric = banner[1] == "coordinate", banner[3] == "symmetric"
+    reading.check_size(values=text.count("\n") // 2)
+    number, words = next(_data_lines(text, reading), (1, []))
+    if len(words) != 2 + sparse or not all(map(is_whole, words)) or (symmetric and int(words[0]) != int(words[1])):
+        raise reading.error("expected the numbers of rows, columns and entries. Correct this line.", f"line {number}")
+    n, m = int(words[0]), int(words[1])
+    count = int(words[2]) if sparse else n * (n + 1) // 2 if symmetric else n * m
+    reading.check_shape(n, m, count if sparse else n * m)
+    if not count:
+        raise reading.empty()
+    table = _entries(text, number, count, (2 if banner[2] == "pattern" else 3) if sparse else 1, reading)
+
+    def place(entry: int) -> str:
+        return f"line {next(islice(_data_lines(text, reading), entry + 1, None))[0]}"
+
+    values = np.ones(count) if table.shape[1] == 2 else finite(table[:, -1].copy(), place, reading)
+    if not sparse:
+        matrix = _mirrored(values, n) if symmetric else values.reshape((n, m), order="F")
+        return Draft("Matrix Market array", matrix, Axis.of(n, "row"), Axis.of(m, "column"), literal=True)
+    indices = table[:, :2]
+    for entry in np.flatnonzero(~((indices >= 1) & (indices <= (n, m)) & (indices == np.floor(indices))).all(axis=1)):
+        raise reading.error(f"the entry lies outside the {n:,} x {m:,} matrix. Count from 1.", place(int(entry)))
+    rows, columns = indices.T.astype(np.int32) - 1
+    entries = Entries(rows, columns, values)
+    if symmetric:
+        mirror = Entries(columns, rows, values).where(rows != columns)
+        entries = Entries(*map(np.concatenate, zip(entries, mirror, strict=True)))
+    return sparse_draft("Matrix Market file", entries, (n, m), reading)
+
+
+def _data_lines(text: str, reading: Reading) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(lines_of(text, reading), start=1):
+        if words := line.partition("%")[0].split():
+            yield number, words
+
+
+def _entries(text: str, skipped: int, count: int, width: int, reading: Reading) -> np.ndarray:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about there being no lines, which is refused below
+            table = np.loadtxt(islice(lines_of(text, reading), skipped, None), comments="%", ndmin=2)
+    except ValueError:
+        table = None
+    if table is not None and table.shape == (count, width):
+        return table
+    found = 0
+    for number, words in islice(_data_lines(text, reading), 1, None):
+        found += 1
+        if len(words) != width or (table is None and not all(map(_is_float, words))):
+            expected = ("a value", "a row and a column", "a row, a column and a value")[width - 1]
+            raise reading.error(f"{quoted(' '.join(words))} is not {expected}. Correct it.", f"line {number}")
+    raise reading.error(f"it announces {count:,} entries and has {found:,}. Save it again.", f"line {skipped}")
+
+
+def _is_float(word: str) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return word.isascii() and "_" not in word
+
+
+def _mirrored(lower: np.ndarray, size: int) -> np.ndarray:
+    """A symmetric matrix from its lower triangle, listed column by column."""
+    matrix = np.empty((size, size))
+    columns, rows = np.triu_indices(size)
+    matrix[rows, columns] = matrix[columns, rows] = lower
+    return matrix
