@@ -1,3 +1,75 @@
 """Agent-based simulation of tâtonnement in linear and quasi-linear Fisher markets."""
 
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from market_abm import theory
+    from market_abm.agents import Auctioneer, Buyer
+    from market_abm.equilibrium import Certificate, Equilibrium, certify, mbb_graph, solve, spending_graph
+    from market_abm.errors import InputError
+    from market_abm.market import Event, Market
+    from market_abm.model import MarketModel
+    from market_abm.readers.tables import read_market
+    from market_abm.rules import JointRule, Scripted, Situation, Tie, TieRule, tie_rule
+    from market_abm.run import Run
+    from market_abm.scenario.scenario import Scenario, load_scenario
+    from market_abm.storage.runs import load_run
+
 __version__ = "1.0.0"
+
+__all__ = [
+    "Auctioneer",
+    "Buyer",
+    "Certificate",
+    "Equilibrium",
+    "Event",
+    "InputError",
+    "JointRule",
+    "Market",
+    "MarketModel",
+    "Run",
+    "Scenario",
+    "Scripted",
+    "Situation",
+    "Tie",
+    "TieRule",
+    "certify",
+    "load_run",
+    "load_scenario",
+    "mbb_graph",
+    "read_market",
+    "solve",
+    "spending_graph",
+    "theory",
+    "tie_rule",
+]
+
+# Names load on first use, so that the command line starts without Mesa, Numba or Matplotlib.
+_HOMES = {
+    "agents": ("Auctioneer", "Buyer"),
+    "equilibrium": ("Certificate", "Equilibrium", "certify", "mbb_graph", "solve", "spending_graph"),
+    "errors": ("InputError",),
+    "market": ("Event", "Market"),
+    "model": ("MarketModel",),
+    "readers.tables": ("read_market",),
+    "rules": ("JointRule", "Scripted", "Situation", "Tie", "TieRule", "tie_rule"),
+    "run": ("Run",),
+    "scenario.scenario": ("Scenario", "load_scenario"),
+    "storage.runs": ("load_run",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return import_module(f"{__name__}.theory")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -109,18 +109,24 @@ def matrix_of(table: Any, buyers: Names, goods: Names) -> tuple[Any, Unrounded]:
     return matrix, {}
 
 
+def in_order(given: Any, names: Names, key: str, noun: str) -> Any:
+    """The values of a mapping or a pandas Series, in the order of `names`."""
+    if hasattr(given, "to_numpy"):
+        if given.ndim != 1 or type(given.index).__name__ == "RangeIndex":
+            return given.to_numpy()
+        given = given.to_dict()
+    given = {str(name): value for name, value in given.items()}
+    for name in sorted(given.keys() - set(names)):
+        raise InputError(f"{key}: there is no {noun} {quoted(name)}. {suggestion(name, names)}")
+    if missing := [name for name in names if name not in given]:
+        raise InputError(f"{key}: nothing is given for {listed(missing)}. Give a number for every {noun}.")
+    return [given[name] for name in names]
+
+
 def vector_of(given: Any, names: Names, key: str, noun: str, *, zero: bool) -> tuple[np.ndarray, Unrounded]:
     """One number for each name, from a single number, a list in order, or a mapping by name."""
-    if hasattr(given, "index") and hasattr(given, "to_numpy"):
-        by_position = type(given.index).__name__ == "RangeIndex"
-        given = given.to_numpy() if by_position else given.to_dict()
-    if isinstance(given, Mapping):
-        given = {str(name): value for name, value in given.items()}
-        for name in sorted(given.keys() - set(names)):
-            raise InputError(f"{key}: there is no {noun} {quoted(name)}. {suggestion(name, names)}")
-        if missing := [name for name in names if name not in given]:
-            raise InputError(f"{key}: nothing is given for {listed(missing)}. Give a number for every {noun}.")
-        given = [given[name] for name in names]
+    if isinstance(given, Mapping) or hasattr(given, "to_numpy"):
+        given = in_order(given, names, key, noun)
     elif not _is_list(given):
         number = amount(given, key, zero=zero)
         exact = to_fraction(float(number)) == number

@@ -3,3 +3,9 @@
 Each rule is a small pure function. The agents call it with floats or fractions, and the compiled loop compiles the
 very same function, which is why the two agree bit for bit.
 """
+
+from market_abm.rules.joint import JointRule, Situation
+from market_abm.rules.scripted import Scripted
+from market_abm.rules.ties import Choice, Tie, TieRule, tie_rule, tie_rule_names
+
+__all__ = ["Choice", "JointRule", "Scripted", "Situation", "Tie", "TieRule", "tie_rule", "tie_rule_names"]

@@ -1,0 +1,182 @@
+"""The two kinds of agent: buyers, who chase bang-per-buck, and the auctioneer, who chases excess demand."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import mesa
+import numpy as np
+
+from market_abm.numeric import amount
+from market_abm.rules import step_sizes
+from market_abm.rules.demand import LinearDemand, best_rates
+from market_abm.rules.joint import JointRule
+from market_abm.rules.prices import market_excess
+from market_abm.rules.ties import NO_CHOICE, Choice, Tie, legal_shares
+
+if TYPE_CHECKING:
+    from market_abm.model import MarketModel
+
+
+class Buyer(mesa.Agent):
+    """Spends its whole budget on what gives the most utility per unit of money.
+
+    A subclass may override `best_options`, `break_tie`, or all of `step`, which must leave `spending` set.
+
+    Attributes:
+        index: Its row in the market.
+        budget: B_i, the money it has in every round.
+        tie_rule: How it chooses among equally good options.
+        options: Its best options in the last round: positions of goods, and `market.keep` for keeping money.
+        spending: `{option: money}` in the last round.
+    """
+
+    model: MarketModel
+
+    def __init__(self, model: MarketModel, index: int) -> None:
+        super().__init__(model)
+        self.index = index
+        self.name = model.market.buyers[index]
+        self.tie_rule = model.settings.tie_rules[index]
+        self.options: tuple[int, ...] = ()
+        self.spending: dict[int, Any] = {}
+        self.earlier_ties = 0
+        self.read_market()
+
+    def read_market(self) -> None:
+        """Take budget and values from the market, at the start and after a shock."""
+        market, exact = self.model.market, self.model.settings.exact
+        self.budget = market.quantities(exact).budgets.item(self.index)
+        self.preferences = LinearDemand(market, self.index, exact) if market.active_buyers[self.index] else None
+
+    def step(self) -> None:
+        """Answer the posted prices."""
+        self.options = options = self.best_options(self.model.auctioneer.prices)
+        if len(options) == 1 and not self.tie_rule.sees_every_round:
+            self.spending = {options[0]: self.budget}
+        elif options:
+            tie = self.model.announce_tie(self)
+            if not isinstance(self.tie_rule, JointRule):  # a coalition decides together, once the others have
+                self.spend(tie, self.break_tie(tie))
+        else:
+            self.spending = {}
+
+    def best_options(self, prices: np.ndarray) -> tuple[int, ...]:
+        """The options with maximum bang-per-buck v_ij / p_j. Keeping money has 1, if the market is quasi-linear."""
+        return self.preferences.options(prices, self.model.tolerance) if self.preferences else ()
+
+    def break_tie(self, tie: Tie) -> Choice:
+        """One of `tie.options`, or shares of the budget for several."""
+        return self.tie_rule(tie)
+
+    def spend(self, tie: Tie, choice: Choice) -> None:
+        """Divide the budget as chosen. A choice outside the best options is refused."""
+        shares = legal_shares(tie, choice)
+        self.spending = {option: self.budget * share for option, share in shares.items()}
+        self.model.note_choice(tie, shares)
+
+    @property
+    def previous(self) -> int:
+        """The first option it last spent on."""
+        return next(iter(self.spending), NO_CHOICE)
+
+    @property
+    def valuations(self) -> np.ndarray:
+        """v_i: its value for a unit of each good."""
+        goods, values = self.model.market.row(self.index, self.model.settings.exact)
+        row = self.model.auctioneer.supplies * 0
+        row[goods] = values
+        return row
+
+    @property
+    def demand(self) -> np.ndarray:
+        """x_i: the units of each good that it asked for in the last round."""
+        auctioneer = self.model.auctioneer
+        units = auctioneer.supplies * 0
+        for option, money in self.spending.items():
+            if option != self.model.market.keep:
+                units[option] = money / auctioneer.posted_prices[option]
+        return units
+
+    @property
+    def leftover(self) -> Any:
+        """The money it kept in the last round."""
+        return self.spending.get(self.model.market.keep, 0) if self.spending else self.budget
+
+    @property
+    def utility(self) -> Any:
+        """The value of its demand, less what it paid if the market is quasi-linear."""
+        paid = self.budget - self.leftover if self.model.market.quasi_linear else 0
+        return self.valuations @ self.demand - paid
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r}, budget {self.budget}>"
+
+
+class Auctioneer(mesa.Agent):
+    """Posts prices, then raises those of over-demanded goods and lowers the rest.
+
+    A subclass may override `current_step_size`, `adjust`, or all of `step`.
+
+    Attributes:
+        prices: p^t, which buyers answer next.
+        posted_prices: The prices of the last round.
+        spending: Money offered for each good in the last round.
+        excess_demand: z, units demanded less units supplied in the last round.
+    """
+
+    model: MarketModel
+
+    def __init__(self, model: MarketModel) -> None:
+        super().__init__(model)
+        self.price_rule = model.settings.price_rule
+        self.prices = self.posted_prices = model.settings.initial_prices.copy()
+        self.read_market()
+        self.spending, self.excess_demand = self.supplies * 0, self.supplies * 0
+
+    def read_market(self) -> None:
+        """Take supplies from the market, at the start and after a shock."""
+        self.supplies = self.model.market.quantities(self.model.settings.exact).supplies.copy()
+
+    def step(self) -> None:
+        """Count the buyers' orders and move the prices."""
+        self.take_orders(self.prices)
+        self.prices = self.adjust(self.prices, self.excess_demand)
+
+    def take_orders(self, prices: np.ndarray) -> None:
+        """Add up spending in buyer order, and set it against supply."""
+        totals = [0] * (len(prices) + 1)  # the last place takes the money that is kept
+        for buyer in self.model.buyers:
+            for option, money in buyer.spending.items():
+                totals[option] += money
+        self.posted_prices = prices
+        self.spending = np.array(totals[:-1], dtype=self.supplies.dtype)
+        self.excess_demand = market_excess(self.spending, prices, self.supplies)
+
+    def adjust(self, prices: np.ndarray, excess_demand: np.ndarray) -> np.ndarray:
+        """The next prices: p + eta * z under the additive rule."""
+        return self.price_rule.move(prices, excess_demand, self.supplies, self.current_step_size())
+
+    def current_step_size(self) -> Any:
+        """eta_t."""
+        step_size = self.price_rule.step_at(self.model.round)
+        if self.price_rule.schedule != "polyak":
+            return step_size
+        market, target = self.model.market, self.model.equilibrium.prices
+        rates, target_rates = best_rates(market, self.prices), best_rates(market, target)
+        gap = step_sizes.dual_gap(self.prices, rates, self.supplies, market.budgets, target, target_rates)
+        return step_sizes.polyak(gap, self.excess_demand, step_size)
+
+    @property
+    def step_size(self) -> Any:
+        """eta, or its first value if it follows a schedule."""
+        return self.price_rule.step_size
+
+    @step_size.setter
+    def step_size(self, given: Any) -> None:
+        number = amount(given, "step_size")
+        self.price_rule = replace(self.price_rule, step_size=number if self.model.settings.exact else float(number))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.price_rule.describe()}>"

@@ -1,0 +1,210 @@
+"""Plays many rounds of a model: by its agents, or through the compiled loop where that gives the same result."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from market_abm.agents import Auctioneer, Buyer
+from market_abm.errors import InputError, one_of
+from market_abm.rules import ties
+from market_abm.rules.scripted import Scripted
+
+if TYPE_CHECKING:
+    from market_abm.engine.compiled import CompiledLoop
+    from market_abm.model import MarketModel
+
+ENGINES = ("auto", "agents", "compiled")
+_WORTH_COMPILING_SECONDS = 1.5
+_REPORT_SECONDS = 0.2
+_MOST_COLLECTED_ROUNDS, _MOST_COLLECTED_PRICES = 10_000, 1_000_000
+
+
+class Driver:
+    """One call of `MarketModel.run`."""
+
+    def __init__(self, model: MarketModel, steps: int, engine: str) -> None:
+        self.model, self.target = model, model.round + steps
+        self.interrupted = False
+        self._loop: CompiledLoop | None = None
+        self._loop_epoch = -1
+        model.departures |= departures_from_stock(model)
+        self.rules = {id(buyer.tie_rule): buyer.tie_rule for buyer in model.buyers}
+        engine, obstacle = one_of(engine, ENGINES, "engine"), self._obstacle()
+        if engine == "compiled" and obstacle:
+            raise InputError(f'The compiled engine cannot play this run: {obstacle}. Use the engine "agents".')
+        market = model.market
+        agent_seconds = steps * (15e-6 + 2e-6 * market.n_buyers + 1e-9 * market.n_values)
+        worthwhile = engine == "auto" and not obstacle and agent_seconds > _WORTH_COMPILING_SECONDS
+        self.fast = engine == "compiled" or worthwhile
+        # The agents play a scripted round themselves, so that they check it.
+        self.scripted = {step for rule in self.rules.values() if isinstance(rule, Scripted) for step in rule.steps}
+        self.pauses = np.array(sorted({self.target, *self.scripted, *(e.start for e in model.settings.epochs)}))
+
+    def _obstacle(self) -> str | None:
+        """Why the compiled loop might not give what stepping the agents gives."""
+        model = self.model
+        if model.settings.exact:
+            return "it is in exact arithmetic"
+        if custom := _custom_behaviour(model) or _changed_quantities(model):
+            return custom
+        if _has_own_collector(model):
+            return "its data collector has reporters of its own"
+        for rule in self.rules.values():
+            if type(rule) not in (ties.StockRule, Scripted):
+                return f'the tie rule "{rule.name}" runs in Python'
+        return None
+
+    def drive(self, progress: Callable[[MarketModel], None] | None) -> None:
+        """Play until the target, the end of the run, or Ctrl-C."""
+        model = self.model
+        if model.stop and self.target > model.round:
+            raise InputError(f"The run has ended. {model.stop[1]}")
+        model.recorder.flush().plan(self.target)
+        model.target, model.engine = self.target, "compiled" if self.fast else "agents"
+        if self.fast:
+            self._play_compiled(model.round, 0)  # any compiling happens here, where Ctrl-C still acts at once
+        # A long run's record is bounded, so the stock collector must not grow without bound either.
+        collect_until = min(_MOST_COLLECTED_ROUNDS, _MOST_COLLECTED_PRICES // model.market.n_goods)
+        collect_all = _has_own_collector(model) or _custom_behaviour(model) is not None
+        # Bringing agents up to date takes time for each one, so it is done less often in a large market.
+        interval = max(_REPORT_SECONDS, 4e-5 * len(model.buyers) * self.fast)
+        try:
+            with self._interrupts_between_rounds():
+                report_at = time.monotonic() + interval
+                while model.round < self.target and model.running and not self.interrupted:
+                    model.collecting = collect_all or (not self.fast and model.round < collect_until)
+                    if self.fast and model.round not in self.scripted:
+                        model.apply_shocks()
+                        until = self.pauses[np.searchsorted(self.pauses, model.round, side="right")]
+                        self._play_compiled(int(until), report_at)
+                    else:
+                        self._play_agents()
+                    if time.monotonic() >= report_at:
+                        if progress:
+                            progress(model)
+                        report_at = time.monotonic() + interval
+        finally:
+            collected, model.collecting = model.collecting, True
+        if not collected:
+            model.datacollector.collect(model)
+        if self.interrupted:
+            raise KeyboardInterrupt
+
+    def _play_agents(self) -> None:
+        before = self.model.round
+        self.model.step()
+        if self.model.round == before:
+            raise InputError("step() did not play a round. In a subclass of MarketModel, call super().step().")
+
+    def _play_compiled(self, until: int, deadline: float) -> None:
+        from market_abm.engine.compiled import CompiledLoop
+
+        model = self.model
+        auctioneer, recorder = model.auctioneer, model.recorder
+        if self._loop is None or self._loop_epoch != model.epoch:
+            code = {key: getattr(rule, "otherwise", rule).code for key, rule in self.rules.items()}  # type: ignore
+            codes = [code[id(buyer.tie_rule)] for buyer in model.buyers]
+            self._loop_epoch, self._loop = model.epoch, CompiledLoop(
+                model.market,
+                model.equilibrium.prices,
+                auctioneer.price_rule,
+                codes,
+                model.tolerance,
+                model.settings.seed,
+            )
+        loop, record = self._loop, recorder.flush()
+        if until == model.round:
+            loop.play(until, record, model.tie_log, None)
+            return
+        recorder.check_unmoved(auctioneer.prices, model.departures)
+        buyers = [model.buyers[index] for index in loop.buyers.market_index.tolist()]
+        loop.load(auctioneer.prices, [buyer.previous for buyer in buyers], [buyer.earlier_ties for buyer in buyers])
+        while loop.play(until, record, model.tie_log, recorder.envelope):
+            if record.last_step == until or self.interrupted or time.monotonic() >= deadline:
+                break
+        self._update_agents(loop, buyers, record.last_step)
+
+    def _update_agents(self, loop: CompiledLoop, buyers: list[Buyer], step: int) -> None:
+        """Leave the model as if its agents had played."""
+        model, state = self.model, loop.buyers
+        model.set_clock(model.steps + step - model.round)
+        model.round = step
+        posted, prices = loop.goods.posted[: loop.n_goods].copy(), loop.goods.prices[: loop.n_goods].copy()
+        for index in np.flatnonzero(~model.market.active_buyers):
+            model.buyers[index].options, model.buyers[index].spending = (), {}
+        for buyer, choice, earlier in zip(buyers, state.previous.tolist(), state.earlier_ties.tolist(), strict=True):
+            buyer.options, buyer.spending, buyer.earlier_ties = (choice,), {choice: buyer.budget}, earlier
+        with np.errstate(all="ignore"):
+            for place in np.flatnonzero(state.last_tie == step - 1):
+                buyer = buyers[place]
+                buyer.options = buyer.best_options(posted)
+                if state.rules[place] == ties.SPLIT:
+                    money = buyer.budget * ties.equal_share(1.0, len(buyer.options))
+                    buyer.spending = dict.fromkeys(buyer.options, money)
+            model.auctioneer.take_orders(posted)
+        model.auctioneer.prices, model.recorder.latest = prices, prices.copy()
+        model.check_prices()
+
+    @contextlib.contextmanager
+    def _interrupts_between_rounds(self) -> Iterator[None]:
+        """Hold a first Ctrl-C until the model is whole. A second one acts at once."""
+
+        def note(*_: Any) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        ours = threading.current_thread() is threading.main_thread()
+        if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+        signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def departures_from_stock(model: MarketModel) -> dict[str, None]:
+    """Ways in which a model is not what its market and settings describe, so that they would not replay it."""
+    settings = model.settings
+    found = [_custom_behaviour(model), _changed_quantities(model)]
+    if model.auctioneer.price_rule != settings.price_rule or model.tolerance != settings.tolerance:
+        found.append("the step size, price rule or tolerance was changed by hand")
+    if [buyer.tie_rule for buyer in model.buyers] != list(settings.tie_rules):
+        found.append("a tie rule was changed by hand")
+    return dict.fromkeys(filter(None, found))
+
+
+_BUYER_METHODS, _AUCTIONEER_METHODS = (frozenset(vars(kind)) for kind in (Buyer, Auctioneer))
+
+
+def _custom_behaviour(model: MarketModel) -> str | None:
+    from market_abm.model import MarketModel
+
+    if type(model) is not MarketModel or model.step != model._wrapped_step or model.has_scheduled_events():
+        return "the model has behaviour of its own"
+    if type(model.auctioneer) is not Auctioneer or not _AUCTIONEER_METHODS.isdisjoint(vars(model.auctioneer)):
+        return "the auctioneer has behaviour of its own"
+    if any(type(buyer) is not Buyer or not _BUYER_METHODS.isdisjoint(vars(buyer)) for buyer in model.buyers):
+        return "a buyer has behaviour of its own"
+    return None
+
+
+def _changed_quantities(model: MarketModel) -> str | None:
+    _, budgets, supplies = model.market.quantities(model.settings.exact)
+    if [buyer.budget for buyer in model.buyers] != budgets.tolist() or (model.auctioneer.supplies != supplies).any():
+        return "a budget or a supply was changed by hand"
+    return None
+
+
+def _has_own_collector(model: MarketModel) -> bool:
+    collector = model.datacollector
+    added = len(collector.model_reporters) != 3 or collector.agent_reporters or collector.agenttype_reporters
+    return collector is not model.stock_collector or bool(added)

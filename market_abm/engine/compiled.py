@@ -1,0 +1,163 @@
+"""Set up the compiled loop for one market, and drive it in short bursts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from market_abm.engine import tables
+from market_abm.engine.kernel import advance
+from market_abm.engine.record import LANES, Record
+from market_abm.engine.tie_log import TieBreak, TieLog
+from market_abm.market import Market
+from market_abm.rules import demand, step_sizes, ties
+from market_abm.rules.prices import UPDATE_RULES, PriceRule
+
+_LIST_LENGTH = 24
+_STEPS_PER_CALL = 32_768
+
+
+class CompiledLoop:
+    """The state of a market in the arrays that `kernel.advance` works on. Only active buyers have a place."""
+
+    def __init__(
+        self,
+        market: Market,
+        equilibrium_prices: np.ndarray,
+        price_rule: PriceRule,
+        tie_codes: Sequence[int],
+        tolerance: float,
+        seed: int,
+    ) -> None:
+        self.n_goods = market.n_goods
+        self.rows = _rows(market, tolerance)
+        active = np.flatnonzero(market.active_buyers)
+        count = len(active)
+        polyak = price_rule.schedule == "polyak"
+        self.buyers = tables.Buyers(
+            market_index=active,
+            budgets=market.budgets[active],
+            rules=np.array(tie_codes, dtype=np.int64)[active],
+            previous=np.zeros(count, dtype=np.int32),
+            earlier_ties=np.zeros(count, dtype=np.int64),
+            last_tie=np.full(count, -1, dtype=np.int64),
+            rates=np.ones(count),
+            equilibrium_rates=demand.best_rates(market, equilibrium_prices)[active] if polyak else np.ones(count),
+            seed=seed,
+        )
+        padded = _whole_lanes(market.n_goods)
+        self.goods = tables.Goods(
+            **{name: _aligned(padded + LANES * (name == "spending")) for name in tables.Goods._fields}
+        )
+        self.goods.supplies[:], self.goods.low[:], self.goods.high[:] = 1.0, np.inf, -np.inf
+        self.goods.supplies[: self.n_goods] = market.supplies
+        self.goods.equilibrium[: self.n_goods] = equilibrium_prices
+        self.policy = tables.Policy(
+            UPDATE_RULES.index(price_rule.rule),
+            step_sizes.SCHEDULES.index(price_rule.schedule),
+            float(price_rule.step_size),
+            price_rule.stage_length,
+            float(price_rule.decay),
+            *map(float, price_rule.clamps),
+        )
+        self.lists = _shortlists(count, padded, np.diff(self.rows.starts)[active])
+        self._errors = np.empty(_STEPS_PER_CALL)
+
+    def load(self, prices: np.ndarray, previous: Sequence[int], earlier_ties: Sequence[int]) -> None:
+        """Take over from the agents."""
+        goods, lists = self.goods, self.lists
+        goods.prices[: self.n_goods] = prices
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.divide(1.0, goods.prices, out=goods.inverse, where=goods.prices > 0)
+            np.minimum(lists.recent_low, goods.prices, out=lists.recent_low)
+            lists.ledger[tables.DRIFT] = (lists.reference * goods.inverse).max()
+        self.buyers.previous[:], self.buyers.earlier_ties[:] = previous, earlier_ties
+
+    def play(
+        self, until: int, record: Record, log: TieLog, envelope: Callable[[np.ndarray], np.ndarray] | None
+    ) -> bool:
+        """Play toward step `until` for some tens of milliseconds. False if a price is no longer valid."""
+        tie_room, option_room = (max(0, room) for room in log.room)
+        out = tables.Output(
+            *(record.row_steps, record.rows, record.band_steps, record.low, record.high),
+            *(record.marked_steps, record.marked_rows, record.extremes, self._errors),
+            ties=np.empty((tie_room, 4), dtype=np.int64),
+            tie_options=np.empty(option_room + self.n_goods + 1, dtype=np.int32),
+            tie_counts=np.array([0, 0, 0, tie_room, option_room], dtype=np.int64),
+        )
+        self.goods.total[: self.n_goods] = record.total
+        most = min(until - record.last_step, _STEPS_PER_CALL)
+        done, largest_excess, valid = advance(
+            self.rows, self.buyers, self.goods, self.policy, self.lists, out, record.last_step, most
+        )
+        if done:
+            record.total[:] = self.goods.total[: self.n_goods]
+            record.largest_excess = max(record.largest_excess, largest_excess)
+            record.add_errors(self._errors[:done], self.goods.prices[: self.n_goods], envelope)
+            _copy_ties(out, log)
+        return valid
+
+
+def _copy_ties(out: tables.Output, log: TieLog) -> None:
+    met, logged, cells = out.tie_counts[[tables.TIES_MET, tables.TIES_LOGGED, tables.OPTIONS_LOGGED]].tolist()
+    all_options, start = out.tie_options[:cells].tolist(), 0
+    for step, buyer, choice, count in out.ties[:logged].tolist():
+        options = tuple(all_options[start : start + count])
+        start += count
+        split = choice == tables.SPLIT_EQUALLY
+        shares = dict.fromkeys(options, ties.equal_share(1.0, count)) if split else {choice: 1}
+        log.add(TieBreak(step, buyer, options, shares))
+    log.count += met - logged
+
+
+def _whole_lanes(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
+def _aligned(*shape: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no set of lanes straddles two."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + LANES)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + size].reshape(shape)
+
+
+def _rows(market: Market, tolerance: float) -> tables.Rows:
+    matrix = market.valuations
+    if market.is_sparse:
+        values, goods, starts = matrix.data.view(), matrix.indices.view(), matrix.indptr.astype(np.int64)
+    else:
+        values, goods = matrix.reshape(-1), np.empty(0, dtype=np.int32)
+        starts = np.arange(market.n_buyers + 1) * market.n_goods
+    values.flags.writeable = goods.flags.writeable = False  # one type for Numba, and so one compilation
+    keep_rate = float(demand.KEEP_RATE) if market.quasi_linear else 0.0
+    return tables.Rows(values, goods, starts, market.n_goods, keep_rate, float(tolerance))
+
+
+def _shortlists(buyers: int, goods: int, row_sizes: np.ndarray) -> tables.Shortlists:
+    length = int(min(_LIST_LENGTH, row_sizes.max(), 2 * row_sizes.mean() + 2))
+    seats = _whole_lanes(buyers)
+    tiles = (seats // LANES, length + 1, LANES)
+    lists = tables.Shortlists(
+        reference=_aligned(goods),
+        recent_low=_aligned(goods),
+        goods=np.zeros((buyers, length), dtype=np.int32),
+        values=np.zeros((buyers, length)),
+        bounds=np.zeros((buyers, length + 1)),
+        stale=np.ones(buyers, dtype=np.bool_),
+        tile_goods=np.zeros(tiles, dtype=np.int32),
+        tile_values=_aligned(*tiles),
+        tile_bounds=_aligned(*tiles),
+        seat=np.arange(buyers, dtype=np.uint32),
+        picks=np.zeros(seats, dtype=np.int32),
+        picked_values=_aligned(seats),
+        ledger=np.zeros(5),
+        rates=_aligned(goods + LANES),
+        options=np.zeros(goods + 2 * LANES, dtype=np.int32),
+        depth_counts=np.zeros(length + 2, dtype=np.int64),
+    )
+    # Nothing is known yet, so the first rebuild fills every list from its row.
+    lists.reference[:], lists.recent_low[:], lists.bounds[:, length] = 1.0, np.inf, np.inf
+    lists.tile_bounds[-1, :, (buyers - 1) % LANES + 1 :] = -1.0  # empty seats never ask to look further
+    return lists

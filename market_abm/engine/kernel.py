@@ -1,0 +1,229 @@
+"""The compiled loop: the same round as `MarketModel.step`, made of the same rules."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba.extending import overload
+
+from market_abm.engine import lanes
+from market_abm.engine.lanes import largest, load, smallest, spread, store, total, where
+from market_abm.engine.record import LANES
+from market_abm.engine.shortlist import exact_options, helper, inlined, pick_clear_winners, rebuild, rebuild_pays
+from market_abm.engine.tables import (
+    DRIFT,
+    OPTION_ROOM,
+    OPTIONS_LOGGED,
+    REBUILD_WORK,
+    SPLIT_EQUALLY,
+    TIE_ROOM,
+    TIES_LOGGED,
+    TIES_MET,
+    UNSURE,
+    Buyers,
+    Goods,
+    Output,
+    Policy,
+    Rows,
+    Shortlists,
+)
+from market_abm.jit import compiled
+from market_abm.rules import demand, prices, step_sizes, ties
+
+for _rule in (
+    *(demand.bang_per_buck, demand.cutoff),
+    *(prices.excess_demand, prices.additive, prices.multiplicative, prices.entropic, prices.next_price),
+    *(step_sizes.scheduled, step_sizes._decayed, step_sizes.dual_gap, step_sizes.polyak),
+    *(ties._mix, ties.draw, ties.pick, ties.equal_share),
+):
+    inlined(_rule)
+
+
+@overload(prices.exponential, strict=False)
+def _exponential(powers: Any) -> Any:
+    return lambda powers: lanes.exp(powers)
+
+
+_WORK_PER_CALL = 3e7  # some tens of milliseconds, after which Python can see a Ctrl-C
+# Outside this range products can overflow or lose digits, so the shortlists' bounds are not trusted.
+_TINY_PRICE, _HUGE_PRICE = 1e-100, 1e100
+
+
+@compiled(uses=("engine", "rules"), _nrt=False)
+def advance(
+    rows: Rows, buyers: Buyers, goods: Goods, policy: Policy, lists: Shortlists, out: Output, first: int, most: int
+) -> tuple[int, float, bool]:
+    """Play up to `most` rounds from step `first`. Returns how many, the largest |z|^2, and whether prices are valid."""
+    row = _count_up_to(out.row_steps, first)
+    band = _count_up_to(out.band_steps, first + 1) - 1
+    done, work, largest_excess, valid = 0, 0.0, 0.0, True
+    while done < most and work < _WORK_PER_CALL and valid:
+        step = first + done
+        trusted = out.extremes[0] > _TINY_PRICE and out.extremes[1] < _HUGE_PRICE
+        if trusted and lists.ledger[REBUILD_WORK] == 0:
+            rebuild(rows, buyers, goods, lists)
+            work += lists.ledger[REBUILD_WORK]
+        shopping = _shop(rows, buyers, goods, policy, lists, out, step, trusted)
+        work += shopping + 2.0 * len(buyers.budgets) + rows.n_goods + 50
+        if rebuild_pays(lists, shopping):
+            lists.ledger[REBUILD_WORK] = 0
+
+        if band + 1 < len(out.band_steps) and out.band_steps[band + 1] == step + 1:
+            _close_band(goods, out, band)
+            band += 1
+        error, excess, lowest, highest = _adjust(goods, policy, lists, _step_size(rows, buyers, goods, policy, step))
+        out.errors[done] = error
+        largest_excess = max(largest_excess, excess)
+        if row < len(out.row_steps) and out.row_steps[row] == step + 1:
+            _copy(goods.prices, out.rows[row])
+            row += 1
+        if lowest < out.extremes[0]:
+            _mark(goods, out, 0, lowest, step + 1)
+        if highest > out.extremes[1]:
+            _mark(goods, out, 1, highest, step + 1)
+        valid = lowest > 0 and highest < np.inf and error == error
+        done += 1
+    _close_band(goods, out, band)
+    return done, largest_excess, valid
+
+
+@inlined
+def _shop(
+    rows: Rows, buyers: Buyers, goods: Goods, policy: Policy, lists: Shortlists, out: Output, step: int, trusted: bool
+) -> float:
+    """Add up spending in buyer order, and return the work of finding it."""
+    work = 0.0
+    if trusted:
+        work = pick_clear_winners(rows, lists, goods.inverse)
+    else:
+        lists.ledger[DRIFT] = np.inf
+        for seat in range(len(lists.picks)):
+            lists.picks[seat] = UNSURE
+    for buyer in range(len(buyers.budgets)):
+        pick = lists.picks[lists.seat[buyer]]
+        if pick == UNSURE:
+            work += _spend_exactly(rows, buyers, goods, lists, out, buyer, step)
+        else:
+            goods.spending[np.uint32(pick)] += buyers.budgets[buyer]
+            buyers.previous[buyer] = min(pick, rows.n_goods)
+    if policy.schedule == step_sizes.POLYAK:
+        for buyer in range(len(buyers.budgets)):
+            seat = lists.seat[buyer]
+            if lists.picks[seat] >= rows.n_goods:
+                buyers.rates[buyer] = rows.keep_rate
+            elif lists.picks[seat] != UNSURE:
+                buyers.rates[buyer] = demand.bang_per_buck(lists.picked_values[seat], goods.prices[lists.picks[seat]])
+    return work
+
+
+@helper
+def _spend_exactly(
+    rows: Rows, buyers: Buyers, goods: Goods, lists: Shortlists, out: Output, buyer: int, step: int
+) -> float:
+    rule, budget, row = buyers.rules[buyer], buyers.budgets[buyer], buyers.market_index[buyer]
+    counts = out.tie_counts
+    logging = counts[TIES_LOGGED] < counts[TIE_ROOM] and counts[OPTIONS_LOGGED] < counts[OPTION_ROOM]
+    needed = 2 if rule == ties.FIRST and not logging else rows.n_goods + 1
+    count, buyers.rates[buyer], work = exact_options(rows, lists, goods.prices, buyer, row, needed)
+    options = lists.options[:count]
+    choice = ties.pick(rule, options, buyers.previous[buyer], buyers.earlier_ties[buyer], buyers.seed, step, row)
+    buyers.previous[buyer] = choice
+    if rule == ties.SPLIT:
+        money = budget * ties.equal_share(1.0, count)
+        for slot in range(count):
+            goods.spending[np.uint32(options[slot])] += money
+    else:
+        goods.spending[choice] += budget
+    if count > 1:
+        buyers.earlier_ties[buyer] += 1
+        buyers.last_tie[buyer] = step
+        counts[TIES_MET] += 1
+        if logging:
+            entry = out.ties[counts[TIES_LOGGED]]
+            entry[0], entry[1], entry[2], entry[3] = step, row, SPLIT_EQUALLY if rule == ties.SPLIT else choice, count
+            for slot in range(count):
+                out.tie_options[counts[OPTIONS_LOGGED] + slot] = options[slot]
+            counts[TIES_LOGGED] += 1
+            counts[OPTIONS_LOGGED] += count
+    return work
+
+
+@inlined
+def _excess(goods: Goods, at: int) -> Any:
+    price = load(goods.prices, at)
+    return where(price > 0.0, prices.excess_demand(load(goods.spending, at), price, load(goods.supplies, at)), 0.0)
+
+
+@inlined
+def _step_size(rows: Rows, buyers: Buyers, goods: Goods, policy: Policy, step: int) -> float:
+    if policy.schedule == step_sizes.CONSTANT:
+        return policy.step_size
+    if policy.schedule != step_sizes.POLYAK:
+        return step_sizes.scheduled(policy.schedule, policy.step_size, step // policy.stage_length, policy.decay)
+    for at in range(0, len(goods.prices), LANES):
+        store(goods.excess, at, _excess(goods, at))
+    supplies = goods.supplies[: rows.n_goods]
+    gap = step_sizes.dual_gap(
+        goods.prices, buyers.rates, supplies, buyers.budgets, goods.equilibrium, buyers.equilibrium_rates
+    )
+    return step_sizes.polyak(gap, goods.excess, policy.step_size)
+
+
+@inlined
+def _adjust(goods: Goods, policy: Policy, lists: Shortlists, step_size: float) -> tuple:
+    """Move prices and measure them in one pass. Returns the error, |z|^2, and the lowest and highest price."""
+    errors, excesses, drift, lowest, highest = spread(0.0), spread(0.0), spread(0.0), spread(np.inf), spread(0.0)
+    for at in range(0, len(goods.prices), LANES):
+        posted, excess = load(goods.prices, at), _excess(goods, at)
+        traded = posted > 0.0
+        moved = prices.next_price(
+            policy.rule, posted, excess, load(goods.supplies, at), step_size, policy.cap, policy.floor, policy.ceiling
+        )
+        price, inverse = where(traded, moved, 0.0), where(traded, 1.0 / moved, 0.0)
+        store(goods.posted, at, posted)
+        store(goods.prices, at, price)
+        store(goods.inverse, at, inverse)
+        store(goods.spending, at, 0.0)
+        store(goods.total, at, load(goods.total, at) + price)
+        store(goods.low, at, np.minimum(price, load(goods.low, at)))
+        store(goods.high, at, np.maximum(price, load(goods.high, at)))
+        store(lists.recent_low, at, np.minimum(price, load(lists.recent_low, at)))
+        miss = price - load(goods.equilibrium, at)
+        errors, excesses = errors + miss * miss, excesses + excess * excess
+        drift = np.maximum(drift, load(lists.reference, at) * inverse)
+        lowest, highest = np.minimum(where(traded, price, np.inf), lowest), np.maximum(price, highest)
+    lists.ledger[DRIFT] = largest(drift)
+    return total(errors), total(excesses), smallest(lowest), largest(highest)
+
+
+@helper
+def _close_band(goods: Goods, out: Output, band: int) -> None:
+    low, high = out.low[band], out.high[band]
+    for good in range(len(low)):
+        low[good], high[good] = min(low[good], goods.low[good]), max(high[good], goods.high[good])
+    for at in range(0, len(goods.low), LANES):
+        store(goods.low, at, np.inf)
+        store(goods.high, at, -np.inf)
+
+
+@inlined
+def _mark(goods: Goods, out: Output, side: int, price: float, step: int) -> None:
+    out.extremes[side], out.marked_steps[side] = price, step
+    _copy(goods.prices, out.marked_rows[side])
+
+
+@helper
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for good in range(len(target)):
+        target[good] = source[good]
+
+
+@helper
+def _count_up_to(steps: np.ndarray, step: int) -> int:
+    """How many of the sorted `steps` are at most `step`."""
+    low, high = 0, len(steps)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if steps[middle] <= step else (low, middle)
+    return low

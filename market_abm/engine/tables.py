@@ -1,0 +1,106 @@
+"""The arrays that the compiled loop works on. Those with an entry for each good are padded to whole lanes."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Rows(NamedTuple):
+    """Valuations as CSR arrays. A dense market leaves `goods` empty."""
+
+    values: np.ndarray
+    goods: np.ndarray
+    starts: np.ndarray
+    n_goods: int
+    keep_rate: float  # 0 in a linear market, where keeping money is never an option
+    tolerance: float
+
+
+class Buyers(NamedTuple):
+    """The active buyers. `market_index` gives each one's place in the market, and its row in `Rows`."""
+
+    market_index: np.ndarray
+    budgets: np.ndarray
+    rules: np.ndarray
+    previous: np.ndarray
+    earlier_ties: np.ndarray
+    last_tie: np.ndarray  # the step of the latest tie
+    rates: np.ndarray  # maximum bang-per-buck, kept for the Polyak step only
+    equilibrium_rates: np.ndarray
+    seed: int
+
+
+class Goods(NamedTuple):
+    prices: np.ndarray
+    inverse: np.ndarray  # 1 / price, and 0 for a good that sits out
+    posted: np.ndarray  # the prices of the round just played
+    spending: np.ndarray  # one more set of lanes at the end takes the money that is kept
+    excess: np.ndarray
+    supplies: np.ndarray
+    equilibrium: np.ndarray
+    total: np.ndarray
+    low: np.ndarray  # within the current band of the record
+    high: np.ndarray
+
+
+class Policy(NamedTuple):
+    rule: int
+    schedule: int
+    step_size: float
+    stage_length: int
+    decay: float
+    cap: float
+    floor: float
+    ceiling: float
+
+
+class Shortlists(NamedTuple):
+    """Each buyer's most promising goods; `shortlist.py` explains them."""
+
+    reference: np.ndarray
+    recent_low: np.ndarray
+    # A row for each buyer, best first.
+    goods: np.ndarray
+    values: np.ndarray
+    bounds: np.ndarray  # the last column bounds all the goods that are not listed
+    stale: np.ndarray
+    # The same lists as tiles of eight buyers, shaped (tile, place in list, lane).
+    tile_goods: np.ndarray
+    tile_values: np.ndarray
+    tile_bounds: np.ndarray
+    seat: np.ndarray  # each buyer's lane, counted across tiles
+    picks: np.ndarray  # by seat: the chosen option, or UNSURE
+    picked_values: np.ndarray
+    ledger: np.ndarray
+    # Scratch space.
+    rates: np.ndarray
+    options: np.ndarray
+    depth_counts: np.ndarray
+
+
+class Output(NamedTuple):
+    """The record's arrays, the errors of the steps in hand, and the tie log."""
+
+    row_steps: np.ndarray
+    rows: np.ndarray
+    band_steps: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    marked_steps: np.ndarray
+    marked_rows: np.ndarray
+    extremes: np.ndarray
+    errors: np.ndarray
+    ties: np.ndarray  # a row for each logged tie: step, buyer, choice, number of options
+    tie_options: np.ndarray
+    tie_counts: np.ndarray
+
+
+# Places in `Shortlists.ledger`. Work is counted in rough nanoseconds; it steers rebuilds and never changes a price.
+DRIFT, REBUILD_WORK, WORK_SINCE, STEPS_SINCE, RECENT_WORK = range(5)
+# Places in `Output.tie_counts`.
+TIES_MET, TIES_LOGGED, OPTIONS_LOGGED, TIE_ROOM, OPTION_ROOM = range(5)
+
+UNSURE = -1
+SPLIT_EQUALLY = -1

@@ -1,0 +1,100 @@
+"""How the auctioneer moves prices. The functions take numbers, arrays, or the compiled loop's vectors alike."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from market_abm.rules import step_sizes
+
+UPDATE_RULES = ("additive", "multiplicative", "entropic")
+ADDITIVE, MULTIPLICATIVE, ENTROPIC = range(3)
+
+
+def excess_demand(spending: Any, price: Any, supply: Any) -> Any:
+    """z_j: units demanded less units supplied."""
+    return spending / price - supply
+
+
+def additive(price: Any, excess: Any, step: Any) -> Any:
+    return price + step * excess
+
+
+def multiplicative(price: Any, excess: Any, supply: Any, step: Any) -> Any:
+    return price * (1 + step * excess / supply)
+
+
+def entropic(price: Any, excess: Any, supply: Any, step: Any) -> Any:
+    return price * exponential(step * excess / supply)
+
+
+def exponential(powers: Any) -> Any:
+    """The C library's exp for each element, as in compiled code. NumPy's own can differ in the last bit."""
+    return np.array([math.inf if power > 709.782712893384 else math.exp(power) for power in powers.tolist()])
+
+
+def next_price(rule: int, price: Any, excess: Any, supply: Any, step: Any, cap: Any, floor: Any, ceiling: Any) -> Any:
+    """One update: cap the excess demand, move the price, then keep it between floor and ceiling."""
+    if cap < math.inf:
+        excess = np.minimum(excess, cap * supply)
+    if rule == ADDITIVE:
+        moved = additive(price, excess, step)
+    elif rule == MULTIPLICATIVE:
+        moved = multiplicative(price, excess, supply, step)
+    else:
+        moved = entropic(price, excess, supply, step)
+    if floor > 0:
+        moved = np.maximum(floor, moved)
+    if ceiling < math.inf:
+        moved = np.minimum(ceiling, moved)
+    return moved
+
+
+@dataclass(frozen=True)
+class PriceRule:
+    """The auctioneer's policy, with its numbers in the run's arithmetic. `MarketModel` documents the fields."""
+
+    step_size: Any
+    rule: str = "additive"
+    schedule: str = "constant"
+    stage_length: int = 1
+    decay: Any = 0.5
+    excess_cap: Any = None
+    price_floor: Any = None
+    price_ceiling: Any = None
+
+    @property
+    def clamps(self) -> tuple[Any, Any, Any]:
+        """Cap, floor and ceiling as `next_price` takes them."""
+        return self.excess_cap or math.inf, self.price_floor or 0.0, self.price_ceiling or math.inf
+
+    def step_at(self, step: int) -> Any:
+        """eta_t. For the Polyak schedule this is the most that the step may be."""
+        schedule = step_sizes.SCHEDULES.index(self.schedule)
+        return step_sizes.scheduled(schedule, self.step_size, step // self.stage_length, self.decay)
+
+    def move(self, prices: np.ndarray, excess: np.ndarray, supplies: np.ndarray, step_size: Any) -> np.ndarray:
+        """The next prices. A good that sits out stays at 0."""
+        moved = next_price(UPDATE_RULES.index(self.rule), prices, excess, supplies, step_size, *self.clamps)
+        return np.where(prices == 0, prices, moved) if self.price_floor else moved
+
+    def describe(self) -> str:
+        """The policy in a few words."""
+        parts = [self.rule, f"step {float(self.step_size):g}"]
+        if self.schedule != "constant":
+            parts.append(f"{self.schedule} schedule")
+        named = (("cap", self.excess_cap), ("floor", self.price_floor), ("ceiling", self.price_ceiling))
+        return ", ".join(parts + [f"{name} {float(number):g}" for name, number in named if number])
+
+
+def market_excess(spending: np.ndarray, prices: np.ndarray, supplies: np.ndarray) -> np.ndarray:
+    """Excess demand for every good; 0 for one that sits out at price 0."""
+    if prices.all():
+        return excess_demand(spending, prices, supplies)
+    excess = prices * 0
+    traded = prices != 0
+    excess[traded] = excess_demand(spending[traded], prices[traded], supplies[traded])
+    return excess

@@ -1,0 +1,230 @@
+"""The result of a run."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from market_abm.engine.record import Record, squared_norms
+from market_abm.engine.tie_log import TieLog
+from market_abm.equilibrium import Equilibrium
+from market_abm.market import Market
+from market_abm.settings import Epoch, Settings
+from market_abm.theory.observed import Observed, observe
+from market_abm.theory.verdicts import Verdicts, judge
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """Prices over time, set against equilibrium and the theory.
+
+    Attributes:
+        settings: The model's arguments, resolved to numbers.
+        status: "completed", "diverged" or "interrupted".
+        message: Why the run stopped early, and what to do about it.
+        target: The number of steps asked for.
+        engine: "agents" or "compiled".
+        departures: Ways in which the model was more than its settings, such as subclassed agents.
+        record: Besides the recorded prices, the range of every price and of the error in each band of steps.
+        ties: The tie log; `tie_log()` gives it as a table.
+    """
+
+    settings: Settings
+    record: Record
+    ties: TieLog
+    status: str
+    message: str
+    target: int
+    engine: str
+    departures: tuple[str, ...]
+    memory: np.ndarray  # each buyer's previous choice and count of ties, which resuming needs
+    title: str = ""
+    description: str = ""
+
+    @property
+    def market(self) -> Market:
+        """The market at step 0."""
+        return self.settings.epochs[0].market
+
+    @property
+    def steps(self) -> int:
+        """The number of rounds played."""
+        return self.record.last_step
+
+    @cached_property
+    def epochs(self) -> tuple[Epoch, ...]:
+        """The market at step 0, then the market after each step with shocks that the run reached."""
+        first, *later = self.settings.epochs
+        return (first, *(epoch for epoch in later if epoch.start < self.steps))
+
+    @property
+    def equilibrium(self) -> Equilibrium:
+        """The equilibrium of the market as it was at the end."""
+        return self.epochs[-1].equilibrium
+
+    @cached_property
+    def _shown(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.record.shown()
+
+    @property
+    def recorded_steps(self) -> np.ndarray:
+        """The step of each row of `prices`. A long run is thinned; step 0 and the last step are always there."""
+        return self._shown[0]
+
+    @property
+    def prices(self) -> np.ndarray:
+        """A row for each recorded step and a column for each good. In an exact run, fractions."""
+        return self._shown[1]
+
+    @cached_property
+    def float_prices(self) -> np.ndarray:
+        """`prices` as floats."""
+        return np.asarray(self.prices, dtype=float)
+
+    @property
+    def final_prices(self) -> np.ndarray:
+        return self.record.marked_rows[2]
+
+    @property
+    def average_prices(self) -> np.ndarray:
+        """The mean of all steps' prices, recorded or not, as floats."""
+        return self.record.total / (self.steps + 1)
+
+    @property
+    def lowest_prices(self) -> np.ndarray:
+        """Each good's lowest price at any step, recorded or not."""
+        return self.record.low.min(axis=0)
+
+    @property
+    def highest_prices(self) -> np.ndarray:
+        return self.record.high.max(axis=0)
+
+    def equilibrium_at(self, steps: np.ndarray) -> np.ndarray:
+        """A row of equilibrium prices for each step: those of the market that produced the step's prices."""
+        which = np.searchsorted([epoch.start for epoch in self.epochs[1:]], steps)
+        return np.array([epoch.equilibrium.prices for epoch in self.epochs])[which]
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """|p - p*|^2 at each recorded step."""
+        return squared_norms(self.float_prices - self.equilibrium_at(self.recorded_steps))
+
+    @property
+    def final_error(self) -> float:
+        return self._error(self.final_prices)
+
+    def _error(self, prices: np.ndarray) -> float:
+        return float(squared_norms(prices.astype(float)[None] - self.equilibrium.prices)[0])
+
+    @cached_property
+    def observed(self) -> Observed:
+        """The rate, floor and cycle period that the run shows."""
+        if self.status == "diverged":
+            return Observed()
+        late = slice(np.searchsorted(self.recorded_steps, self.epochs[-1].start + (len(self.epochs) > 1)), None)
+        return observe(self.recorded_steps[late], self.float_prices[late], self.errors[late], self.record.tail())
+
+    @cached_property
+    def theory(self) -> Verdicts:
+        """Whether the paper's hypotheses hold, and whether each of its bounds held at every step."""
+        settings = self.settings
+        departures = (*self.departures, *["shocks change the market"] * (len(self.epochs) > 1))
+        start = settings.initial_prices
+        return judge(self.market, settings.price_rule, start, settings.tolerance, departures, self.record, self.observed)
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What a reader should know before trusting the numbers."""
+        notices = [notice for epoch in self.epochs for notice in epoch.market.notices]
+        if residuals := [epoch.equilibrium.residual for epoch in self.epochs if not epoch.equilibrium.certified]:
+            notices.append(f"The equilibrium is NOT certified (residual {max(residuals):.2g}), so errors may be off.")
+        if self.status == "completed" and (unreached := [e for e in self.settings.events if e.step >= self.steps]):
+            notices.append(f"The run ended before the event at step {unreached[0].step:,} could act.")
+        if self.departures:
+            notices.append(f"A scenario file cannot replay this run: {'; '.join(self.departures)}.")
+        return tuple(dict.fromkeys(notices))
+
+    def summary(self) -> dict[str, Any]:
+        """The run's main facts as plain data. A number that is not finite is None."""
+        market, equilibrium, final = self.market, self.equilibrium, self.final_prices.astype(float)
+        traded = equilibrium.prices > 0
+        with np.errstate(over="ignore"):
+            gaps = abs(final[traded] / equilibrium.prices[traded] - 1)
+        facts = {
+            "title": self.title,
+            "status": self.status,
+            "message": self.message,
+            "steps": self.steps,
+            "engine": self.engine,
+            "arithmetic": "exact" if self.settings.exact else "float",
+            "utility": market.utility,
+            "n_buyers": market.n_buyers,
+            "goods": list(market.goods),
+            "step_size": float(self.settings.price_rule.step_size),
+            "seed": self.settings.seed,
+            "final_prices": final,
+            "average_prices": self.average_prices,
+            "equilibrium_prices": equilibrium.prices,
+            "certified": equilibrium.certified,
+            "final_error": self.final_error,
+            "average_error": self._error(self.average_prices),
+            "largest_relative_gap": gaps.max(),
+            "lowest_price": self.record.extremes[0],
+            "highest_price": self.record.extremes[1],
+            "period": self.observed.period,
+            "ties": self.ties.count,
+            "theory": self.theory.to_dict(),
+            "notices": list(self.notices),
+        }
+        if self.settings.exact:
+            facts["exact_final_prices"] = [str(price) for price in self.final_prices]
+        return plain_data(facts)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Recorded prices, indexed by step, with a column for each good."""
+        return pd.DataFrame(self.prices, pd.Index(self.recorded_steps, name="step"), list(self.market.goods))
+
+    def tie_log(self) -> pd.DataFrame:
+        """The logged ties: step, buyer, options, and the choice as `{option: share}`."""
+        name, buyers = self.market.option_name, self.market.buyers
+        rows = [
+            (step, buyers[buyer], tuple(map(name, options)), {name(option): share for option, share in shares.items()})
+            for step, buyer, options, shares in self.ties
+        ]
+        return pd.DataFrame(rows, columns=["step", "buyer", "options", "choice"])
+
+    def plot(self, kind: str = "overview") -> Figure:
+        """A Matplotlib figure: "overview", "prices", "error", "phase" (two goods) or "spending"."""
+        from market_abm.views.figures import figure
+
+        return figure(self, kind)
+
+    def save(self, folder: str | os.PathLike[str], plots: bool = True) -> Path:
+        """Write a run folder that `load_run` reopens; with `plots`, figures and report.html too."""
+        from market_abm.views.export import save_with_views
+
+        return save_with_views(self, Path(folder), plots)
+
+    def __repr__(self) -> str:
+        return f"<Run: {self.market.describe()}; {self.status} at step {self.steps:,}, error {self.final_error:.3g}>"
+
+
+def plain_data(value: Any) -> Any:
+    """`value` as strict JSON can hold it: lists for arrays, and None for NaN and infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain_data(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_data(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

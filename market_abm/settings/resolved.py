@@ -1,0 +1,194 @@
+"""Everything that decides a run, apart from the market."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from market_abm import limits
+from market_abm.engine import tie_log
+from market_abm.equilibrium import Equilibrium, equilibrium_of
+from market_abm.errors import InputError, counted, one_of, quoted
+from market_abm.market import Event, Market
+from market_abm.numeric import amount, whole
+from market_abm.rules.demand import DEFAULT_TOLERANCE
+from market_abm.rules.prices import UPDATE_RULES, PriceRule
+from market_abm.rules.step_sizes import SCHEDULES
+from market_abm.rules.ties import TieRule, as_tie_rule
+from market_abm.settings import starts
+
+ARITHMETICS = ("float", "exact")
+DEFAULT_MAX_DIGITS = 2_000
+
+
+class Epoch(NamedTuple):
+    """The market that buyers meet from round `start` until the next shock."""
+
+    start: int
+    market: Market
+
+    @property
+    def equilibrium(self) -> Equilibrium:
+        return equilibrium_of(self.market)
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """A model's arguments with every name resolved, and every number a float or a `Fraction` as the run needs."""
+
+    price_rule: PriceRule
+    initial_prices: np.ndarray
+    tie_rules: tuple[TieRule, ...]
+    tolerance: Any
+    seed: int
+    exact: bool
+    max_digits: int
+    events: tuple[Event, ...]
+    epochs: tuple[Epoch, ...]
+    record_every: int | None
+    tie_log_limit: int
+
+    def describe_ties(self) -> str:
+        """The tie rules in use, in a few words."""
+        rules = {id(rule): rule.name for rule in self.tie_rules}
+        return " and ".join(dict.fromkeys(rules.values()))
+
+
+def resolve(
+    market: Market,
+    *,
+    initial_prices: Any,
+    tie_breaking: Any,
+    tolerance: Any,
+    arithmetic: str,
+    max_digits: Any,
+    events: Iterable[Any],
+    record_every: Any,
+    tie_log_limit: Any,
+    rng: Any,
+    **policy: Any,
+) -> Settings:
+    """Check `MarketModel`'s arguments. `policy` holds the fields of `PriceRule`."""
+    if not isinstance(market, Market):
+        raise InputError(f"market: expected a Market, not {type(market).__name__}. Use Market(valuations, budgets).")
+    exact = one_of(arithmetic, ARITHMETICS, "arithmetic") == "exact"
+    market.quantities(exact)
+    shocks = tuple(sorted((_event(event) for event in events), key=lambda event: event.step))
+    epochs = _epochs(market, shocks)
+    price_rule = _price_rule([epoch.market for epoch in epochs], initial_prices, exact, **policy)
+    if tolerance is None:
+        tolerance = 0 if exact else DEFAULT_TOLERANCE
+    slack = amount(tolerance, "tolerance", zero=True)
+    if float(slack) >= 1:
+        raise InputError(f"tolerance: {tolerance} would make every good a tie. Use a share under 1, such as 0.05.")
+    max_digits = DEFAULT_MAX_DIGITS if max_digits is None else max_digits
+    tie_log_limit = tie_log.DEFAULT_LIMIT if tie_log_limit is None else tie_log_limit
+    return Settings(
+        price_rule=price_rule,
+        initial_prices=starts.initial_prices(market, initial_prices, amount(price_rule.step_size, "step_size"), exact),
+        tie_rules=_tie_rules(market, tie_breaking),
+        tolerance=slack if exact else float(slack),
+        seed=_seed(rng),
+        exact=exact,
+        max_digits=whole(max_digits, "max_digits", 1, limits.MAX_EXACT_DIGITS),
+        events=shocks,
+        epochs=epochs,
+        record_every=None if record_every is None else whole(record_every, "record_every", 1, limits.MAX_STEPS),
+        tie_log_limit=whole(tie_log_limit, "tie_log_limit", 0, limits.MAX_LOGGED_TIES),
+    )
+
+
+def _price_rule(
+    markets: Sequence[Market],
+    initial_prices: Any,
+    exact: bool,
+    *,
+    step_size: Any,
+    rule: str,
+    schedule: str,
+    stage_length: Any,
+    **optional: Any,
+) -> PriceRule:
+    rule, schedule = one_of(rule, UPDATE_RULES, "rule"), one_of(schedule, SCHEDULES, "schedule")
+    if exact and (rule == "entropic" or schedule in ("1/sqrt(t)", "polyak")):
+        what = "entropic rule" if rule == "entropic" else f"{schedule} schedule"
+        raise InputError(f'The {what} leads to irrational prices. Use arithmetic = "float", or another choice.')
+    if schedule == "polyak" and rule != "additive":
+        raise InputError('schedule: the Polyak step belongs to the additive rule. Use rule = "additive".')
+    if starts.is_word(step_size):
+        start = starts.initial_prices(markets[0], initial_prices, Fraction(0), exact=False)
+        step_size = starts.named_step_size(step_size, markets, start, rule, schedule)
+    numbers = {key: amount(given, key) for key, given in optional.items() if given is not None}
+    numbers["step_size"] = amount(step_size, "step_size")
+    if numbers.setdefault("decay", Fraction(1, 2)) >= 1:
+        raise InputError("decay: it must be under 1 for the step to shrink. Use a share such as 0.5.")
+    if numbers.get("price_floor", 0) > numbers.get("price_ceiling", np.inf):
+        raise InputError("price_floor is above price_ceiling. Lower the floor or raise the ceiling.")
+    if stage_length is None:
+        stage_length = 1_000 if schedule == "geometric" else 1
+    return PriceRule(
+        rule=rule,
+        schedule=schedule,
+        stage_length=whole(stage_length, "stage_length", 1, limits.MAX_STEPS),
+        **{key: number if exact else float(number) for key, number in numbers.items()},
+    )
+
+
+def _tie_rules(market: Market, given: Any) -> tuple[TieRule, ...]:
+    if isinstance(given, Mapping):
+        chosen = ["first"] * market.n_buyers
+        for buyer, rule in given.items():
+            chosen[market.buyer_index(buyer, "tie_breaking")] = rule
+    elif isinstance(given, list | tuple):
+        if len(given) != market.n_buyers:
+            raise InputError(
+                f"tie_breaking: found {counted(len(given), 'rule')} for {counted(market.n_buyers, 'buyer')}. "
+                "Give one rule for all, one for each, or {buyer: rule}."
+            )
+        chosen = list(given)
+    else:
+        chosen = [given] * market.n_buyers
+    # Buyers who name the same rule share one object, which is what makes them a coalition.
+    followers: dict[Any, list[int]] = {}
+    for buyer, rule in enumerate(chosen):
+        followers.setdefault(rule if isinstance(rule, str) else id(rule), []).append(buyer)
+    rules: dict[int, TieRule] = {}
+    for buyers in followers.values():
+        made = as_tie_rule(chosen[buyers[0]])
+        made.check(market, buyers)
+        rules.update(dict.fromkeys(buyers, made))
+    return tuple(rules[buyer] for buyer in range(market.n_buyers))
+
+
+def _event(given: Any) -> Event:
+    if isinstance(given, Event):
+        return given
+    if not isinstance(given, Mapping) or "step" not in given:
+        raise InputError(f"events: {quoted(given)} is not an event. Use Event(step=100, good=..., supply=...).")
+    return Event(**{one_of(key, Event.__dataclass_fields__, "events"): value for key, value in given.items()})
+
+
+def _epochs(market: Market, events: Sequence[Event]) -> tuple[Epoch, ...]:
+    most = min(limits.MAX_EVENTS, max(1, 2 * limits.MAX_VALUES // market.n_values))
+    if len(events) > most:
+        raise InputError(f"events: there are {len(events):,}, and this market allows {most:,}. Use fewer.")
+    epochs = [Epoch(0, market)]
+    for step, together in groupby(events, key=lambda event: event.step):
+        for event in together:
+            market = event.apply(market)
+        epochs.append(Epoch(step, market))
+    return tuple(epochs)
+
+
+def _seed(rng: Any) -> int:
+    if rng is None:
+        return secrets.randbits(32)
+    if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        return int(np.random.default_rng(rng).integers(2**63 - 1))
+    return whole(rng, "seed")

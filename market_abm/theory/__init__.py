@@ -1,0 +1,48 @@
+"""The results of Nan, Gao and Kroer, "On the Convergence of Tâtonnement for Linear Fisher Markets" (AAAI 2025).
+
+Buyers and goods that sit out are left out of every formula, and get 0 in every vector.
+"""
+
+from market_abm.theory.bounds import (
+    ApproximateEquilibrium,
+    Envelope,
+    approximate_equilibrium,
+    convergence_envelope,
+    corollary_iterations,
+    corollary_step_size,
+    dual_objective,
+    excess_demand_bound,
+    growth_modulus,
+    last_iterate_gap_bound,
+    last_iterate_steps,
+    price_lower_bounds,
+    price_upper_bounds,
+    reference_prices,
+    safe_step_size,
+    step_limit,
+)
+from market_abm.theory.observed import Observed
+from market_abm.theory.verdicts import Bound, Hypothesis, Verdicts
+
+__all__ = [
+    "ApproximateEquilibrium",
+    "Bound",
+    "Envelope",
+    "Hypothesis",
+    "Observed",
+    "Verdicts",
+    "approximate_equilibrium",
+    "convergence_envelope",
+    "corollary_iterations",
+    "corollary_step_size",
+    "dual_objective",
+    "excess_demand_bound",
+    "growth_modulus",
+    "last_iterate_gap_bound",
+    "last_iterate_steps",
+    "price_lower_bounds",
+    "price_upper_bounds",
+    "reference_prices",
+    "safe_step_size",
+    "step_limit",
+]

@@ -1,0 +1,203 @@
+"""Set a run beside the theorems: do they apply, did their bounds hold, and do they say anything?"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from market_abm.engine.record import Record
+from market_abm.errors import counted, quoted
+from market_abm.market import Market
+from market_abm.rules.prices import PriceRule
+from market_abm.theory import bounds
+from market_abm.theory.observed import Observed
+
+_ROUNDING = 1e-12
+_TRUE_TIES = 1e-9
+_START_BELOW = "start below the upper bound"
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """One assumption of the theorems. Where it is a number, `factor` is how far past its limit the run is."""
+
+    name: str
+    holds: bool
+    detail: str
+    factor: float | None = None
+
+
+@dataclass(frozen=True)
+class Bound:
+    """One bound, checked at every step. `held` is None if its formula has no value for this run."""
+
+    name: str
+    proven: bool
+    held: bool | None
+    detail: str
+    bound: float | None = None
+    observed: float | None = None
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """What the paper's theory says about a run, and what the run did."""
+
+    hypotheses: tuple[Hypothesis, ...]
+    bounds: tuple[Bound, ...]
+    step_limit: float
+    envelope: bounds.Envelope | None
+    observed: Observed
+    predicted_period: int | None
+
+    @property
+    def applies(self) -> bool:
+        return all(hypothesis.holds for hypothesis in self.hypotheses)
+
+    @property
+    def violations(self) -> tuple[Bound, ...]:
+        """Bounds that are proven for this run and yet failed. Any would be a finding."""
+        return tuple(bound for bound in self.bounds if bound.proven and bound.held is False)
+
+    @property
+    def headline(self) -> str:
+        """The verdict in a sentence or two."""
+        if self.violations:
+            names = " and the ".join(bound.name for bound in self.violations)
+            return f"The {names} failed although the hypotheses hold. That contradicts the paper: please report it."
+        if not self.applies or self.envelope is None:
+            reasons = "; ".join(hypothesis.detail for hypothesis in self.hypotheses if not hypothesis.holds)
+            return f"The theorem does not cover this run: {reasons}."
+        promise = f"The theorem applies and every bound held. It promises a squared error of {self.envelope.radius:.2g}"
+        if self.envelope.informative:
+            return f"{promise} in the long run."
+        return f"{promise}, which says nothing here: the run starts at {self.envelope.initial_error:.2g}."
+
+    def to_dict(self) -> dict[str, Any]:
+        proven = self.envelope if self.applies else None
+        return {
+            "applies": self.applies,
+            "verdict": self.headline,
+            "step_limit": self.step_limit,
+            "hypotheses": [asdict(hypothesis) for hypothesis in self.hypotheses],
+            "bounds": [asdict(bound) for bound in self.bounds],
+            "observed": asdict(self.observed),
+            "predicted": {
+                "rate": proven.rate if proven else None,
+                "floor": proven.radius if proven else None,
+                "period": self.predicted_period,
+            },
+        }
+
+
+def envelope_if_defined(market: Market, rule: PriceRule, start: np.ndarray) -> bounds.Envelope | None:
+    """The envelope, wherever its formula has a value, whether or not the other hypotheses hold."""
+    if rule.rule != "additive" or not bounds.has_unit_supplies(market):
+        return None
+    positive = bounds.price_lower_bounds(market, rule.step_size)[market.active_goods].min() > 0
+    return bounds.convergence_envelope(market, rule.step_size, start) if positive else None
+
+
+def hypotheses(
+    market: Market, rule: PriceRule, start: np.ndarray, tolerance: Any, departures: Sequence[str] = ()
+) -> tuple[Hypothesis, ...]:
+    """Each assumption and whether it holds. `departures` are ways in which the run left the plain model."""
+    return tuple(_hypotheses(market, rule, start, tolerance, departures))
+
+
+def _hypotheses(
+    market: Market, rule: PriceRule, start: np.ndarray, tolerance: Any, departures: Sequence[str]
+) -> Iterator[Hypothesis]:
+    def plain(name: str, faults: Sequence[str], otherwise: str) -> Hypothesis:
+        return Hypothesis(name, not faults, "; ".join(faults) or otherwise)
+
+    exact, active = start.dtype == object, market.active_goods
+    others = int((market.supplies[active] != 1).sum())
+    yield plain("unit supplies", [f"supply is not 1 for {counted(others, 'good')}"] * bool(others), "each supply is 1")
+    clamps = {"excess cap": rule.excess_cap, "price floor": rule.price_floor, "price ceiling": rule.price_ceiling}
+    faults = [f"the update is {rule.rule}"] * (rule.rule != "additive")
+    faults += [f"the {name} is on" for name, number in clamps.items() if number]
+    yield plain("plain additive rule", faults, "prices move by step size times excess demand")
+    faults = [f"the step size follows the {rule.schedule} schedule"] * (rule.schedule != "constant")
+    yield plain("constant step", faults, "the step size never changes")
+    faults = [f"buyers accept goods up to {100 * float(tolerance):.3g}% short of their best"] * (tolerance > _TRUE_TIES)
+    yield plain("true ties", faults, "buyers take only their best goods")
+    yield plain("unchanging market", departures, "stock agents and no shocks")
+
+    if rule.rule == "additive":
+        limit = bounds.step_limit(market, exact)
+        factor = float(rule.step_size / limit)
+        small = bool(rule.step_size < limit if exact else factor < 1 - _ROUNDING)
+        detail = f"the step size is {_times(factor)} the proven limit of {float(limit):.3g}"
+        yield Hypothesis("small step", small, detail, factor)
+    yield _ratio_hypothesis("start above the reference prices", market, bounds.reference_prices(market, exact), start)
+    if envelope_if_defined(market, rule, start):
+        yield _ratio_hypothesis(_START_BELOW, market, start, bounds.price_upper_bounds(market, rule.step_size))
+
+
+def _ratio_hypothesis(name: str, market: Market, small: np.ndarray, large: np.ndarray) -> Hypothesis:
+    active = np.flatnonzero(market.active_goods)
+    ratios = small[active] / large[active]
+    factor, good = ratios.max(), quoted(market.goods[active[ratios.argmax()]])
+    if factor <= 1 + (0 if isinstance(factor, Fraction) else _ROUNDING):
+        return Hypothesis(name, True, "true of every good", float(factor))
+    if name == _START_BELOW:
+        return Hypothesis(name, False, f"{good} starts at {_times(float(factor))} its upper bound", float(factor))
+    return Hypothesis(name, False, f"{good} starts at {_times(float(1 / factor))} its reference price", float(factor))
+
+
+def _times(factor: float) -> str:
+    return f"{factor:,.0f} times" if 100 <= factor < 1e9 else f"{factor:.3g} times"
+
+
+def judge(
+    market: Market,
+    rule: PriceRule,
+    start: np.ndarray,
+    tolerance: Any,
+    departures: Sequence[str],
+    record: Record,
+    observed: Observed,
+) -> Verdicts:
+    """The verdicts on a recorded run."""
+    assumed = hypotheses(market, rule, start, tolerance, departures)
+    lemma = all(hypothesis.holds for hypothesis in assumed if hypothesis.name != _START_BELOW)
+    envelope = envelope_if_defined(market, rule, start)
+    theorem = lemma and envelope is not None and all(hypothesis.holds for hypothesis in assumed)
+    names = ("price lower bound", "excess demand bound", "price upper bound", "convergence envelope")
+    checked = [Bound(name, False, None, "has no value for this run") for name in names]
+    if envelope:
+        lower, upper = (f(market, rule.step_size) for f in (bounds.price_lower_bounds, bounds.price_upper_bounds))
+        excess, most = math.sqrt(record.largest_excess), bounds.excess_demand_bound(market, rule.step_size)
+        ratio = record.envelope_ratio
+        checked = [
+            _price_bound(names[0], lemma, market, lower, record.low.min(axis=0), -1),
+            Bound(names[1], lemma, excess <= most, f"|z| reached {excess:.3g} against {most:.3g}", most, excess),
+            _price_bound(names[2], theorem, market, upper, record.high.max(axis=0), 1),
+            Bound(names[3], theorem, ratio <= 1 + _ROUNDING, f"the error reached {_times(ratio)} the bound", 1, ratio),
+        ]
+    period = 2 if _is_cycling_example(market, rule, start, assumed) else None
+    return Verdicts(assumed, tuple(checked), bounds.step_limit(market), envelope, observed, period)
+
+
+def _price_bound(name: str, proven: bool, market: Market, bound: np.ndarray, reached: np.ndarray, sign: int) -> Bound:
+    active = np.flatnonzero(market.active_goods)
+    overshoot = sign * (reached[active] / bound[active] - 1)
+    good = active[overshoot.argmax()]
+    detail = f"{quoted(market.goods[good])} reached {reached[good]:.4g} against {bound[good]:.4g}"
+    return Bound(name, proven, bool(overshoot.max() <= _ROUNDING), detail, float(bound[good]), float(reached[good]))
+
+
+def _is_cycling_example(market: Market, rule: PriceRule, start: np.ndarray, assumed: Sequence[Hypothesis]) -> bool:
+    """The one cycle that the paper predicts, for any step size: one buyer, two like goods, prices B/2 and B/2 + eta."""
+    if (market.n_buyers, market.n_goods) != (1, 2) or market.quasi_linear or not market.all_goods_active:
+        return False
+    half, values = market.budgets[0] / 2, market.row(0)[1]
+    expected = [half, half + float(rule.step_size)]
+    plain = all(hypothesis.holds for hypothesis in assumed if hypothesis.factor is None)
+    return plain and values[0] == values[1] and np.allclose(np.sort(start.astype(float)), expected, _ROUNDING, 0)
