@@ -111,13 +111,16 @@ class Driver:
         if self._loop is None or self._loop_epoch != model.epoch:
             code = {key: getattr(rule, "otherwise", rule).code for key, rule in self.rules.items()}  # type: ignore
             codes = [code[id(buyer.tie_rule)] for buyer in model.buyers]
-            self._loop_epoch, self._loop = model.epoch, CompiledLoop(
-                model.market,
-                model.equilibrium.prices,
-                auctioneer.price_rule,
-                codes,
-                model.tolerance,
-                model.settings.seed,
+            self._loop_epoch, self._loop = (
+                model.epoch,
+                CompiledLoop(
+                    model.market,
+                    model.equilibrium.prices,
+                    auctioneer.price_rule,
+                    codes,
+                    model.tolerance,
+                    model.settings.seed,
+                ),
             )
         loop, record = self._loop, recorder.flush()
         if until == model.round:

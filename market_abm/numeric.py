@@ -82,3 +82,14 @@ def round_down(number: float) -> Fraction:
     exponent = int(f"{number:.9e}".partition("e")[2])
     leading = float(f"{number:.9e}".partition("e")[0])
     return max(k for k in (1, 2, 5) if k <= leading) * Fraction(10) ** exponent
+
+
+def plain_data(value: Any) -> Any:
+    """`value` as strict JSON can hold it: lists for arrays, and None for NaN and infinity."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain_data(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_data(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +15,7 @@ from market_abm.engine.record import Record, squared_norms
 from market_abm.engine.tie_log import TieLog
 from market_abm.equilibrium import Equilibrium
 from market_abm.market import Market
+from market_abm.numeric import plain_data
 from market_abm.settings import Epoch, Settings
 from market_abm.theory.observed import Observed, observe
 from market_abm.theory.verdicts import Verdicts, judge
@@ -123,6 +123,13 @@ class Run:
     def final_error(self) -> float:
         return self._error(self.final_prices)
 
+    @property
+    def largest_gap(self) -> float:
+        """The largest |p_j / p*_j - 1| at the last step."""
+        target = self.equilibrium.prices
+        with np.errstate(over="ignore"):
+            return float(abs(self.final_prices.astype(float)[target > 0] / target[target > 0] - 1).max())
+
     def _error(self, prices: np.ndarray) -> float:
         return float(squared_norms(prices.astype(float)[None] - self.equilibrium.prices)[0])
 
@@ -140,7 +147,9 @@ class Run:
         settings = self.settings
         departures = (*self.departures, *["shocks change the market"] * (len(self.epochs) > 1))
         start = settings.initial_prices
-        return judge(self.market, settings.price_rule, start, settings.tolerance, departures, self.record, self.observed)
+        return judge(
+            self.market, settings.price_rule, start, settings.tolerance, departures, self.record, self.observed
+        )
 
     @property
     def notices(self) -> tuple[str, ...]:
@@ -157,9 +166,6 @@ class Run:
     def summary(self) -> dict[str, Any]:
         """The run's main facts as plain data. A number that is not finite is None."""
         market, equilibrium, final = self.market, self.equilibrium, self.final_prices.astype(float)
-        traded = equilibrium.prices > 0
-        with np.errstate(over="ignore"):
-            gaps = abs(final[traded] / equilibrium.prices[traded] - 1)
         facts = {
             "title": self.title,
             "status": self.status,
@@ -178,7 +184,7 @@ class Run:
             "certified": equilibrium.certified,
             "final_error": self.final_error,
             "average_error": self._error(self.average_prices),
-            "largest_relative_gap": gaps.max(),
+            "largest_relative_gap": self.largest_gap,
             "lowest_price": self.record.extremes[0],
             "highest_price": self.record.extremes[1],
             "period": self.observed.period,
@@ -217,14 +223,3 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run: {self.market.describe()}; {self.status} at step {self.steps:,}, error {self.final_error:.3g}>"
-
-
-def plain_data(value: Any) -> Any:
-    """`value` as strict JSON can hold it: lists for arrays, and None for NaN and infinity."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: plain_data(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain_data(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -46,7 +46,8 @@ def legal_shares(tie: Tie, choice: Choice) -> Shares:
         return {choice: 1}
     market = tie.market
     where = f"Step {tie.step}, buyer {quoted(market.buyers[tie.buyer])}"
-    allowed, shares = set(tie.options), {}
+    allowed = set(tie.options)
+    shares: Shares = {}
     for key, given in choice.items() if isinstance(choice, Mapping) else [(choice, 1)]:
         option = key if type(key) is int and key in allowed else market.option_index(key, where)
         if not tie.exact and isinstance(given, float) and 0 <= given <= 2:
@@ -154,8 +155,7 @@ class FunctionRule(TieRule):
 
 
 _REGISTRY: dict[str, Callable[..., TieRule]] = {
-    name: (lambda code=code: StockRule(code))  # type: ignore[misc]
-    for code, name in enumerate(STOCK_RULES)
+    name: (lambda code=code: StockRule(code)) for code, name in enumerate(STOCK_RULES)
 }
 _Rule = TypeVar("_Rule", bound=Callable[..., Any])
 

@@ -49,7 +49,7 @@ def initial_prices(market: Market, given: Any, step_size: Fraction, exact: bool)
                     for k, (price, name) in enumerate(zip(given, market.goods, strict=True))
                 ]
             )
-    return np.where(active, prices, Fraction(0)).astype(object if exact else float)
+    return np.where(active, prices, np.array(Fraction(0))).astype(object if exact else float)
 
 
 def _typed_price(given: Any, step_size: Fraction, where: str, zero: bool) -> Fraction:

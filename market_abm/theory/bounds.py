@@ -7,6 +7,7 @@ a good's whole supply as its unit; the functions that rest on more than that ref
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -101,7 +102,8 @@ def growth_modulus(market: Market, step_size: Number) -> float:
     return float((equilibrium_of(market).prices[active] / (2 * upper**2)).min())
 
 
-class Envelope(NamedTuple):
+@dataclass(frozen=True)
+class Envelope:
     """The bound (1 - 2 eta alpha)^t |p^0 - p*|^2 + e on the squared error. Call it with steps t."""
 
     initial_error: float

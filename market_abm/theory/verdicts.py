@@ -15,6 +15,7 @@ from market_abm.errors import counted, quoted
 from market_abm.market import Market
 from market_abm.rules.prices import PriceRule
 from market_abm.theory import bounds
+from market_abm.theory.bounds import Envelope
 from market_abm.theory.observed import Observed
 
 _ROUNDING = 1e-12
@@ -51,7 +52,7 @@ class Verdicts:
     hypotheses: tuple[Hypothesis, ...]
     bounds: tuple[Bound, ...]
     step_limit: float
-    envelope: bounds.Envelope | None
+    envelope: Envelope | None
     observed: Observed
     predicted_period: int | None
 
@@ -95,7 +96,7 @@ class Verdicts:
         }
 
 
-def envelope_if_defined(market: Market, rule: PriceRule, start: np.ndarray) -> bounds.Envelope | None:
+def envelope_if_defined(market: Market, rule: PriceRule, start: np.ndarray) -> Envelope | None:
     """The envelope, wherever its formula has a value, whether or not the other hypotheses hold."""
     if rule.rule != "additive" or not bounds.has_unit_supplies(market):
         return None

@@ -1,0 +1,65 @@
+"""The `market-abm` command. Commands import what they need when they run, so that --help and list start at once."""
+
+from __future__ import annotations
+
+import sys
+from typing import Annotated
+
+import typer
+
+from market_abm import __version__
+from market_abm.cli import catalogue, runs, solving
+from market_abm.cli.console import EXIT_BAD_INPUT, complain
+from market_abm.errors import InputError
+
+__all__ = ["main"]
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"market-abm {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """See how prices find, or fail to find, equilibrium in a Fisher market.
+
+    Start with `market-abm run textbook`. Exit codes: 0 success, 2 bad input, 3 a run diverged, 130 Ctrl-C.
+    """
+
+
+app.command("run")(runs.run)
+app.command("solve")(solving.solve)
+app.command("resume")(runs.resume)
+app.command("report")(runs.report)
+app.command("list")(catalogue.list_scenarios)
+app.command("init")(catalogue.init)
+app.command("schema")(catalogue.schema)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a console's code page may lack a good's name
+    try:
+        app(arguments, prog_name="market-abm")
+    except InputError as error:
+        complain(str(error))
+        sys.exit(EXIT_BAD_INPUT)
+    except MemoryError:
+        complain("There is not enough memory for this. Use a smaller or a sparse market, or record fewer steps.")
+        sys.exit(EXIT_BAD_INPUT)

@@ -1,0 +1,137 @@
+"""What all commands share: options, exit codes, and printing that treats users' text as text."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from market_abm.errors import printable
+
+if TYPE_CHECKING:
+    from market_abm.scenario.scenario import Scenario
+
+EXIT_BAD_INPUT, EXIT_DIVERGED, EXIT_INTERRUPTED = 2, 3, 130
+
+Source = Annotated[
+    str, typer.Argument(metavar="SOURCE", help="A bundled scenario's name, a scenario file, or a table of valuations.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, such as auctioneer.step_size=0.01."),
+]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The folder for results. Default: under runs/.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout, and all else on stderr.")]
+NoPlots = Annotated[bool, typer.Option("--no-plots", help="Skip figures and pages.")]
+
+
+def _console(stderr: bool) -> Console:
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = max(console.width, 120)
+    return console
+
+
+def note(message: str) -> None:
+    """A remark on stderr."""
+    _console(stderr=True).print(Text(printable(message), style="dim"), soft_wrap=True)
+
+
+def complain(message: str) -> None:
+    """An error on stderr."""
+    _console(stderr=True).print(Text.assemble(("Error: ", "bold red"), printable(message)), soft_wrap=True)
+
+
+class Printer:
+    """A command's results: for people on stdout, or with --json on stderr, beside one object on stdout."""
+
+    def __init__(self, as_json: bool) -> None:
+        self.as_json, self.console = as_json, _console(stderr=as_json)
+
+    def line(self, text: str = "", style: str = "") -> None:
+        self.console.print(Text(printable(text), style=style), soft_wrap=not self.console.is_terminal)
+
+    def facts(self, rows: Iterable[tuple[str, str]]) -> None:
+        """Labelled lines."""
+        grid = Table.grid(padding=(0, 2))
+        grid.add_column(style="bold", no_wrap=True)
+        grid.add_column(overflow="fold")
+        for name, text in rows:
+            if self.console.is_terminal:
+                grid.add_row(name, Text(printable(text)))
+            else:
+                self.line(f"{name:<12}{text}")
+        self.console.print(grid, end="")
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:
+        """A table whose first column is names and whose others are figures."""
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+        for position, name in enumerate(header):
+            table.add_column(Text(printable(name)), justify="right" if position else "left", overflow="fold")
+        for row in rows:
+            table.add_row(*(Text(f"{cell:.6g}" if isinstance(cell, float) else printable(str(cell))) for cell in row))
+        self.console.print("", table, sep="\n")
+        if caption:
+            self.line(caption, "dim")
+        self.line()
+
+    def result(self, data: dict[str, Any]) -> None:
+        """The object that --json asks for."""
+        if self.as_json:
+            print(json.dumps(data, allow_nan=False))
+
+
+def open_scenario(source: str, assignments: list[str] | None) -> Scenario:
+    """Load SOURCE with its --set changes, read its market, and say how."""
+    from market_abm.scenario.documents import parse_assignments
+    from market_abm.scenario.scenario import load_scenario
+
+    scenario = load_scenario(source, parse_assignments(assignments or ()))
+    with working("Reading the market"):
+        notices = scenario.notices
+    for notice in notices:
+        note(notice)
+    return scenario
+
+
+@contextlib.contextmanager
+def working(what: str) -> Iterator[Callable[[str], None]]:
+    """A spinner for work of unknown length. Yields a function that adds a detail."""
+    console = _console(stderr=True)
+    if not console.is_terminal:
+        yield lambda detail: None
+        return
+    with console.status(Text(what)) as status:
+        yield lambda detail: status.update(Text(f"{what}: {detail}"))
+
+
+@contextlib.contextmanager
+def progress_bar(what: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yields a function to call with the count done. A terminal gets a bar, and a log a line every few seconds."""
+    console = _console(stderr=True)
+    if console.is_terminal:
+        columns = (TextColumn(what, markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(what, total=total)
+            yield lambda done: bar.update(task, completed=done)
+        return
+    next_line = time.monotonic() + 5
+
+    def log(done: int) -> None:
+        nonlocal next_line
+        if time.monotonic() >= next_line:
+            next_line = time.monotonic() + 10
+            print(f"{what}: {done:,} of {total:,}", file=sys.stderr, flush=True)
+
+    yield log

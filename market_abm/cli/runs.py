@@ -1,0 +1,128 @@
+"""Commands that make and reopen run folders: run, resume and report."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from market_abm.cli import console
+from market_abm.cli.console import AsJson, Assignments, NoPlots, Out, Printer, Source
+from market_abm.cli.summary import describe_run
+
+if TYPE_CHECKING:
+    from market_abm.model import MarketModel
+    from market_abm.run import Run
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `market-abm run` wrote.")]
+_WORTH_A_CHECKPOINT_SECONDS = 3
+
+
+def run(
+    source: Source,
+    assignments: Assignments = None,
+    engine: Annotated[
+        str, typer.Option(metavar="auto|agents|compiled", help="Both engines give the same prices, bit for bit.")
+    ] = "auto",
+    out: Out = None,
+    as_json: AsJson = False,
+    no_plots: NoPlots = False,
+) -> None:
+    """Run tâtonnement, and save prices, figures and a report."""
+    from market_abm.equilibrium import equilibrium_of
+    from market_abm.storage import folders, runs
+    from market_abm.views.export import VIEW_FILES
+
+    scenario = console.open_scenario(source, assignments)
+    folder = out or folders.unused_folder(scenario.name)
+    folders.check_writable(folder, runs.KIND, runs.DATA_FILES + (() if no_plots else VIEW_FILES))
+    with console.working("Solving for the equilibrium") as detail:
+        equilibrium_of(scenario.market, detail)
+        model = scenario.model()
+    steps = model.suggested_steps() if scenario.steps is None else scenario.steps
+    _play(model, steps, engine, scenario.titled, folder, Printer(as_json), plots=not no_plots)
+
+
+def resume(folder: Folder, as_json: AsJson = False, no_plots: NoPlots = False) -> None:
+    """Finish a run that was interrupted or killed, with the same result as an unbroken one."""
+    from market_abm.storage.runs import resume_model
+
+    with console.working("Opening the run"):
+        model, saved = resume_model(folder)
+    printer = Printer(as_json)
+    if model.stop or saved.status != "interrupted":
+        console.note(f"There is nothing to resume: the run ended at step {saved.steps:,}.")
+        _finish(saved, folder, printer)
+        return
+    console.note(f"Resuming at step {saved.steps:,} of {saved.target:,}.")
+
+    def titled(result: Run) -> Run:
+        return replace(result, title=saved.title, description=saved.description)
+
+    _play(model, saved.target - saved.steps, saved.engine, titled, folder, printer, plots=not no_plots)
+
+
+def report(folder: Folder, as_json: AsJson = False) -> None:
+    """Write report.html and the figures of a saved run."""
+    from market_abm.storage import folders, runs
+    from market_abm.views.export import write_views
+
+    saved, printer = runs.load_run(folder), Printer(as_json)
+    with console.working("Drawing"), folders.writing(folder, runs.KIND, update=True) as place:
+        write_views(saved, place)
+    printer.line(f"Open {folder / 'report.html'}")
+    printer.result({"report": str(folder / "report.html")})
+
+
+def _play(
+    model: MarketModel,
+    steps: int,
+    engine: str,
+    titled: Callable[[Run], Run],
+    folder: Path,
+    printer: Printer,
+    plots: bool,
+) -> None:
+    """Run with a progress bar and checkpoints, save, and describe."""
+    checkpoint_at = 0.0
+    reported_at, reported_round = time.monotonic(), model.round
+
+    def on_progress(_: MarketModel) -> None:
+        nonlocal checkpoint_at, reported_at, reported_round
+        show(model.round)
+        now = time.monotonic()
+        seconds_left = (now - reported_at) * (model.target - model.round) / max(1, model.round - reported_round)
+        if now >= checkpoint_at and seconds_left > _WORTH_A_CHECKPOINT_SECONDS:
+            titled(model.result()).save(folder, plots=False)
+            # Checkpoints take at most a twentieth of the time.
+            checkpoint_at = time.monotonic() + max(5, 20 * (time.monotonic() - now))
+        reported_at, reported_round = time.monotonic(), model.round
+
+    try:
+        with console.progress_bar("Steps", model.round + steps) as show:
+            result = titled(model.run(steps, engine=engine, progress=on_progress))
+        with console.working("Saving"):
+            result.save(folder, plots)
+    except KeyboardInterrupt:
+        result = titled(model.result())
+        result.save(folder, plots=False)
+        _finish(result, folder, printer, interrupted=True)
+    _finish(result, folder, printer)
+
+
+def _finish(result: Run, folder: Path, printer: Printer, interrupted: bool = False) -> None:
+    for notice in result.notices:
+        console.note(notice)
+    describe_run(printer, result, folder)
+    printer.result(result.summary())
+    if interrupted:
+        command = "resume" if result.status == "interrupted" else "report"
+        console.note(f"Interrupted and saved. Go on with: market-abm {command} {folder}")
+        raise typer.Exit(console.EXIT_INTERRUPTED)
+    if result.status != "completed":
+        console.complain(result.message)
+        raise typer.Exit(console.EXIT_DIVERGED if result.status == "diverged" else console.EXIT_BAD_INPUT)

@@ -1,0 +1,1 @@
+"""Scenario files: their schema, how they are read and written, and the markets they describe."""

@@ -1,0 +1,112 @@
+"""From a scenario's [market] table to a `Market`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from market_abm import limits
+from market_abm.errors import InputError, counted, spelling
+from market_abm.market import Market
+from market_abm.market.inputs import check_size
+from market_abm.numeric import amount
+from market_abm.scenario.random_markets import random_budgets, random_values, rows_summing_to_one
+from market_abm.scenario.schema import MarketSpec
+
+SOURCES = ("valuations", "file", "random")
+RATINGS_ADVICE = (
+    "Download snapshots/100K/ratings.dat from github.com/sidooms/MovieTweetings, then add "
+    "--set market.file=path/to/ratings.dat"
+)
+
+
+def market_seed(spec: MarketSpec, seed: int) -> int | None:
+    """The seed that the market is drawn from, or None if nothing in it is random."""
+    if spec.random:
+        return seed if spec.random.seed is None else spec.random.seed
+    return seed if _has_random_budgets(spec) else None
+
+
+def build_market(spec: MarketSpec, seed: int) -> tuple[Market, str]:
+    """The market, and a line on how its file was read if it has one."""
+    drawn_from = market_seed(spec, seed) or 0
+    parts, notice = _from_source(spec, drawn_from)
+    for key in ("goods", "buyers"):
+        if isinstance(getattr(spec, key), list):
+            parts[key] = getattr(spec, key)
+        elif getattr(spec, key) is not None and not _is_single_value(spec):
+            raise InputError(f"market.{key}: a number goes with a single number for valuations. Give a list of names.")
+    random = _has_random_budgets(spec)
+    given = {"budgets": 1 if random else spec.budgets, "supplies": spec.supplies}
+    market = Market(utility=spec.utility, **(parts | {key: value for key, value in given.items() if value is not None}))
+
+    changes = {"budgets": random_budgets(market.n_buyers, drawn_from)} if random else {}
+    by_recipe = bool(spec.random or spec.movies)
+    # Typed numbers are scaled as fractions, so that exact arithmetic still gets what the user meant.
+    numbers = market.quantities(
+        exact=not by_recipe and market.n_buyers * market.n_goods <= limits.MAX_EXACT_VALUES / 10
+    )
+    if by_recipe if spec.normalize_values is None else spec.normalize_values:
+        changes["valuations"] = rows_summing_to_one(numbers.valuations)
+    if (random and not market.quasi_linear) if spec.normalize_budgets is None else spec.normalize_budgets:
+        budgets = changes.get("budgets", numbers.budgets)
+        changes["budgets"] = budgets / budgets.sum()
+    return (market.replace(**changes) if changes else market), notice
+
+
+def _has_random_budgets(spec: MarketSpec) -> bool:
+    if spec.budgets is None:
+        return bool(spec.random or spec.movies)
+    return isinstance(spec.budgets, str) and spelling(spec.budgets) == "random"
+
+
+def _is_single_value(spec: MarketSpec) -> bool:
+    return isinstance(spec.valuations, int | float | str)
+
+
+def _from_source(spec: MarketSpec, seed: int) -> tuple[dict[str, Any], str]:
+    if spec.movies and spec.file is None:
+        raise InputError(f"The movie market needs a ratings file. {RATINGS_ADVICE}")
+    given = [source for source in SOURCES if getattr(spec, source) is not None]
+    if len(given) != 1:
+        raise InputError(
+            f"[market] gives {' and '.join(given) or 'no valuations'}. Give one of valuations = [[8, 4], [2, 6]], "
+            'file = "values.csv", or a [market.random] table.'
+        )
+    if spec.file is not None:
+        return _from_ratings(spec, spec.file, spec.movies.min_ratings) if spec.movies else _from_table(spec, spec.file)
+    if spec.read.model_fields_set:
+        raise InputError("[market.read] says how to read market.file, and there is none. Remove it, or give a file.")
+    if recipe := spec.random:
+        values = random_values(recipe.distribution, recipe.buyers, recipe.goods, seed, recipe.values_per_buyer)
+        return {"valuations": values}, ""
+    if not _is_single_value(spec):
+        return {"valuations": spec.valuations}, ""
+    value = amount(spec.valuations, "market.valuations")
+    n, m = (len(names) if isinstance(names, list) else names or 1 for names in (spec.buyers, spec.goods))
+    check_size(n, m, n * m)
+    return {"valuations": np.full((n, m), value if n * m <= limits.MAX_EXACT_VALUES else float(value))}, ""
+
+
+def _from_table(spec: MarketSpec, file: str) -> tuple[dict[str, Any], str]:
+    from market_abm.readers.tables import read_table
+
+    table = read_table(Path(file), spec.read)
+    for key in ("goods", "buyers"):
+        names, own = getattr(spec, key), list(getattr(table, key) or ())
+        if isinstance(names, list) and names != own and set(names) == set(own):
+            raise InputError(f"market.{key} lists the file's names in another order, which would swap them. Remove it.")
+    return {key: getattr(table, key) for key in ("valuations", "budgets", "supplies", "goods", "buyers")}, table.notice
+
+
+def _from_ratings(spec: MarketSpec, file: str, min_ratings: int) -> tuple[dict[str, Any], str]:
+    from market_abm.readers.movies import movie_valuations
+
+    values, users, movies = movie_valuations(Path(file), min_ratings, spec.read)
+    notice = (
+        f"{Path(file).name}: read as user, movie, rating; kept {counted(len(users), 'user')} and "
+        f"{counted(len(movies), 'movie')} with at least {min_ratings} ratings, and filled the gaps by SoftImpute."
+    )
+    return {"valuations": values, "buyers": users, "goods": movies}, notice

@@ -1,0 +1,217 @@
+"""A scenario: a market and how to run it."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from market_abm import limits
+from market_abm.errors import InputError, printable, quoted, suggestion
+from market_abm.market import Event, Market
+from market_abm.readers.text import read_text
+from market_abm.rules.ties import TieRule, as_tie_rule, settings_taken_by
+from market_abm.scenario import documents
+from market_abm.scenario.bundled import bundled_files
+from market_abm.scenario.markets import build_market, market_seed
+from market_abm.settings import Settings, resolve
+
+if TYPE_CHECKING:
+    from market_abm.model import MarketModel
+    from market_abm.run import Run
+
+_RULE_SETTINGS = ("script", "good", "depth")
+
+
+class Scenario:
+    """A checked scenario. `load_scenario` reads one from a file.
+
+    Args:
+        document: The scenario's tables, as `tomllib` would give them. Paths are relative to the working folder.
+        name: A short name, used for the run folder.
+        label: What to call it in error messages.
+    """
+
+    def __init__(self, document: Mapping[str, Any], name: str = "scenario", label: str = "") -> None:
+        self.name, self.label = name, label
+        with _named(label):
+            documents.check_format(dict(document))
+            self.document = documents.with_absolute_paths(documents.respelled(document), Path.cwd())
+            self.spec = documents.validated(self.document)
+        self._built: tuple[Market, str] | None = None
+
+    @property
+    def title(self) -> str:
+        return self.spec.title or self.name
+
+    @property
+    def description(self) -> str:
+        return " ".join(self.spec.description.split())
+
+    @property
+    def steps(self) -> int | None:
+        """The number of rounds, or None for as many as it takes to settle."""
+        return self.spec.steps
+
+    @property
+    def market(self) -> Market:
+        """The market, which is read or drawn on first use."""
+        return self._build()[0]
+
+    @property
+    def market_key(self) -> str:
+        """Text that is equal for scenarios that describe their market the same way."""
+        return json.dumps([self.document["market"], market_seed(self.spec.market, self.spec.seed)], default=repr)
+
+    def _build(self) -> tuple[Market, str]:
+        if self._built is None:
+            with _named(self.label):
+                self._built = build_market(self.spec.market, self.spec.seed)
+        return self._built
+
+    @property
+    def notices(self) -> list[str]:
+        """How the market's file was read, and which settings have no effect."""
+        ties, auctioneer = self.spec.ties, self.spec.auctioneer
+        taken = {key for name in self._rule_names() for key in settings_taken_by(name)}
+        idle = [f"ties.{key}" for key in _RULE_SETTINGS if getattr(ties, key) is not None and key not in taken]
+        idle += ["ties.others"] * ("others" in ties.model_fields_set and ties.coalition is None)
+        idle += ["auctioneer.decay"] * (auctioneer.decay is not None and auctioneer.schedule != "geometric")
+        unused = [f"{key} has no effect under the rules that this scenario chooses." for key in idle]
+        return [notice for notice in (self._build()[1], *unused) if notice]
+
+    def with_settings(self, settings: Mapping[str, Any]) -> Scenario:
+        """A copy with some keys changed, such as `{"auctioneer.step_size": 0.01}`. None unsets a key."""
+        with _named(self.label):
+            document = documents.with_settings(self.document, settings)
+        changed = Scenario(document, self.name, self.label)
+        if changed.market_key == self.market_key:
+            changed._built = self._built
+        return changed
+
+    def arguments(self) -> dict[str, Any]:
+        """The keyword arguments of `MarketModel` that the scenario stands for."""
+        spec, market = self.spec, self.market
+        with _named(self.label):
+            return dict(spec.auctioneer) | {
+                "tie_breaking": self._tie_breaking(market),
+                "tolerance": spec.ties.tolerance,
+                "tie_log_limit": spec.ties.log_limit,
+                "arithmetic": spec.arithmetic,
+                "max_digits": spec.max_digits,
+                "events": [Event(**dict(event)) for event in spec.events],
+                "record_every": spec.record_every,
+                "rng": spec.seed,
+            }
+
+    def settings(self) -> Settings:
+        """Those arguments resolved to numbers, without building any agents."""
+        market, arguments = self.market, self.arguments()
+        with _named(self.label):
+            return resolve(market, **arguments)
+
+    def model(self, **changes: Any) -> MarketModel:
+        """A model at step 0. `changes` replace arguments of `MarketModel`."""
+        from market_abm.model import MarketModel
+
+        arguments: dict[str, Any] = {"market": self.market, **self.arguments(), **changes}
+        with _named(self.label):
+            return MarketModel(**arguments)
+
+    def run(
+        self, steps: int | None = None, *, engine: str = "auto", progress: Callable[[MarketModel], None] | None = None
+    ) -> Run:
+        """Build the model and run it; see `MarketModel.run`."""
+        return self.titled(self.model().run(self.steps if steps is None else steps, engine=engine, progress=progress))
+
+    def titled(self, run: Run) -> Run:
+        """The run with this scenario's title and description."""
+        return replace(run, title=self.title, description=self.description)
+
+    def _rule_names(self) -> list[str]:
+        """The main rule, then the others in use."""
+        ties = self.spec.ties
+        main = ties.rule or ("scripted" if ties.script and "scripted" not in ties.buyers.values() else "first")
+        return [main, *ties.buyers.values(), *[ties.others] * (ties.coalition is not None)]
+
+    def _tie_breaking(self, market: Market) -> list[TieRule]:
+        ties, names = self.spec.ties, self._rule_names()
+        given = ties.model_dump(include=set(_RULE_SETTINGS), exclude_none=True)
+        made = {name: as_tie_rule(name, "ties.rule", **given) for name in dict.fromkeys(names)}
+        rules = [made[names[0] if ties.coalition is None else ties.others]] * market.n_buyers
+        for buyer in ties.coalition or ():
+            rules[market.buyer_index(buyer, "ties.coalition")] = made[names[0]]
+        for buyer, name in ties.buyers.items():
+            rules[market.buyer_index(buyer, "ties.buyers")] = made[name]
+        return rules
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}: {self.title}>"
+
+
+@contextlib.contextmanager
+def _named(label: str) -> Iterator[None]:
+    """Say which file an error is in, unless the error does."""
+    try:
+        yield
+    except InputError as error:
+        if not label or label in str(error)[:300]:
+            raise
+        error.args = (f"{label}{', ' if str(error).startswith('line ') else ': '}{error}",)
+        raise error from None
+
+
+def load_scenario(source: str | os.PathLike[str], settings: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a bundled scenario by name, a scenario file, a run folder's scenario, or a table of valuations.
+
+    Args:
+        source: The name or the path.
+        settings: Keys to change, such as `{"steps": 500, "ties.rule": "last"}`. Paths here are relative to the
+            working folder.
+    """
+    path = _locate(source)
+    name = path.parent.name if path.name == "scenario.toml" else path.name.partition(".")[0] or "market"
+    label = printable(path.name)
+    if path.suffix.lower() != ".toml" and not path.name.lower().endswith(".toml.txt"):
+        document: documents.Document = {"market": {"file": str(path)}}
+    else:
+        text = read_text(path, limit=limits.MAX_SCENARIO_BYTES)
+        with _named(label):
+            document = documents.parse_toml(text)
+            documents.check_format(document)
+            document = documents.with_absolute_paths(documents.respelled(document), path.parent)
+            document = _with_absolute_sweep_paths(document, path.parent)
+    with _named("--set" if settings else ""):
+        document = documents.with_settings(document, settings or {})
+    return Scenario(document, printable(name), label)
+
+
+def _with_absolute_sweep_paths(document: documents.Document, folder: Path) -> documents.Document:
+    def fixed(key: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {inner: fixed(inner, item) for inner, item in value.items()}
+        if isinstance(value, list):
+            return [fixed(key, item) for item in value]
+        return documents.absolute(value, folder) if documents.is_path_key(key.rpartition(".")[2].lower()) else value
+
+    return document | {"sweep": fixed("sweep", document["sweep"])} if "sweep" in document else document
+
+
+def _locate(source: str | os.PathLike[str]) -> Path:
+    path, bundled = Path(documents.absolute(os.fspath(source), Path.cwd())), bundled_files()
+    with contextlib.suppress(OSError, ValueError):
+        if Path(source).is_file():
+            return Path(source).absolute()
+        if isinstance(source, str) and source.lower() in bundled:
+            return bundled[source.lower()]
+        if (path / "scenario.toml").is_file():
+            return path / "scenario.toml"
+        if path.exists():
+            return path
+    hint = suggestion(Path(source).stem, bundled)
+    cure = hint if hint.startswith("Did") else "Check the path, or see `market-abm list`."
+    raise InputError(f"{quoted(os.fspath(source), 200)} is neither a file nor a bundled scenario. {cure}")

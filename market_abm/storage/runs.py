@@ -1,0 +1,168 @@
+"""Run folders. docs/run-folders.md describes the files."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+import zipfile
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from market_abm import limits
+from market_abm.engine.record import Record
+from market_abm.engine.tie_log import TieBreak, TieLog
+from market_abm.equilibrium import Equilibrium
+from market_abm.errors import InputError, printable
+from market_abm.numeric import to_fraction
+from market_abm.run import Run
+from market_abm.scenario.export import rules_have_names, scenario_document, script_of, write_scenario
+from market_abm.scenario.scenario import Scenario, load_scenario
+from market_abm.storage import folders, tables
+
+if TYPE_CHECKING:
+    from market_abm.model import MarketModel
+
+KIND = "run"
+DATA_FILES = ("summary.json", "prices.csv", "ties.csv", "scenario.toml", "state.json", "record.npz")
+_VIEWS = (".png", ".html", ".gif")
+_RUN_FACTS = ("status", "message", "target", "engine", "title", "description")
+
+
+def write_run(run: Run, place: Path) -> None:
+    """Write a run's data files into the place that `folders.writing` gave."""
+    summary, prices, ties, scenario, state, record = (place / name for name in DATA_FILES)
+    folders.write_json(summary, run.summary())
+    tables.write_prices(prices, run.market.goods, run.recorded_steps, run.float_prices)
+    if run.settings.exact:
+        tables.write_prices(place / "prices_exact.csv", run.market.goods, run.recorded_steps, run.prices)
+    tables.write_tie_log(ties, run)
+    obstacles = _write_replay(run, scenario)
+
+    fields = vars(run.record)
+    arrays = {name: _storable(value) for name, value in fields.items() if isinstance(value, np.ndarray)}
+    for number, epoch in enumerate(run.epochs):
+        bought = sparse.coo_array(epoch.equilibrium.spending)
+        arrays[f"equilibrium_{number}_prices"] = epoch.equilibrium.prices
+        arrays[f"equilibrium_{number}_purchases"] = np.array([bought.row, bought.col, bought.data])
+    np.savez(record, memory=run.memory, **arrays)  # type: ignore[arg-type]
+    facts = {name: getattr(run, name) for name in _RUN_FACTS} | {
+        "departures": run.departures,
+        "cannot_resume": obstacles,
+        "equilibrium_methods": [epoch.equilibrium.method for epoch in run.epochs],
+        # As text, because these can be infinite and JSON has no such number.
+        "record": {name: repr(value) for name, value in fields.items() if not isinstance(value, np.ndarray)},
+        "ties_met": run.ties.count,
+        "ties": [[*tie[:3], [[option, str(share)] for option, share in tie.shares.items()]] for tie in run.ties],
+    }
+    state.write_text(json.dumps(facts) + "\n", encoding="utf-8", newline="\n")
+
+
+def _write_replay(run: Run, path: Path) -> list[str]:
+    """Write the scenario, and return the reasons why it cannot take the run any further."""
+    document = scenario_document(run.settings, run.target, run.title, run.description)
+    obstacles, comment = list(run.departures), "Replays this run: market-abm run scenario.toml"
+    if not rules_have_names(run.settings):
+        document["ties"] = script_of(run.ties, run.market) | document["ties"]
+        obstacles.append("its tie rule was given in Python")
+        comment += "\nThe tie rule was given in Python, so its choices are written out as a script."
+        if not run.ties.complete:
+            comment = "Replays only the logged ties. For a full replay, run again with a larger tie_log_limit."
+    if run.departures:
+        comment = f"Does NOT replay this run: {'; '.join(run.departures)}."
+    write_scenario(path, document, run.market, comment)
+    return obstacles
+
+
+def _storable(array: np.ndarray) -> np.ndarray:
+    """Fractions as one run of text, so that nothing is pickled."""
+    if array.dtype != object:
+        return array
+    return np.frombuffer(" ".join(map(str, array.ravel())).encode(), dtype=np.uint8)
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    """Reopen a saved run, without running or solving anything."""
+    return _load(Path(folder))[0]
+
+
+def resume_model(folder: Path) -> tuple[MarketModel, Run]:
+    """A model that stands where a saved run stopped, and that run."""
+    run, scenario, obstacles = _load(folder)
+    if obstacles and run.status == "interrupted":
+        reasons = printable("; ".join(obstacles))
+        raise InputError(f"{printable(str(folder))} cannot be resumed: {reasons}. Run it again from Python.")
+    model = scenario.model()
+    for saved, epoch in zip(run.epochs, model.settings.epochs, strict=False):
+        epoch.market.memo.update(saved.market.memo)
+    model.restore(run)
+    return model, run
+
+
+def _load(folder: Path) -> tuple[Run, Scenario, list[str]]:
+    listed = folders.check_intact(folder, KIND, optional=_VIEWS)
+    for name in set(DATA_FILES).difference(listed):
+        raise folders.damaged(folder, f"{folders.MANIFEST} does not list {name}")
+    scenario = load_scenario(folder / "scenario.toml")
+    settings = scenario.settings()
+    try:
+        facts = json.loads((folder / "state.json").read_bytes())
+        arrays = _read_arrays(folder / "record.npz")
+        for number, method in enumerate(facts["equilibrium_methods"]):
+            market = settings.epochs[number].market
+            buyers, goods, money = arrays[f"equilibrium_{number}_purchases"]
+            spending = sparse.csr_array((money, (buyers.astype(int), goods.astype(int))), market.valuations.shape)
+            saved = Equilibrium.from_spending(market, arrays[f"equilibrium_{number}_prices"], spending, method)
+            market.memo["equilibrium"] = saved
+        run = Run(
+            settings=settings,
+            record=_record(arrays, facts["record"], scenario.market.n_goods, settings.exact),
+            ties=_tie_log(facts, settings.tie_log_limit, settings.exact),
+            departures=tuple(facts["departures"]),
+            memory=arrays["memory"].reshape(2, scenario.market.n_buyers),
+            **{name: facts[name] for name in _RUN_FACTS},
+        )
+        return run, scenario, list(facts["cannot_resume"])
+    except (OSError, ValueError, LookupError, TypeError, RecursionError, MemoryError, zipfile.BadZipFile) as error:
+        raise folders.damaged(folder, f"its record cannot be read ({error})") from None
+
+
+def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > limits.MAX_UNPACKED_BYTES:
+            raise ValueError("it is larger than any that market-abm writes")
+    with np.load(path, allow_pickle=False) as arrays:
+        return dict(arrays)
+
+
+def _record(arrays: dict[str, np.ndarray], numbers: dict[str, str], goods: int, exact: bool) -> Record:
+    fields: dict[str, Any] = {}
+    for field in dataclasses.fields(Record):
+        if field.name in numbers:
+            fields[field.name] = (int if field.type == "int" else float)(numbers[field.name])
+        elif exact and field.name in ("rows", "marked_rows"):
+            texts = arrays[field.name].tobytes().decode().split()
+            fields[field.name] = np.array([Fraction(*map(int, text.split("/"))) for text in texts]).reshape(-1, goods)
+        else:
+            fields[field.name] = arrays[field.name]
+    record = Record(**fields)
+    rows, bands = len(record.row_steps), len(record.band_steps)
+    shapes = {"rows": (rows, goods), "low": (bands, goods), "high": (bands, goods), "total": (goods,)}
+    shapes |= {"error_low": (bands,), "error_high": (bands,), "marked_steps": (3,), "marked_rows": (3, goods)}
+    for name, shape in (shapes | {"extremes": (2,)}).items():
+        if fields[name].shape != shape:
+            raise ValueError(f"{name} does not fit the market")
+    return record
+
+
+def _tie_log(facts: dict[str, Any], limit: int, exact: bool) -> TieLog:
+    log = TieLog(limit)
+    for step, buyer, options, shares in facts["ties"]:
+        chosen = {option: to_fraction(share) if exact else float(share) for option, share in shares}
+        log.add(TieBreak(step, buyer, tuple(options), chosen))
+    log.count = int(facts["ties_met"])
+    return log

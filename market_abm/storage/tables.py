@@ -1,0 +1,61 @@
+"""The CSV files that we write. Floats round-trip, and names stay text in a spreadsheet."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from market_abm.equilibrium import Equilibrium
+from market_abm.readers.spreadsheet import guard
+
+if TYPE_CHECKING:
+    from market_abm.run import Run
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(guard, header))
+        writer.writerows([guard(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+
+
+def write_prices(path: Path, goods: Sequence[str], steps: np.ndarray, prices: np.ndarray) -> None:
+    """`step`, then a column for each good."""
+    write_csv(path, ["step", *goods], ())
+    with path.open("a", encoding="utf-8", newline="") as file:
+        for step, row in zip(steps.tolist(), prices, strict=True):
+            file.write(f"{step},{','.join(map(str, row.tolist()))}\r\n")
+
+
+def write_tie_log(path: Path, run: Run) -> None:
+    """Options are joined by " | ". A split choice gives each option's share after a colon."""
+
+    def choice(shares: dict[str, Any]) -> str:
+        return " | ".join(name if share == 1 else f"{name}: {share}" for name, share in shares.items())
+
+    log = run.tie_log().itertuples(index=False)
+    rows = ((step, buyer, " | ".join(options), choice(shares)) for step, buyer, options, shares in log)
+    write_csv(path, ["step", "buyer", "options", "choice"], rows)
+
+
+EQUILIBRIUM_FILES = ("prices.csv", "allocation.csv", "buyers.csv")
+
+
+def write_equilibrium(folder: Path, equilibrium: Equilibrium) -> None:
+    """A row for each good, for each purchase, and for each buyer."""
+    market = equilibrium.market
+    prices, allocation, buyers = (folder / name for name in EQUILIBRIUM_FILES)
+    write_csv(prices, ["good", "price"], zip(market.goods, equilibrium.prices.tolist(), strict=True))
+    bought = sparse.coo_array(equilibrium.allocation)
+    purchases = zip(bought.row, bought.col, bought.data.tolist(), strict=True)
+    rows = ((market.buyers[i], market.goods[j], units, units * equilibrium.prices.item(j)) for i, j, units in purchases)
+    write_csv(allocation, ["buyer", "good", "units", "spending"], rows)
+    columns = (market.budgets, equilibrium.utilities, equilibrium.leftover, equilibrium.pacing)
+    header = ["buyer", "budget", "utility", "leftover", "pacing"]
+    write_csv(buyers, header, zip(market.buyers, *(column.tolist() for column in columns), strict=True))

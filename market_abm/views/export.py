@@ -1,0 +1,31 @@
+"""Saving a run together with its figures and report."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from market_abm.storage import folders, runs
+
+if TYPE_CHECKING:
+    from market_abm.run import Run
+
+VIEW_FILES = ("prices.png", "error.png", "phase.png", "spending.png", "report.html")
+
+
+def write_views(run: Run, place: Path) -> None:
+    """Write the figures and the report into the place that `folders.writing` gave."""
+    from market_abm.views.figures import figure, figure_kinds
+    from market_abm.views.style import save_figure
+
+    for kind in figure_kinds(run):
+        save_figure(figure(run, kind), place / f"{kind}.png")
+
+
+def save_with_views(run: Run, folder: Path, plots: bool) -> Path:
+    """Write a whole run folder, or nothing."""
+    with folders.writing(folder, runs.KIND) as place:
+        runs.write_run(run, place)
+        if plots:
+            write_views(run, place)
+    return folder
