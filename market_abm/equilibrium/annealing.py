@@ -9,9 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from market_abm.equilibrium.problem import Edges, Grid, Problem
+from market_abm.equilibrium.problem import Edges, Grid, Problem, Product
 
 _TINY = 1e-280
+_LARGEST_LOG = 600.0
 _NEGLIGIBLE = 1e-4  # of the largest payment of both the buyer and the good
 _MINOR = 1e-2  # likewise; pivoting brings back any edge that is dropped by mistake
 _FEW_ENTRIES = 10_000
@@ -21,26 +22,39 @@ def anneal(problem: Problem) -> tuple[Edges, np.ndarray]:
     """The edges likely to carry money in equilibrium, and about how much. They reach every buyer and every good."""
     table, budgets, m = problem.table, problem.budgets, problem.n_goods
     prices, weights = np.ones(table.shape[1]), table.values.copy()
-    for stage in range(7 if sum(table.shape) < 50 else 10):
+    nodes = sum(table.shape)
+    # The more buyers and goods, the closer their near-ties, and the sharper the choice that tells them apart.
+    for stage in range(max(6, min(10, nodes.bit_length() + 2), nodes.bit_length() - 4)):
         sharpness = 2.0**stage
         if stage:
             weights *= weights
-        matrix = table.matrix(weights)
-        transposed = matrix.T
-        boost = np.ones(table.shape[1])  # (old price / new price) ** sharpness
-        for _ in range(3 + 2**stage // 16):
-            demand = transposed @ (budgets / (matrix @ boost))
-            boost[:m] = (prices[:m] / (demand[:m] + _TINY)) ** (sharpness / (1 + sharpness))
+        by_buyer, by_option = table.products(weights)
+        boost = _scale(problem, by_buyer, by_option, prices[:m], sharpness)
         prices *= boost ** (-1 / sharpness)
         if not problem.quasi_linear:
             prices *= budgets.sum() / prices.sum()
-        totals = matrix @ boost
+        totals = by_buyer(boost)
         weights *= table.of_option(boost)
         weights *= table.of_buyer(1 / totals)
         if _worth_pruning(table, weights):
             table, weights = _prune(table, weights, budgets, _NEGLIGIBLE)
     edges, weights = _prune(table, weights, budgets, _MINOR)
     return edges, weights * edges.of_buyer(budgets)
+
+
+def _scale(problem: Problem, by_buyer: Product, by_option: Product, prices: np.ndarray, sharpness: float) -> np.ndarray:
+    """The factor for each column, (old price / new price) ** sharpness, that nearly clears the market.
+
+    Plain sweeps need about `sharpness` of them to converge. With Nesterov's momentum its square root will do.
+    """
+    m = problem.n_goods
+    boost, logs = np.ones(problem.table.shape[1]), np.zeros(m)
+    for sweep in range(2 + int(1.5 * sharpness**0.5)):
+        demand = by_option(problem.budgets / by_buyer(boost))[:m]
+        previous, logs = logs, np.log(prices / (demand + _TINY)) * (sharpness / (1 + sharpness))
+        momentum = max(sweep - 1, 0) / (sweep + 2)
+        boost[:m] = np.exp(np.minimum(logs + momentum * (logs - previous), _LARGEST_LOG))
+    return boost
 
 
 def _worth_pruning(table: Grid | Edges, shares: np.ndarray) -> bool:

@@ -12,19 +12,22 @@ import numpy as np
 from market_abm.equilibrium.certificate import checked, entries
 from market_abm.errors import InputError, quoted
 from market_abm.market import KEEP_NAME, Market
+from market_abm.numeric import amount
+from market_abm.rules.demand import DEFAULT_TOLERANCE, KEEP_RATE, bang_per_buck, best_options
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-def mbb_graph(market: Market, prices: Any, tolerance: float = 1e-12) -> nx.Graph:
+def mbb_graph(market: Market, prices: Any, tolerance: float = DEFAULT_TOLERANCE) -> nx.Graph:
     """Join each buyer to its maximum bang-per-buck options at `prices`, those within `tolerance` of its best.
 
     Edges carry `bang_per_buck` and goods carry `price`. In a quasi-linear market, keeping money is the node
     `("good", "(keep)")`. Those who sit out have no edges.
     """
-    from market_abm.rules.demand import best_options
-
+    width = float(amount(tolerance, "tolerance", zero=True))
+    if width >= 1:
+        raise InputError(f"tolerance: {width:g} makes every option a best one. Use a number below 1.")
     prices = checked(prices, (market.n_goods,), "prices")
     for good in np.flatnonzero(~np.isfinite(prices) | (prices < 0) | (market.active_goods & (prices == 0))):
         raise InputError(f"prices: {quoted(market.goods[good])} costs {prices[good]:g}. Give it a positive price.")
@@ -33,11 +36,12 @@ def mbb_graph(market: Market, prices: Any, tolerance: float = 1e-12) -> nx.Graph
         graph.nodes["good", name]["price"] = price
     if market.quasi_linear:
         graph.add_node(("good", KEEP_NAME), bipartite=1, label=KEEP_NAME, price=1.0)
-    for buyer, options in enumerate(best_options(market, prices, tolerance)):
+    for buyer, options in enumerate(best_options(market, prices, width)):
         goods, values = market.row(buyer)
         for option in options:
-            ratio = 1.0 if option == market.keep else float(values[goods.searchsorted(option)] / prices[option])
-            graph.add_edge(("buyer", market.buyers[buyer]), ("good", market.option_name(option)), bang_per_buck=ratio)
+            keeps = option == market.keep
+            rate = float(KEEP_RATE if keeps else bang_per_buck(values[goods.searchsorted(option)], prices[option]))
+            graph.add_edge(("buyer", market.buyers[buyer]), ("good", market.option_name(option)), bang_per_buck=rate)
     return graph
 
 
@@ -54,8 +58,8 @@ def spending_graph(market: Market, spending: Any) -> nx.Graph:
         )
     graph = _nodes(market)
     graph.add_weighted_edges_from(
-        (("buyer", market.buyers[buyer]), ("good", market.goods[good]), amount)
-        for buyer, good, amount in zip(buyers.tolist(), goods.tolist(), money.tolist(), strict=True)
+        (("buyer", market.buyers[buyer]), ("good", market.goods[good]), paid)
+        for buyer, good, paid in zip(buyers.tolist(), goods.tolist(), money.tolist(), strict=True)
     )
     return graph
 

@@ -1,7 +1,12 @@
-"""The solver's loops, compiled. Only large markets import this module."""
+"""The moves on a forest, compiled. Only large markets import this module, and with it Numba."""
+
+from numba.extending import register_jitable
 
 from market_abm.equilibrium import forest
 from market_abm.jit import compiled
+
+for _helper in forest.HELPERS:
+    register_jitable(error_model="numpy")(_helper)
 
 add_edges = compiled(forest.add_edges)
 rebalance = compiled(forest.rebalance)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from market_abm.market import Market
+
+Product = Callable[[np.ndarray], np.ndarray]
 
 _SMALL_TABLE = 10_000  # cells; below this a sparse layout costs more than it saves
 
@@ -39,8 +41,10 @@ class Grid:
     def option_max(self, entries: np.ndarray) -> np.ndarray:
         return entries.max(axis=0)
 
-    def matrix(self, entries: np.ndarray) -> Any:
-        return entries
+    def products(self, entries: np.ndarray) -> tuple[Product, Product]:
+        """Multiplication by the matrix of `entries`, and by its transpose. Both see later changes to `entries`."""
+        # Not `@`: BLAS adds in an order that depends on its number of threads.
+        return partial(np.einsum, "ij,j->i", entries), partial(np.einsum, "ij,i->j", entries)
 
     def select(self, chosen: np.ndarray) -> Edges:
         flat = np.flatnonzero(chosen)
@@ -73,8 +77,9 @@ class Edges:
     def option_max(self, entries: np.ndarray) -> np.ndarray:
         return _group_max(self.options, entries, self.shape[1])
 
-    def matrix(self, entries: np.ndarray) -> Any:
-        return sparse.csr_array((entries, self.options, self.starts), shape=self.shape)
+    def products(self, entries: np.ndarray) -> tuple[Product, Product]:
+        matrix = sparse.csr_array((entries, self.options, self.starts), shape=self.shape, copy=False)
+        return matrix.__matmul__, matrix.T.__matmul__
 
     def select(self, chosen: np.ndarray) -> Edges:
         at = np.flatnonzero(chosen)

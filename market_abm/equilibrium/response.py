@@ -22,18 +22,18 @@ def respond(problem: Problem, rounds: int) -> Iterator[tuple[int, tuple[np.ndarr
     edges = table.select(wanted)
     prices = np.ones(table.shape[1])
     bids = wanted.astype(float)
-    matrix = table.matrix(bids)  # shares its numbers with `bids`
-    transposed, all_buyers, all_options = matrix.T, np.ones(table.shape[0]), np.ones(table.shape[1])
+    by_buyer, by_option = table.products(bids)
+    all_buyers, all_options = np.ones(table.shape[0]), np.ones(table.shape[1])
     least = _LEAST_SHARE * wanted * table.of_buyer(budgets)
     due = 1
     for done in range(rounds + 1):
         if done:
             bids *= table.values
             bids /= table.of_option(prices)
-        bids *= table.of_buyer(budgets / (matrix @ all_options))
+        bids *= table.of_buyer(budgets / by_buyer(all_options))
         if done % _CHECKS_APART == 0:
             np.maximum(bids, least, out=bids)
-        prices[:m] = (transposed @ all_buyers)[:m]
+        prices[:m] = by_option(all_buyers)[:m]
         if done in (due, rounds):
             yield done, (prices.copy(), edges, bids[wanted])
             due += max(_CHECKS_APART, done // 10)

@@ -14,6 +14,7 @@ from market_abm.equilibrium.certificate import TOLERANCE, Certificate, certify, 
 from market_abm.equilibrium.exact import ExactEquilibrium, exact_equilibrium
 from market_abm.errors import InputError
 from market_abm.market import Market
+from market_abm.rules.demand import DEFAULT_TOLERANCE
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -97,7 +98,8 @@ class Equilibrium:
         """The money that each buyer keeps."""
         buyers, _, money = self._purchases
         kept = self.market.budgets - np.bincount(buyers, money, self.market.n_buyers)
-        return _frozen(np.where(abs(kept) <= _ROUNDING * self.market.budgets, 0, kept))
+        rounding = _ROUNDING + np.finfo(float).eps * np.bincount(buyers, minlength=self.market.n_buyers)
+        return _frozen(np.where(abs(kept) <= rounding * self.market.budgets, 0, kept))
 
     @cached_property
     def pacing(self) -> np.ndarray:
@@ -148,7 +150,7 @@ class Equilibrium:
         """Who spends on what; see `spending_graph`."""
         return graphs.spending_graph(self.market, _sparse_table(self.market, *self._purchases))
 
-    def mbb_graph(self, tolerance: float = 1e-12) -> nx.Graph:
+    def mbb_graph(self, tolerance: float = DEFAULT_TOLERANCE) -> nx.Graph:
         """Each buyer's best options at these prices; see `mbb_graph`."""
         return graphs.mbb_graph(self.market, self.prices, tolerance)
 
@@ -162,7 +164,9 @@ class Equilibrium:
         table = _sparse_table(self.market, *self._purchases[:2], numbers)
         if not self.market.is_sparse:
             return _frozen(table.toarray())
-        return table.copy()
+        for part in (table.data, table.indices, table.indptr):
+            _frozen(part)
+        return table
 
 
 def _sparse_table(market: Market, buyers: np.ndarray, goods: np.ndarray, numbers: np.ndarray) -> Any:

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,8 +23,6 @@ Progress = Callable[[str], None]
 
 _ROUNDS = 10_000
 _SLACK = 1e-13  # above rounding error, and below the default width of a tie
-_INTERPRETED_WORK = 500  # up to here, the interpreter is done before Numba would have loaded
-_BLAS_LOCK = threading.RLock()
 
 
 def solve(
@@ -44,14 +39,16 @@ def solve(
         market: The market to solve.
         method: "auto", which is exact up to rounding, or "proportional-response", the paper's slow reference.
         tolerance: The largest residual that counts as certified. Proportional response stops on reaching it.
-        rounds: The most rounds of pivoting or of proportional response. Default 10,000.
+        rounds: The most rounds. Default 10,000 of proportional response; pivoting gets all that it needs.
         progress: Called with a few words on each stage of the work.
     """
     if not isinstance(market, Market):
         raise InputError(f"solve: expected a Market and found {type(market).__name__}. Use solve(Market(valuations)).")
     method = one_of(method, METHODS, "method")
     tolerance = float(amount(tolerance, "tolerance", zero=True))
-    rounds = _ROUNDS if rounds is None else whole(rounds, "rounds")
+    if rounds is None:
+        rounds = _ROUNDS + (market.n_buyers + market.n_goods if method == "auto" else 0)
+    rounds = whole(rounds, "rounds")
     report = progress or (lambda text: None)
     problem = Problem.of(market)
 
@@ -59,13 +56,12 @@ def solve(
         return Equilibrium.from_spending(market, *_in_users_terms(market, prices, edges, money), method, tolerance)
 
     # Whatever overflows on the way, the certificate has the last word.
-    with _one_blas_thread(), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         if method == "auto":
             report("Estimating equilibrium prices")
             edges, money = anneal(problem)
             report("Settling who buys what")
-            large = problem.n_goods + len(money) // 20 > _INTERPRETED_WORK
-            return checked(*pivot(problem, edges, money, slack=_SLACK, rounds=rounds, compile=large))
+            return checked(*pivot(problem, edges, money, slack=_SLACK, rounds=rounds))
         for done, state in respond(problem, rounds):
             answer = checked(*state)
             report(f"Proportional response, round {done:,}: residual {answer.residual:.1e}")
@@ -88,17 +84,3 @@ def _in_users_terms(market: Market, prices: np.ndarray, edges: Edges, money: np.
     spent = edges.options < len(goods)
     starts = np.searchsorted(buyers[edges.buyers[spent]], np.arange(market.n_buyers + 1))
     return per_unit, sparse.csr_array((money[spent], goods[edges.options[spent]], starts), market.valuations.shape)
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """BLAS adds in an order that depends on its thread count. That count is global, hence the lock."""
-    with _BLAS_LOCK, _thread_pools().limit(limits=1, user_api="blas"):
-        yield
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

@@ -53,3 +53,11 @@ def hard_market(kind, seed, largest=12):
     values[0, 0] = values[0, 0] or 1
     layout = sparse.csr_array if rng.random() < 0.3 else np.asarray
     return Market(layout(values), budgets, supplies, UTILITIES[rng.integers(2)])
+
+
+def random_sparse(buyers, goods, utility):
+    """Each buyer wants about five goods."""
+    rng = np.random.default_rng(buyers)
+    places = (np.repeat(np.arange(buyers), 5), rng.integers(goods, size=5 * buyers))
+    values = sparse.csr_array((rng.uniform(1, 5, 5 * buyers), places), shape=(buyers, goods))
+    return Market(values, rng.uniform(0.5, 3, buyers), rng.integers(1, 3, goods), utility)
