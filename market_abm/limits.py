@@ -9,6 +9,7 @@ MAX_BUYERS = 2_000_000
 MAX_GOODS = 200_000
 MAX_VALUES = 50_000_000  # cells of a dense market, or entries of a sparse one
 MAX_CELLS_PER_VALUE = 4  # a table may have this many times MAX_VALUES cells, with its names and unused columns
+MAX_SHEET_CELLS = 20_000_000
 MAX_LINE_CHARACTERS = 64 * 2**20
 MAX_COMPLETED_VALUES = 10_000_000  # users times movies, in the movie recipe
 

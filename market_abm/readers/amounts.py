@@ -131,6 +131,8 @@ class NumberReader:
             self.reading.note(f"currency sign {self.currency} dropped")
         if "," in cell:
             self.reading.note("decimal commas" if with_comma else "commas read as thousands separators")
+        if with_comma and "." in cell:
+            self.reading.note("points read as thousands separators")
         if number.percent:
             self.reading.note("percentages read as hundredths")
         nearest = float(literal)

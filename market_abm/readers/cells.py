@@ -45,6 +45,7 @@ _WITH_POINT = re.compile(
 )
 _SWAPPED = str.maketrans(".,", ",.")
 _UNGROUPED = str.maketrans("", "", ",' ")
+_WHOLE_FLOAT = re.compile(r"[0-9]{1,15}\.0+|[0-9]\.[0-9]{6,}e\+0[0-9]")
 _LONGEST_NUMBER = 400
 
 
@@ -78,6 +79,11 @@ def is_whole(cell: str) -> bool:
     return cell.isascii() and cell.isdigit() and len(cell) <= 30
 
 
+def as_id(cell: str) -> str:
+    """`cell`, with an id that has passed through a float, such as 7.0 or 7.000e+00, as digits again."""
+    return str(int(float(cell))) if _WHOLE_FLOAT.fullmatch(cell) and float(cell).is_integer() else cell
+
+
 def is_padded(cell: str) -> bool:
     """Whether `cell` has leading zeros, as only an id would."""
     return is_whole(cell) and len(cell) > 1 and cell[0] == "0"
@@ -98,4 +104,4 @@ def name_in(cell: str) -> str:
     name = str(trimmed(cell))
     if name.startswith('="') and name.endswith('"') and name.count('"') == 2:
         name = name[2:-1]
-    return unicodedata.normalize("NFC", unguard(name))
+    return unicodedata.normalize("NFC", unguard(name).replace("\xa0", " "))

@@ -9,7 +9,7 @@ from itertools import pairwise
 from market_abm.errors import InputError, counted, listed, quoted, suggestion
 from market_abm.readers.cells import is_failed_value, is_number, is_padded, is_whole, name_in, spelled
 from market_abm.readers.grid import Block, Grid, Row
-from market_abm.readers.headings import names_rows, role
+from market_abm.readers.headings import names_ids, names_rows, role
 from market_abm.readers.options import setting
 
 _EPOCH_SECONDS = range(5 * 10**8, 4 * 10**9)  # 1985 to 2096
@@ -48,7 +48,11 @@ class Columns:
         return [self._cells[column][k] for k in self._body]
 
     def blocks(self) -> Iterator[Block]:
-        return self.grid.blocks(self.width, self.header)
+        cells = 0
+        for block in self.grid.blocks(self.width, self.header):
+            cells += block.cells.size
+            self.reading.check_cells(cells)
+            yield block
 
     def label(self, column: int) -> str:
         """A column as messages name it."""
@@ -94,11 +98,15 @@ class Columns:
         corner, *others = self.live
         if not self._body:
             return not any(map(is_number, top.values()))
-        if names_rows(top[corner]) and top[corner] not in self.cells(corner) and not self.grid.is_value(top[corner]):
-            return True
-        over_values = [k for k in self.live if top[k] and not self.is_text(k)]
-        numbers = [k for k in over_values if self.grid.is_value(top[k])]
-        words = [k for k in over_values if k not in numbers]
+        over_values = {k for k in self.live if top[k] and not self.is_text(k)}
+        numbers = {k for k in over_values if self.grid.is_value(top[k])}
+        words = sorted(over_values - numbers)
+        if names_rows(top[corner]) and top[corner] not in self.cells(corner):
+            cells = [top[k] for k in sorted(numbers)]
+            may_be_name = role(top[corner]) == "buyer" and not names_ids(top[corner]) and self.is_text(corner)
+            if words or not numbers or not may_be_name or (all(map(is_whole, cells)) and _rises(cells)):
+                return True
+            raise self._doubt(f"{quoted(top[corner])} may be a heading or a buyer's name")
         if any(role(top[k]) in ("budget", "total", "value") for k in words):
             return True
         if words:
@@ -121,6 +129,7 @@ class Columns:
         if named and role(corner_cell) == "good":
             return True
         valued = others if named or not corner_cell else self.live
+        valued = [k for k in valued if not any(map(is_padded, self.cells(k)))]  # a column of ids
         top = [self._cells[k][0] for k in valued]
         below = [cell for k in valued for cell in self.cells(k) if cell]
         if not top or not all(map(is_whole, top)) or len(set(top)) < len(top):
@@ -128,8 +137,9 @@ class Columns:
         if all(map(is_padded, top)) and not any(map(is_padded, below)):
             return True
         if counts_from(top) == 0 and not named:  # the header that pandas writes for unnamed columns
-            beyond = largest(below) >= len(top)
+            beyond = largest(below) > len(top)
             if not corner_cell or (len(top) > 2 and beyond) or (len(top) > 1 and not any(map(is_whole, below))):
+                self.reading.note(f"0, 1, ... taken for column numbers (if values, {setting('header', 'false')})")
                 return True
             doubtful = beyond or len(top) > 2
         elif not corner_cell:

@@ -6,16 +6,16 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 
 from market_abm import limits
 from market_abm.readers.cells import is_number
-from market_abm.readers.grid import Grid, Row
+from market_abm.readers.grid import Grid, Row, Run
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
 
 _CANDIDATES = ("::", "\t", ";", ",", "|")
-_CHUNK = 2**20
+_CHUNK = 2**19
 _DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t]*\n', re.IGNORECASE)
 _BARE_NUMBER = re.compile(r'\s*"?[0-9.eE+-]+"?\s*')
 
@@ -32,25 +32,39 @@ def text_grid(text: str, reading: Reading) -> Grid:
     )
     if delimiter != " ":
         reading.check_cells(text.count(delimiter))
-    rows = _rows(islice(lines_of(text, reading), skipped, None), delimiter, skipped, reading)
-    return Grid(rows, reading, delimiter)
+    return Grid(_all_rows(text, delimiter, skipped, reading), reading, delimiter)
 
 
-def lines_of(text: str, reading: Reading) -> Iterator[str]:
-    """The lines of `text`, without a second copy of it in memory."""
+def lines_of(text: str, reading: Reading, end: int | None = None) -> Iterator[str]:
+    """The lines of `text` up to the position `end`, without a second copy of it in memory."""
+    return chain.from_iterable(map(io.StringIO, _chunks(text, 0, len(text) if end is None else end, reading)))
 
-    def chunks() -> Iterator[io.StringIO]:
-        start = 0
-        while start < len(text):
-            end = text.find("\n", start + _CHUNK) + 1 or len(text)
-            if end - start > _CHUNK + limits.MAX_LINE_CHARACTERS:
-                raise reading.error(
-                    f"a line is longer than the limit of {limits.MAX_LINE_CHARACTERS:,} characters. Use a long table."
-                )
-            yield io.StringIO(text[start:end])
-            start = end
 
-    return chain.from_iterable(chunks())
+def _chunks(text: str, start: int, stop: int, reading: Reading) -> Iterator[str]:
+    while start < stop:
+        end = text.find("\n", start + _CHUNK, stop) + 1 or stop
+        if end - start > _CHUNK + limits.MAX_LINE_CHARACTERS:
+            raise reading.error(
+                f"a line is longer than the limit of {limits.MAX_LINE_CHARACTERS:,} characters. Use a long table."
+            )
+        yield text[start:end]
+        start = end
+
+
+def _all_rows(text: str, delimiter: str, skipped: int, reading: Reading) -> Iterator[Row | Run]:
+    """The rows after the first `skipped` lines. Past the last quotation mark, whole chunks are split at once."""
+    head = sum(map(len, islice(lines_of(text, reading), skipped)))
+    end = len(text) if delimiter == " " else text.find("\n", max(head, text.rfind('"'))) + 1 or len(text)
+    yield from _rows(islice(lines_of(text, reading, end), skipped, None), delimiter, skipped, reading)
+    done = text.count("\n", 0, end)
+    for chunk in _chunks(text, end, len(text), reading):
+        lines = chunk.removesuffix("\n").split("\n")
+        counts = set(map(str.count, lines, repeat(delimiter)))
+        if len(counts) == 1 and "#" not in chunk:
+            yield Run(done + 1, counts.pop() + 1, chunk.removesuffix("\n").replace(delimiter, "\n").split("\n"))
+        else:
+            yield from enumerate((line.split(delimiter) for line in lines), done + 1)
+        done += len(lines)
 
 
 def _likeliest_delimiter(lines: Iterable[str]) -> str:
@@ -76,7 +90,7 @@ def _rows(lines: Iterator[str], delimiter: str, skipped: int, reading: Reading) 
         yield from ((number, line.rstrip("\n").split(delimiter)) for number, line in enumerate(lines, skipped + 1))
         return
     if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+        lines = (line.replace("\t", " ").replace("\xa0", " ").strip() + "\n" for line in lines)
     after_quote = re.compile(rf'(?<!")" +(?={re.escape(delimiter)}|$)')
 
     def tidied() -> Iterator[str]:

@@ -13,7 +13,7 @@ import numpy as np
 from market_abm import limits
 from market_abm.errors import listed, quoted
 from market_abm.readers.amounts import NumberReader
-from market_abm.readers.cells import Stored, name_in
+from market_abm.readers.cells import Stored, is_number, name_in
 from market_abm.readers.draft import Axis, Draft, Entries
 from market_abm.readers.grid import Grid, Row
 from market_abm.readers.long import Register, long_draft
@@ -62,6 +62,13 @@ def is_records(document: Any) -> bool:
     return type(document) is list and bool(document) and all(isinstance(item, Members) for item in document)
 
 
+def is_labelled_rows(document: Any) -> bool:
+    """Whether `document` is a list of lists that begins with a heading or a name."""
+    if type(document) is not list or not all(type(row) is list for row in document):
+        return False
+    return any(type(cell) is str and not is_number(cell) for row in document[:1] for cell in row[:2])
+
+
 def sections(document: Any, reading: Reading) -> dict[str, Any]:
     """The parts of a market under their keys. A document without a key for valuations is all valuations."""
     if not isinstance(document, Members):
@@ -100,6 +107,11 @@ def records_grid(records: list[Members], reading: Reading) -> Grid:
 
     options = reading.options.model_copy(update={"header": True, "comments": False, "skip_rows": 0})
     return Grid(rows(), replace(reading, options=options))
+
+
+def rows_grid(rows: list[list[Any]], reading: Reading) -> Grid:
+    """A list of lists as a table. The delimiter has short rows refused, and text such as "1.250" read as in CSV."""
+    return Grid(((number, list(map(cell_of, row))) for number, row in enumerate(rows, start=1)), reading, ",")
 
 
 def table_draft(table: Any, reading: Reading) -> Draft:

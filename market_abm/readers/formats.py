@@ -53,6 +53,8 @@ def read_draft(data: bytes, reading: Reading) -> Draft:
     parts = documents.sections(content, reading)
     if documents.is_records(parts["valuations"]):
         draft = _grid_draft(documents.records_grid(parts["valuations"], reading))
+    elif documents.is_labelled_rows(parts["valuations"]):
+        draft = _grid_draft(documents.rows_grid(parts["valuations"], reading))
     else:
         draft = _without_grid_options(documents.table_draft(parts["valuations"], reading), reading)
     if reading.options.goods_in_rows:
@@ -89,6 +91,8 @@ def _opened(data: bytes, reading: Reading) -> Any:
     text, assumed = decode(data, reading.name, reading.options.encoding, option)
     if assumed:
         reading.note(f"encoding taken to be Windows-1252 (if names look wrong, {option.format('cp1250')} or another)")
+    if text.startswith("```"):  # pasted with its Markdown fence; the lines keep their numbers
+        text = "\n" + text.partition("\n")[2].rstrip().removesuffix("```")
     if _MATRIX_MARKET.match(text):
         return read_matrix_market(text, reading)
     if _JSON.match(text) or reading.name.lower().removesuffix(".gz").endswith((".json", ".jsonl")):

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -30,21 +30,34 @@ class Block(NamedTuple):
     cells: np.ndarray
 
 
+class Run(NamedTuple):
+    """Consecutive rows of one length with no "#" in them, as one flat list, which spares a step for each row."""
+
+    first: int
+    width: int
+    cells: list[str]
+
+    def rows(self) -> Iterator[Row]:
+        starts = range(0, len(self.cells), self.width)
+        return enumerate((self.cells[k : k + self.width] for k in starts), self.first)
+
+
 class Grid:
     """A table read once, from top to bottom. Its layout is judged from `sample`, the first rows.
 
     `delimiter` is None for formats with real cells, whose rows may stop at the last filled one.
     """
 
-    def __init__(self, rows: Iterator[Row], reading: Reading, delimiter: str | None = None) -> None:
+    def __init__(self, rows: Iterator[Row | Run], reading: Reading, delimiter: str | None = None) -> None:
         self.reading, self.delimiter = reading, delimiter
         self.words = {trimmed(word).casefold() for word in reading.options.words}
         self.sample: list[Row] = []
         self._comments = 0
         self._top_comment: Row | None = None
+        self._takes_whole: Callable[[Run], bool] = lambda _: False
         self._rest = self._content(rows)
         cells = 0
-        for number, row in self._rest:
+        for number, row in cast("Iterator[Row]", self._rest):
             self.sample.append((number, [trimmed(cell) for cell in row]))
             cells += len(row)
             if cells > _SAMPLE_CELLS and len(self.sample) > 8:
@@ -70,11 +83,25 @@ class Grid:
         cells: list[str] = []
         notes: list[Row] = []  # lines of prose, which are notes if no data follows
         previous = self.sample[0][0]
-        for number, row in rows:
-            if row == repeated:
+
+        def is_regular(run: Run) -> bool:
+            """Whether none of the rows can be ragged, empty, a note or the header again."""
+            last = list(map(str.strip, run.cells[width - 1 :: width]))
+            alike = run.width == width and not notes and not (repeated and repeated[-1] in last)
+            return alike and all(last)
+
+        self._takes_whole = is_regular
+        for item in rows:
+            if isinstance(item, Run):
+                previous = item.first + len(item.cells) // width - 1
+                yield _block([*numbers, *range(item.first, previous + 1)], cells + item.cells)
+                numbers, cells = [], []
+                continue
+            number, row = item
+            if repeated and row[0].strip() == repeated[0] and list(map(trimmed, row)) == repeated:
                 self.reading.note("repeated header skipped")
                 continue
-            if len(row) != width or not row[-1] or notes:
+            if len(row) != width or not row[-1].strip() or notes:
                 if width > 1 and _is_prose(row, apart=bool(notes) or number > previous + 1, short=len(row) < width):
                     notes.append((number, row))
                     continue
@@ -87,17 +114,20 @@ class Grid:
             numbers.append(number)
             cells += row
             if len(cells) >= _BLOCK_CELLS:
-                yield Block(numbers, np.array(cells, dtype=object).reshape(-1, width))
+                yield _block(numbers, cells)
                 numbers, cells = [], []
         if numbers:
-            yield Block(numbers, np.array(cells, dtype=object).reshape(-1, width))
+            yield _block(numbers, cells)
         if notes:
             self.reading.note(f"{counted(len(notes), 'note')} under the table skipped ({quoted(notes[0][1][0], 30)})")
         if self._comments:
             self.reading.note(f"{counted(self._comments, 'comment line')} skipped")
 
-    def _content(self, rows: Iterator[Row]) -> Iterator[Row]:
+    def _content(self, rows: Iterator[Row | Run]) -> Iterator[Row | Run]:
         for row in rows:
+            if isinstance(row, Run):
+                yield from [row] if self._takes_whole(row) else self._content(row.rows())
+                continue
             cells = row[1]
             first = cells[0].strip() if cells else ""
             if not first:
@@ -184,6 +214,10 @@ class Grid:
             cure += f" If the table starts here, use {setting('skip_rows', str(number - 1))}."
         problem = f"it has {counted(len(row), 'cell')}, and row {self.sample[0][0]} has {width:,}."
         return self.reading.error(f"{problem} {cure}", f"row {number}")
+
+
+def _block(numbers: list[int], cells: list[str]) -> Block:
+    return Block(numbers, np.fromiter(cells, object, len(cells)).reshape(len(numbers), -1))
 
 
 def _filled(cells: list[str]) -> int:

@@ -14,7 +14,7 @@ _WORDS: dict[Role, str] = {
     "value": "value val valuation rating score bid utility utilities point star preference wtp willingnesstopay",
     "name": "name firstname lastname fullname surname label nom nombre nome naam who",
     "index": "id index idx no nr number row # unnamed0 level0",
-    "budget": "budget totalbudget buyerbudget",
+    "budget": "budget",
     "supply": "supply supplies totalsupply capacity capacities",
     "total": "total grandtotal subtotal rowtotal columntotal sum summe gesamt somme totale totaal suma итого 合计 合計 "
     "average avg mean",
@@ -25,14 +25,18 @@ _UNIT = re.compile(r"(?<=\w)\s*(?:[(\[].*[)\]]|[ _](?:in )?(?:usd|eur|gbp|[$€�
 _SEPARATORS = re.compile(r"[\s_.:*-]+")
 _QUALIFIER = re.compile(r"(?<=.)(?:id|name|number|nr|no|code|index|idx|key)s?$")
 _ID = re.compile(r"(?i:(?:^|[\s_.-])id)$|[a-z]I[dD]$")
+_BUDGET = re.compile(r"[\w -]+[ _-]budget|budget[ _-]?(?:\d{4}|amount|cap|limit|per[ _-]\w+)")
 _LONGEST = 40
 
 
 def role(heading: str) -> Role:
     """What `heading` announces, in any letter case, in the plural, or with a unit or "id" after it."""
-    if len(heading) > _LONGEST:
+    if len(heading) > _LONGEST or heading.isdigit():
         return ""
-    word = _SEPARATORS.sub("", _UNIT.sub("", heading.strip().casefold()))
+    phrase = _UNIT.sub("", heading.strip().casefold())
+    if "budget" in phrase and _BUDGET.fullmatch(phrase):
+        return "budget"
+    word = _SEPARATORS.sub("", phrase)
     found = _ROLES.get(word) or _ROLES.get(word.removesuffix("s"))
     if found:
         return found

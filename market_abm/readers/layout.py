@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from itertools import groupby
-
 from market_abm.errors import InputError
-from market_abm.readers.cells import is_number, is_padded, is_whole
-from market_abm.readers.columns import Columns
+from market_abm.readers.cells import as_id, is_number, is_padded, is_whole
+from market_abm.readers.columns import Columns, counts_from, largest
 from market_abm.readers.headings import Role, names_ids, role
 from market_abm.readers.options import setting
 
@@ -33,7 +31,7 @@ def long_columns(table: Columns) -> Triple | None:
     buyers, goods = _headed(table, "buyer") or _headed(table, "name"), _headed(table, "good")
     if not buyers and goods and _headed(table, "value"):
         buyers = [k for k in columns if role(table.headings[k]) == "index"]
-    if buyers and goods and (options.layout == "long" or _headings_say_long(table, goods[0])):
+    if buyers and goods and (options.layout == "long" or _headings_say_long(table, buyers[0], goods[0])):
         keys = _one_key(table, buyers, "buyers"), _one_key(table, goods, "goods")
         return *keys, _value_column(table, [k for k in columns if k not in buyers + goods])
     if options.layout == "auto" and not _cells_say_long(table, columns):
@@ -50,6 +48,8 @@ def long_columns(table: Columns) -> Triple | None:
 def _without_index(table: Columns) -> list[int]:
     """The live columns, less those in front that number the rows."""
     columns = table.live
+    if table.header is None and len(columns) > 3 and counts_from(table.cells(columns[0])) in (0, 1):
+        return columns if table.is_text(columns[3]) or table.is_times(columns[3]) else columns[1:]
     while len(columns) > 3 and table.header:
         heading, cells = table.headings[columns[0]], table.cells(columns[0])
         if (heading and role(heading) != "index") or len(set(cells)) < len(cells) or not all(map(is_whole, cells)):
@@ -62,10 +62,15 @@ def _headed(table: Columns, wanted: Role) -> list[int]:
     return [k for k in table.live if role(table.headings[k]) == wanted]
 
 
-def _headings_say_long(table: Columns, goods: int) -> bool:
-    heading = table.headings[goods]
-    generic = heading.casefold().removesuffix("s") in _ALWAYS_GOODS or names_ids(heading)
-    return generic or table.is_text(goods) or bool(_headed(table, "value"))
+def _headings_say_long(table: Columns, buyers: int, goods: int) -> bool:
+    heading, names = table.headings[goods], table.cells(buyers)
+    if names_ids(heading) or table.is_text(goods) or _headed(table, "value"):
+        return True
+    if heading.casefold().removesuffix("s") not in _ALWAYS_GOODS:
+        return False
+    if len(set(names)) == len(names):
+        raise _which_layout(table, f"{table.label(goods)} may hold the ids of goods, or values")
+    return True
 
 
 def _are_keys(table: Columns, chosen: list[int]) -> bool:
@@ -79,7 +84,7 @@ def _cells_say_long(table: Columns, columns: list[int]) -> bool:
     if len(columns) < 3:
         return False
     first, second, third = columns[:3]
-    buyers, goods = table.cells(first), table.cells(second)
+    buyers, goods = (list(map(as_id, table.cells(k))) for k in (first, second))
     if not buyers or (table.is_text(third) and len(columns) == 3 and role(table.headings[first]) != "value"):
         return False
     if role(table.headings[first]) == "value":
@@ -95,16 +100,14 @@ def _cells_say_long(table: Columns, columns: list[int]) -> bool:
         return False
     if names_ids(table.headings[second]) or any(map(is_padded, goods)):
         return not extras or timed or any(repeats)
-    if table.header is None and (not extras or timed):
-        if table.grid.delimiter == "::" or (timed and not table.is_times(third) and any(map(table.is_times, extras))):
-            return True
-    elif extras and not timed:
-        return False
-    return _numbers_are_keys(table, buyers, goods, third)
+    stamped = timed and not table.is_times(third) and any(map(table.is_times, extras))
+    if table.header is None and (stamped or (table.grid.delimiter == "::" and (timed or not extras))):
+        return True
+    return len(extras) <= 3 and _numbers_are_keys(table, buyers, goods, third, bare=not extras or timed)
 
 
-def _numbers_are_keys(table: Columns, buyers: list[str], goods: list[str], third: int) -> bool:
-    """Judge three columns whose second holds whole numbers, with no heading to go by."""
+def _numbers_are_keys(table: Columns, buyers: list[str], goods: list[str], third: int, *, bare: bool) -> bool:
+    """Judge columns whose second holds whole numbers. `bare` is false if more numbers follow the `third`."""
     count = len(buyers)
     distinct = len(set(buyers)), len(set(goods))
     pairs = len(set(zip(buyers, goods, strict=True)))
@@ -112,31 +115,32 @@ def _numbers_are_keys(table: Columns, buyers: list[str], goods: list[str], third
         return False
     if not is_number(buyers[0]):  # names, which a wide table has once each
         headless_or_valued = table.header is None or role(table.headings[third]) == "value"
-        return headless_or_valued and pairs == count and 3 * distinct[0] <= 2 * count
-    if role(table.headings[third]) == "value":
+        return bare and headless_or_valued and pairs == count and 3 * distinct[0] <= 2 * count
+    if bare and role(table.headings[third]) == "value":
         return True
-    grouped = any(
-        1 < size < count and sum(1 for _ in groupby(keys)) == size
-        for keys, size in zip((buyers, goods), distinct, strict=True)
-    )
-    numbered = all(_is_numbering(keys) for keys in (buyers, goods))
-    if table.header:
-        doubtful = count >= 4 and pairs == count and ((grouped and 2 * min(distinct) <= count) or numbered)
-    else:
-        large = min(map(int, goods)) >= 100
-        doubtful = grouped or numbered or large or count >= 20
-    if doubtful:
-        raise table.reading.error(
-            "the first two columns may hold the ids of buyers and goods, or values. Use "
-            f"{setting('layout', 'long')} if each row is a buyer, a good and a value, or {setting('layout', 'wide')} "
-            "if each row is a buyer's values."
-        )
+    if _may_be_keys(table, [list(map(int, buyers)), list(map(int, goods))], third, bare=bare):
+        raise _which_layout(table, "the first two columns may hold the ids of buyers and goods, or values")
     return False
 
 
-def _is_numbering(wholes: list[str]) -> bool:
+def _may_be_keys(table: Columns, keys: list[list[int]], third: int, *, bare: bool) -> bool:
+    """Whether two columns of whole numbers show the marks of ids, which values seldom do by chance."""
+    count, values = len(keys[0]), [as_id(cell) for cell in table.cells(third) if cell]
+    unique = len(set(zip(*keys, strict=True))) >= 0.97 * count
+    reused = any(2 * len(set(key)) <= count for key in keys)
+    unlike_values = max(map(max, keys)) > 5 * max(largest(values), 4) or not all(map(is_whole, values))
+    rising = [k for k in (0, 1) if keys[k] == sorted(keys[k]) and 1 < len(set(keys[k])) < count]
+    grouped = any(len(set(keys[1 - k])) < count or _is_numbering(keys[k]) for k in rising)
+    if bare and count >= 20:
+        return grouped or (unique and (reused or unlike_values))
+    if table.header or not bare:
+        return count >= (4 if bare else 6) and unique and grouped and reused
+    return grouped or unlike_values or (unique and all(map(_is_numbering, keys)))
+
+
+def _is_numbering(wholes: list[int]) -> bool:
     """Whether `wholes` use every number from 0 or 1 up to their largest, and some more than once."""
-    numbers = set(map(int, wholes))
+    numbers = set(wholes)
     return 1 < len(numbers) < len(wholes) and min(numbers) <= 1 and max(numbers) - min(numbers) + 1 == len(numbers)
 
 
@@ -159,6 +163,13 @@ def _value_column(table: Columns, others: list[int]) -> int:
         cause = f"{table.labels(candidates)} may each hold the values" if candidates else "no column holds values"
         raise _which_columns(table, cause)
     return candidates[0]
+
+
+def _which_layout(table: Columns, cause: str) -> InputError:
+    return table.reading.error(
+        f"{cause}. Use {setting('layout', 'long')} if each row is a buyer, a good and a value, or "
+        f"{setting('layout', 'wide')} if each row is a buyer's values."
+    )
 
 
 def _which_columns(table: Columns, cause: str) -> InputError:

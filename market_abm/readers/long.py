@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from market_abm.errors import counted, quoted
 from market_abm.readers.amounts import NumberReader
-from market_abm.readers.cells import is_whole, name_in
+from market_abm.readers.cells import as_id, is_whole, name_in
 from market_abm.readers.columns import Columns
 from market_abm.readers.draft import Axis, Draft, Entries, is_empty
 from market_abm.readers.duplicates import amounts_by_name, merge_pairs
@@ -20,20 +21,19 @@ from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
 
 
-class Register:
-    """Numbers names in the order of their first appearance."""
+class Register(dict[str, int]):
+    """Gives each cell the position of its name, in order of first appearance, or -1 for a blank."""
 
     def __init__(self) -> None:
         self.positions: dict[str, int] = {}
-        self._by_cell: dict[str, int] = {}
+
+    def __missing__(self, cell: str) -> int:
+        name = as_id(name_in(cell))
+        self[cell] = self.positions.setdefault(name, len(self.positions)) if name else -1
+        return self[cell]
 
     def codes(self, cells: list[str]) -> np.ndarray:
-        """The position of each cell's name, or -1 for a blank."""
-        for cell in dict.fromkeys(cells):
-            if cell not in self._by_cell:
-                name = name_in(cell)
-                self._by_cell[cell] = self.positions.setdefault(name, len(self.positions)) if name else -1
-        return np.fromiter(map(self._by_cell.__getitem__, cells), np.int32, len(cells))
+        return np.fromiter(map(self.__getitem__, cells), np.int32, len(cells))
 
     def axis(self) -> Axis:
         return Axis.of(list(self.positions))
@@ -103,12 +103,11 @@ def _numbers(block: Block, columns: list[int], table: Columns, reader: NumberRea
 
 def _without_totals(block: Block, triple: Triple, table: Columns) -> Block:
     """Drop rows such as "Total,,25", which name no pair."""
-    keys = block.cells[:, list(triple[:2])]
-    dropped = [
-        k
-        for k in np.flatnonzero((keys == "").any(axis=1))
-        if any(role(cell) == "total" for cell in block.cells[k]) and table.reading.options.totals != "keep"
-    ]
+    buyers, goods = (block.cells[:, k].tolist() for k in triple[:2])
+    if table.reading.options.totals == "keep" or (all(buyers) and all(goods)):
+        return block
+    unpaired = [k for k, pair in enumerate(zip(buyers, goods, strict=True)) if not all(pair)]
+    dropped = [k for k in unpaired if any(role(cell) == "total" for cell in block.cells[k])]
     if not dropped:
         return block
     table.reading.note("totals ignored")
@@ -119,8 +118,8 @@ def _note_lookalikes(names: Iterable[str], reading: Reading) -> None:
     """Point out two names such as "Tea" and "tea", or "7" and "007", which may be one name mistyped."""
     seen: dict[str, str] = {}
     for name in names:
-        whole = name.removesuffix(".0")
-        other = seen.setdefault(whole.lstrip("0") if is_whole(whole) else " ".join(name.casefold().split()), name)
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+        other = seen.setdefault(name.lstrip("0") if is_whole(name) else plain, name)
         if other != name:
             reading.note(f"{quoted(other, 30)} and {quoted(name, 30)} read as different names")
             return

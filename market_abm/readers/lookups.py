@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from market_abm.errors import counted, listed, quoted
 from market_abm.readers.amounts import NumberReader
-from market_abm.readers.cells import is_whole, name_in, trimmed
+from market_abm.readers.cells import as_id, is_whole, name_in, trimmed
 from market_abm.readers.columns import Columns
 from market_abm.readers.draft import Axis
 from market_abm.readers.grid import Grid
@@ -62,13 +62,13 @@ def matched(
 ) -> list[str]:
     """The cell that `pairs` gives for each name on `axis`. Unless `complete`, it is empty for a name left out."""
     names = names_on(axis, noun)
-    known = {name_in(name) for name in names}
+    known = set(map(_key, names))
     cells: dict[str, str] = {}
     for key, cell in pairs:
-        name, cell = name_in(key), trimmed(cell)
+        name, cell = _key(key), trimmed(cell)
         if cells.setdefault(name, cell) != cell and name in known:
             raise reading.error(f"{quoted(name)} is given both {quoted(cells[name])} and {quoted(cell)}. Keep one.")
-    found = [cells.get(name_in(name), "") for name in names]
+    found = [cells.get(_key(name), "") for name in names]
     missing = [n for n, cell in zip(names, found, strict=True) if not cell]
     extra = [name for name in cells if name not in known]
     if missing and (complete or len(missing) == len(names)):
@@ -83,6 +83,10 @@ def matched(
     if extra and complete:
         reading.note(f"{what} of {counted(len(extra), f'other {noun}')} ignored")
     return found
+
+
+def _key(name: str) -> str:
+    return as_id(name_in(name))
 
 
 def with_amounts(axis: Axis, pairs: Pairs, noun: str, what: str, numbers: NumberReader) -> Axis:

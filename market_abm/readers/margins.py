@@ -20,8 +20,8 @@ def without_margins(draft: Draft, reading: Reading) -> Draft:
     """`draft`, with buyers in rows, after budgets and supplies have moved to its axes and totals are dropped."""
     by_row, by_column = ([role(name) for name in axis.names or ()] for axis in (draft.rows, draft.columns))
     if reading.options.goods_in_rows is None and not isinstance(draft.values, Entries):
-        for axis, roles, stray in ((draft.rows, by_row, "budget"), (draft.columns, by_column, "supply")):
-            for k in (k for k, found in enumerate(roles) if found == stray):
+        for axis, stray in ((draft.rows, "budget"), (draft.columns, "supply")):
+            for k in (k for k, name in enumerate(axis.names or ()) if name.lower().removesuffix("s") == stray):
                 raise reading.error(
                     f"a {stray} {axis.unit} suggests that goods are in rows. Use {setting('goods_in_rows', 'true')} if "
                     f"they are, or {setting('goods_in_rows', 'false')} if this is a name like any other.",

@@ -6,7 +6,7 @@ import numpy as np
 
 from market_abm.errors import listed, quoted
 from market_abm.readers.amounts import NumberReader
-from market_abm.readers.cells import is_number, is_padded, is_whole, name_in
+from market_abm.readers.cells import as_id, is_number, is_padded, is_whole, name_in
 from market_abm.readers.columns import Columns, counts_from, looks_like_ids
 from market_abm.readers.draft import Axis, Draft, is_empty
 from market_abm.readers.grid import Block
@@ -31,7 +31,7 @@ def read_wide(table: Columns) -> Draft:
     parts.clear()
     values, used = _without_blank_columns(values, used, table)
 
-    unheaded = name_column is not None and table.headings[name_column] in ("", "Unnamed: 0")
+    unheaded = name_column is not None and bool(table.header) and table.headings[name_column] in ("", "Unnamed: 0")
     rows = Axis(np.array(places), names if any(names) else None, "row", numbered=unheaded and _counts(names, (0, 1)))
     headings = [table.headings[k] for k in used] if table.header else None
     columns = Axis(np.array(used) + 1, headings, "column", numbered=_counts(headings or [], (0,)))
@@ -83,7 +83,7 @@ def _name_column(table: Columns) -> int | None:
     others = [cell for k in candidates[1:] for cell in table.cells(k) if cell]
     if cells and all(map(is_whole, cells)) and any(map(is_padded, cells)) and not any(map(is_padded, others)):
         return first
-    if looks_like_ids(cells, others, shortest_run=4 if table.header else 3):
+    if looks_like_ids(list(map(as_id, cells)), list(map(as_id, others)), shortest_run=4 if table.header else 3):
         raise table.reading.error(
             f"{listed(cells, 3)} may be ids or values. Use {setting('name_column', 'true')} if they name the rows, or "
             f"{setting('name_column', 'false')} if they are values.",
@@ -165,4 +165,7 @@ def _without_blank_columns(values: np.ndarray, used: list[int], table: Columns) 
         raise table.reading.empty()
     if table.header is None:
         kept[kept.argmax() : len(kept) - kept[::-1].argmax()] = True
-    return (values, used) if kept.all() else (values[:, kept], [used[k] for k in np.flatnonzero(kept)])
+    if kept.all():
+        return values, used
+    table.reading.note(f"empty {table.labels([used[k] for k in np.flatnonzero(~kept)])} ignored")
+    return values[:, kept], [used[k] for k in np.flatnonzero(kept)]

@@ -11,6 +11,7 @@ from datetime import datetime, time
 from itertools import islice, repeat
 from typing import Any
 
+from market_abm import limits
 from market_abm.errors import InputError, listed, quoted, suggestion
 from market_abm.readers.cells import Stored, is_number, is_whole
 from market_abm.readers.grid import Grid, Row
@@ -93,8 +94,11 @@ def _rows(sheet: Any, formulas: Any, stale: bool, reading: Reading) -> Iterator[
     for number, (cells, twin) in enumerate(zip(sheet.iter_rows(), twins, strict=False), start=1):
         count += len(cells)
         reading.check_cells(count)
-        if number > _MOST_ROWS:
-            raise reading.error(f"the sheet has more than the {_MOST_ROWS:,} rows of a workbook. Save it as CSV.")
+        if number > _MOST_ROWS or count > limits.MAX_SHEET_CELLS:
+            raise reading.error(
+                f"the sheet is past the limit of {_MOST_ROWS:,} rows or {limits.MAX_SHEET_CELLS:,} cells. Delete stray "
+                "cells far from the table, or save it as CSV."
+            )
         for cell, source in zip(cells, twin, strict=False):
             unworked = (cell.value is None and cell.data_type != "str") or (stale and cell.value == 0)
             if source.data_type == "f" and unworked:
