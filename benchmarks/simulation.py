@@ -1,7 +1,7 @@
 """The simulation against a plain NumPy loop and a minimal Mesa model: `python -m benchmarks.simulation`.
 
-Ours is the time of `MarketModel.run()` on a fresh model, warm, with the theory's verdicts. The equilibrium that both
-sides measure their error from is solved beforehand.
+Ours is the time of `MarketModel.run()` on a fresh model, warm, with its error and bound tracking. The equilibrium that
+both sides measure their error from is solved beforehand.
 """
 
 from __future__ import annotations
@@ -52,8 +52,8 @@ def our_time(market: Market, step_size: float, steps: int, engine: str = "auto",
         model = MarketModel(market, step_size, initial_prices="uniform", rng=1, **options)
         start = time.perf_counter()
         run = model.run(steps, engine=engine)
-        assert run.theory.bounds and run.status == "completed", run.message
         times.append(time.perf_counter() - start)
+        assert run.status == "completed", run.message
     return min(times)
 
 

@@ -34,7 +34,8 @@ class Driver:
         self.interrupted = False
         self._loop: CompiledLoop | None = None
         self._loop_epoch = -1
-        model.departures |= departures_from_stock(model)
+        self.departures = departures_from_stock(model)
+        model.departures |= self.departures
         self.rules = {id(buyer.tie_rule): buyer.tie_rule for buyer in model.buyers}
         engine, obstacle = one_of(engine, ENGINES, "engine"), self._obstacle()
         if engine == "compiled" and obstacle:
@@ -52,8 +53,8 @@ class Driver:
         model = self.model
         if model.settings.exact:
             return "it is in exact arithmetic"
-        if custom := _custom_behaviour(model) or _changed_quantities(model):
-            return custom
+        if self.departures:
+            return next(iter(self.departures))
         if _has_own_collector(model):
             return "its data collector has reporters of its own"
         for rule in self.rules.values():
@@ -72,7 +73,7 @@ class Driver:
             self._play_compiled(model.round, 0)  # any compiling happens here, where Ctrl-C still acts at once
         # A long run's record is bounded, so the stock collector must not grow without bound either.
         collect_until = min(_MOST_COLLECTED_ROUNDS, _MOST_COLLECTED_PRICES // model.market.n_goods)
-        collect_all = _has_own_collector(model) or _custom_behaviour(model) is not None
+        collect_all = _has_own_collector(model) or bool(self.departures)
         # Bringing agents up to date takes time for each one, so it is done less often in a large market.
         interval = max(_REPORT_SECONDS, 4e-5 * len(model.buyers) * self.fast)
         try:
@@ -195,7 +196,7 @@ def _custom_behaviour(model: MarketModel) -> str | None:
         return "the model has behaviour of its own"
     if type(model.auctioneer) is not Auctioneer or not _AUCTIONEER_METHODS.isdisjoint(vars(model.auctioneer)):
         return "the auctioneer has behaviour of its own"
-    if any(type(buyer) is not Buyer or not _BUYER_METHODS.isdisjoint(vars(buyer)) for buyer in model.buyers):
+    if set(map(type, model.buyers)) != {Buyer} or not all(map(_BUYER_METHODS.isdisjoint, map(vars, model.buyers))):
         return "a buyer has behaviour of its own"
     return None
 

@@ -8,7 +8,7 @@ import numpy as np
 from numba.extending import overload
 
 from market_abm.engine import lanes
-from market_abm.engine.lanes import largest, load, smallest, spread, store, total, where
+from market_abm.engine.lanes import ALL_LANES, add_at, bits, gather, largest, load, smallest, spread, store, total, where
 from market_abm.engine.record import LANES
 from market_abm.engine.shortlist import exact_options, helper, inlined, pick_clear_winners, rebuild, rebuild_pays
 from market_abm.engine.tables import (
@@ -100,20 +100,28 @@ def _shop(
         lists.ledger[DRIFT] = np.inf
         for seat in range(len(lists.picks)):
             lists.picks[seat] = UNSURE
-    for buyer in range(len(buyers.budgets)):
-        pick = lists.picks[lists.seat[buyer]]
-        if pick == UNSURE:
-            work += _spend_exactly(rows, buyers, goods, lists, out, buyer, step)
-        else:
-            goods.spending[np.uint32(pick)] += buyers.budgets[buyer]
-            buyers.previous[buyer] = min(pick, rows.n_goods)
+    count = len(buyers.budgets)
+    for at in range(0, count, LANES):
+        store(lists.choices, at, gather(lists.picks, lists.seat, at))
+    for at in range(0, count, LANES):
+        choices = load(lists.choices, at)
+        if at + LANES <= count and bits(choices > UNSURE) == ALL_LANES:
+            add_at(goods.spending, lists.choices, buyers.budgets, at)
+            store(buyers.previous, at, np.minimum(choices, rows.n_goods))
+            continue
+        for buyer in range(at, min(at + LANES, count)):
+            if lists.choices[buyer] == UNSURE:
+                work += _spend_exactly(rows, buyers, goods, lists, out, buyer, step)
+            else:
+                goods.spending[lists.choices[buyer]] += buyers.budgets[buyer]
+                buyers.previous[buyer] = min(lists.choices[buyer], rows.n_goods)
     if policy.schedule == step_sizes.POLYAK:
-        for buyer in range(len(buyers.budgets)):
-            seat = lists.seat[buyer]
-            if lists.picks[seat] >= rows.n_goods:
+        for buyer in range(count):
+            choice = lists.choices[buyer]
+            if choice >= rows.n_goods:
                 buyers.rates[buyer] = rows.keep_rate
-            elif lists.picks[seat] != UNSURE:
-                buyers.rates[buyer] = demand.bang_per_buck(lists.picked_values[seat], goods.prices[lists.picks[seat]])
+            elif choice != UNSURE:
+                buyers.rates[buyer] = demand.bang_per_buck(lists.picked_values[lists.seat[buyer]], goods.prices[choice])
     return work
 
 

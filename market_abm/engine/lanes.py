@@ -19,6 +19,9 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from market_abm.engine.record import LANES
 
+ALL_LANES = (1 << LANES) - 1
+"""What `bits` gives when every flag is set."""
+
 _INT = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.DoubleType(), LANES)
 _FLAGS = ir.VectorType(ir.IntType(1), LANES)
@@ -74,6 +77,11 @@ def _address(builder: Any, array: Any, start: Any, layout: Any) -> Any:
     return builder.bitcast(builder.gep(array, [start]), layout.as_pointer())
 
 
+def _eight(builder: Any, array: Any, start: Any) -> list[Any]:
+    first = builder.gep(array, [start])
+    return [builder.load(builder.gep(first, [_INT(lane)])) for lane in range(LANES)]
+
+
 @intrinsic
 def spread(_: Any, number: Any) -> Any:
     """The same number in every lane."""
@@ -110,11 +118,24 @@ def gather(_: Any, table: Any, positions: Any, start: Any) -> Any:
     """`table[positions[start : start + 8]]`."""
 
     def emit(builder: Any, data: Any, index: Any, at: Any) -> Any:
-        first = builder.gep(index, [at])
-        places = (builder.load(builder.gep(first, [_INT(lane)])) for lane in range(LANES))
-        return _vector([builder.load(builder.gep(data, [place])) for place in places], builder)
+        return _vector([builder.load(builder.gep(data, [place])) for place in _eight(builder, index, at)], builder)
 
     return Lanes(table, positions, types.intp), _code(emit)
+
+
+@intrinsic
+def add_at(_: Any, table: Any, positions: Any, amounts: Any, start: Any) -> Any:
+    """`table[positions[k]] += amounts[k]` for eight k from `start`, in order.
+
+    All eight positions are read first. In a plain loop each read may have to wait for the write before it.
+    """
+
+    def emit(builder: Any, data: Any, index: Any, added: Any, at: Any) -> None:
+        for place, amount in zip(_eight(builder, index, at), _eight(builder, added, at), strict=True):
+            address = builder.gep(data, [place])
+            builder.store(builder.fadd(builder.load(address), amount), address)
+
+    return types.void(table, positions, amounts, types.intp), _code(emit)
 
 
 @intrinsic

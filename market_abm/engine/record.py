@@ -35,7 +35,7 @@ def squared_norms(rows: np.ndarray) -> np.ndarray:
 
 def band_starts(horizon: int, goods: int) -> np.ndarray:
     """Bands of equal width, and narrower ones early on, where prices move fast. A later horizon only merges bands."""
-    bands = min(max(200_000 // goods, 16), 1024)
+    bands = min(max(100_000 // goods, 16), 1024)
     per_doubling = 1 << max(1, (bands // 16).bit_length() - 1)
     stride = 1 << (horizon // bands).bit_length()
     early = [np.arange(0, 2 * per_doubling << k, 1 << k) for k in range(stride.bit_length() - 1)]

@@ -12,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 from numba.extending import register_jitable
 
-from market_abm.engine.lanes import bits, gather, largest, load, spread, store, total, where
+from market_abm.engine.lanes import ALL_LANES, bits, gather, largest, load, spread, store, total, where
 from market_abm.engine.record import LANES
 from market_abm.engine.tables import (
     DRIFT,
@@ -65,7 +65,7 @@ def pick_clear_winners(rows: Rows, lists: Shortlists, inverse: np.ndarray) -> fl
                 break
         store(lists.picks, tile * LANES, where(best > np.maximum(rest, second * near), pick, UNSURE))
         store(lists.picked_values, tile * LANES, picked_value)
-    return 3.5 * looked
+    return 8.0 * looked
 
 
 @helper
@@ -115,7 +115,7 @@ def _options_in_row(rows: Rows, row: int, lists: Shortlists, size: int, bar: flo
     count = 0
     for start in range(0, size, LANES):
         flags = bits(load(lists.rates, start) >= bar)
-        if flags == (1 << LANES) - 1:
+        if flags == ALL_LANES:
             store(lists.options, count, load(_LANE_NUMBERS, 0) + float(start))
             count += LANES
         elif flags:
@@ -168,14 +168,27 @@ def rebuild_pays(lists: Shortlists, work: float) -> bool:
     )
 
 
+@inlined
+def _move_reference(goods: Goods, lists: Shortlists) -> float:
+    """Guess each good's next low: its recent low, and lower again if that fell. Returns the largest fall."""
+    fall, drift = spread(0.0), spread(0.0)
+    for at in range(0, len(goods.prices), LANES):
+        price, low = load(goods.prices, at), load(lists.recent_low, at)
+        trend = np.maximum(np.minimum(low / load(lists.earlier_low, at), 1.0), 0.85)
+        reference = where(price > 0.0, low * trend, 0.0)
+        fall = np.maximum(where(price > 0.0, load(lists.reference, at) / reference, 0.0), fall)
+        drift = np.maximum(reference * load(goods.inverse, at), drift)
+        store(lists.reference, at, reference)
+        store(lists.earlier_low, at, low)
+        store(lists.recent_low, at, price)
+    lists.ledger[DRIFT] = largest(drift)
+    return largest(fall)
+
+
 @helper
 def rebuild(rows: Rows, buyers: Buyers, goods: Goods, lists: Shortlists) -> None:
-    """Take the recent low prices as the reference, and sort every list by it."""
-    fall = 0.0
-    for good in range(rows.n_goods):
-        if goods.prices[good] > 0:
-            fall = max(fall, lists.reference[good] / lists.recent_low[good])
-        lists.reference[good], lists.recent_low[good] = lists.recent_low[good], goods.prices[good]
+    """Take new reference prices, and sort every list by them."""
+    fall = _move_reference(goods, lists)
     length = lists.goods.shape[1]
     work = 200.0 + rows.n_goods
     for buyer in range(len(buyers.budgets)):
@@ -184,16 +197,17 @@ def rebuild(rows: Rows, buyers: Buyers, goods: Goods, lists: Shortlists) -> None
         for place in range(length):
             good, value = lists.goods[buyer, place], lists.values[buyer, place]
             _insert(lists, buyer, place, good, value, value / lists.reference[good] if value > 0 else 0.0)
-        work += 6.0 * length
-        if (lists.stale[buyer] and rest > 0) or not rest <= lists.bounds[buyer, length // 2]:
+        work += 4.0 * length
+        leader = lists.values[buyer, 0] * goods.inverse[lists.goods[buyer, 0]]
+        harmless = max(lists.bounds[buyer, length // 2], 0.85 * max(leader, rows.keep_rate))
+        if (lists.stale[buyer] and rest > 0) or not rest <= harmless:
             rest = _refill(rows, row, lists, buyer)
-            work += 15.0 * length + 0.5 * (rows.starts[row + 1] - rows.starts[row])
+            work += 30.0 * length + 0.8 * (rows.starts[row + 1] - rows.starts[row])
         lists.bounds[buyer, length] = rest
         lists.stale[buyer] = False
-        for place in range(length // 2, length):
+        for place in range(length):
             lists.bounds[buyer, place] = max(lists.bounds[buyer, place], rest)
     _lay_tiles(rows, lists, goods.inverse)
-    lists.ledger[DRIFT] = 1.0
     lists.ledger[REBUILD_WORK], lists.ledger[WORK_SINCE], lists.ledger[STEPS_SINCE] = work, 0.0, 0.0
 
 

@@ -60,7 +60,8 @@ class Shortlists(NamedTuple):
     """Each buyer's most promising goods; `shortlist.py` explains them."""
 
     reference: np.ndarray
-    recent_low: np.ndarray
+    recent_low: np.ndarray  # since the last rebuild
+    earlier_low: np.ndarray  # between the last two
     # A row for each buyer, best first.
     goods: np.ndarray
     values: np.ndarray
@@ -72,6 +73,7 @@ class Shortlists(NamedTuple):
     tile_bounds: np.ndarray
     seat: np.ndarray  # each buyer's lane, counted across tiles
     picks: np.ndarray  # by seat: the chosen option, or UNSURE
+    choices: np.ndarray  # the same by buyer
     picked_values: np.ndarray
     ledger: np.ndarray
     # Scratch space.
