@@ -47,7 +47,10 @@ class Columns:
         """The sampled cells of a column, under the header."""
         return [self._cells[column][k] for k in self._body]
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, values_per_row: int = 1) -> Iterator[Block]:
+        # An estimate, kept low, refuses a huge table at once. The exact count follows as it is read.
+        rows = self.grid.delimiters // self.width - len(self.grid.sample)
+        self.reading.check_size(values=rows * values_per_row * 9 // 10)
         cells = 0
         for block in self.grid.blocks(self.width, self.header):
             cells += block.cells.size

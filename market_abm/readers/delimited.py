@@ -30,9 +30,9 @@ def text_grid(text: str, reading: Reading) -> Grid:
         or (declared[1] if declared else None)
         or _likeliest_delimiter(islice(lines_of(text, reading), skipped, skipped + 10_000))
     )
-    if delimiter != " ":
-        reading.check_cells(text.count(delimiter))
-    return Grid(_all_rows(text, delimiter, skipped, reading), reading, delimiter)
+    delimiters = 0 if delimiter == " " else text.count(delimiter)
+    reading.check_cells(delimiters)
+    return Grid(_all_rows(text, delimiter, skipped, reading), reading, delimiter, delimiters)
 
 
 def lines_of(text: str, reading: Reading, end: int | None = None) -> Iterator[str]:

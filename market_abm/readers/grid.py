@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import chain
@@ -21,6 +22,7 @@ Row = tuple[int, list[str]]
 _SAMPLE_CELLS = 20_000
 _BLOCK_CELLS = 50_000
 _MOST_TITLES = 50
+_BLANK_OR_RULE = re.compile(r"(?::?[-=]{3,}:?)?")
 
 
 class Block(NamedTuple):
@@ -46,10 +48,13 @@ class Grid:
     """A table read once, from top to bottom. Its layout is judged from `sample`, the first rows.
 
     `delimiter` is None for formats with real cells, whose rows may stop at the last filled one.
+    `delimiters` is how many the whole file has, where that is known.
     """
 
-    def __init__(self, rows: Iterator[Row | Run], reading: Reading, delimiter: str | None = None) -> None:
-        self.reading, self.delimiter = reading, delimiter
+    def __init__(
+        self, rows: Iterator[Row | Run], reading: Reading, delimiter: str | None = None, delimiters: int = 0
+    ) -> None:
+        self.reading, self.delimiter, self.delimiters = reading, delimiter, delimiters
         self.words = {trimmed(word).casefold() for word in reading.options.words}
         self.sample: list[Row] = []
         self._comments = 0
@@ -130,9 +135,12 @@ class Grid:
                 continue
             cells = row[1]
             first = cells[0].strip() if cells else ""
-            if not first:
-                if not any(map(trimmed, cells)):
+            if not first or first[0] in "-=:":
+                if all(_BLANK_OR_RULE.fullmatch(trimmed(cell)) for cell in cells):
                     continue
+            elif first[0] == "%" and self.delimiter == " " and not self.sample:  # a comment, as MATLAB has them
+                self._comments += 1
+                continue
             elif first[0] == "#" and self._is_comment(cells):
                 self._comments += 1
                 if not self.sample:

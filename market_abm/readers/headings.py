@@ -10,7 +10,8 @@ Role = Literal["buyer", "good", "value", "name", "index", "budget", "supply", "t
 _WORDS: dict[Role, str] = {
     "buyer": "buyer user uid agent bidder person people student customer client respondent participant consumer player "
     "voter advertiser household member subject rater reviewer shopper employee kunde käufer acheteur comprador",
-    "good": "good item iid product movie film course object resource title book song article sku asin isbn keyword",
+    "good": "good item iid product movie film course object resource title book song article sku asin isbn keyword "
+    "paper submission",
     "value": "value val valuation rating score bid utility utilities point star preference wtp willingnesstopay",
     "name": "name firstname lastname fullname surname label nom nombre nome naam who",
     "index": "id index idx no nr number row # unnamed0 level0",
@@ -43,6 +44,9 @@ def role(heading: str) -> Role:
     owner = _ROLES.get(_QUALIFIER.sub("", word), "")
     if owner in ("buyer", "good"):
         return owner
+    thing, _, measure = _SEPARATORS.sub(" ", phrase).partition(" ")
+    if _ROLES.get(thing) in ("buyer", "good") and _ROLES.get(measure) == "value":  # as in "Book-Rating"
+        return "value"
     return "index" if _ID.search(heading) else ""
 
 

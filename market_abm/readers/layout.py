@@ -103,6 +103,10 @@ def _cells_say_long(table: Columns, columns: list[int]) -> bool:
     stamped = timed and not table.is_times(third) and any(map(table.is_times, extras))
     if table.header is None and (stamped or (table.grid.delimiter == "::" and (timed or not extras))):
         return True
+    if role(table.headings[third]) == "value" and (timed or not extras):
+        if not any(repeats):
+            raise _which_layout(table, f"{table.label(second)} may hold the ids of goods, or values")
+        return True
     return len(extras) <= 3 and _numbers_are_keys(table, buyers, goods, third, bare=not extras or timed)
 
 
@@ -114,10 +118,7 @@ def _numbers_are_keys(table: Columns, buyers: list[str], goods: list[str], third
     if min(distinct) == count or count < 3 or pairs < 0.8 * count:
         return False
     if not is_number(buyers[0]):  # names, which a wide table has once each
-        headless_or_valued = table.header is None or role(table.headings[third]) == "value"
-        return bare and headless_or_valued and pairs == count and 3 * distinct[0] <= 2 * count
-    if bare and role(table.headings[third]) == "value":
-        return True
+        return bare and table.header is None and pairs == count and 3 * distinct[0] <= 2 * count
     if _may_be_keys(table, [list(map(int, buyers)), list(map(int, goods))], third, bare=bare):
         raise _which_layout(table, "the first two columns may hold the ids of buyers and goods, or values")
     return False

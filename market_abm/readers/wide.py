@@ -20,7 +20,7 @@ def read_wide(table: Columns) -> Draft:
     used = _value_columns(table, name_column)
     numbers = NumberReader(reading, table.grid.delimiter)
     parts, places, names = [], [], []
-    for block in table.blocks():
+    for block in table.blocks(len(used)):
         places += block.numbers
         reading.check_shape(len(places) - 2, len(used) - 2, (len(places) - 2) * max(len(used) - 2, 1))  # 2 margins
         names += _names(block, name_column, table.live[0])

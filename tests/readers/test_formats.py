@@ -6,6 +6,7 @@ import io
 import json
 import re
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -288,3 +289,9 @@ def test_movie_ratings(data):
     assert market.valuations[market.buyer_index("2"), market.good_index("0104257")] == 8
     titled = read_market(folder / "ratings.dat", good_labels_file=folder / "movies.dat")
     assert titled.goods[market.good_index("0104257")] == "A Few Good Men (1992)"
+
+
+@pytest.mark.parametrize("option", ReadOptions.model_fields)
+def test_every_option_is_documented(option):
+    assert ReadOptions.model_fields[option].description
+    assert f"`{option}`" in (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")

@@ -78,6 +78,10 @@ CLEAR = {
     "stray spaces": (' name , "tea" ,coffee\xa0,cake \n Ann , 8 ,4,\t2\nBob,"2" , 6, 5 ', NAMED),
     "declared delimiter": ("sep=;\n" + WIDE.replace(",", ";"), NAMED),
     "code fence": (f"```csv\n{WIDE}```\n", NAMED),
+    "markdown": ("| name | tea | coffee | cake |\n|---|---:|---|---|\n|Ann|8|4|2|\n|Bob|2|6|5|", NAMED),
+    "percent comment": ("% two buyers\n8 4 2\n2 6 5", BARE),
+    "long, compound headings": ("User-ID,ISBN,Book-Rating\n" + IDS, BY_ID),
+    "long, value heading alone": ("a,b,stars\n" + IDS, BY_ID),
     "aligned": ("name   tea  coffee  cake\nAnn      8       4     2\nBob      2       6     5\n", NAMED),
     "long": (long("buyer,good,value\n", "{b},{g},{v}"), NAMED),
     "long, no header": (long("", "{b},{g},{v}"), NAMED),
@@ -119,6 +123,7 @@ THREE = [[8, 4, 2], [2, 6, 5], [7, 7, 1]]
 DOUBTFUL = {
     "ids or values": (IDS, {"layout": "long"}, BY_ID),
     "ids under unknown headings": ("u,i,r\n" + IDS, {"layout": "long"}, BY_ID),
+    "one value each": ("judge,act,score\na,1,5\nb,2,3", {"layout": "long"}, Market({"a": {"1": 5}, "b": {"2": 3}})),
     "a counting first column": ("1,8,4,2\n2,2,6,5\n3,7,7,1", {"name_column": True}, Market(THREE, buyers=list("123"))),
     "a large first column": (
         "x,tea,coffee,cake\n501,8,4,2\n733,2,6,5",

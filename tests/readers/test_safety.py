@@ -18,7 +18,7 @@ from market_abm.errors import InputError
 from market_abm.readers.options import ReadOptions
 from market_abm.readers.tables import parse_table
 
-FUZZ_ROUNDS = int(os.environ.get("MARKET_ABM_FUZZ_ROUNDS", "250"))
+FUZZ_ROUNDS = int(os.environ.get("MARKET_ABM_FUZZ_ROUNDS", "250"))  # for each sample; thousands fuzz in depth
 
 
 def saved(save, *arguments, **keywords):
