@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from market_abm import theory
+    from market_abm.adversary import explore
     from market_abm.agents import Auctioneer, Buyer
     from market_abm.equilibrium import Certificate, Equilibrium, certify, mbb_graph, solve, spending_graph
     from market_abm.errors import InputError
+    from market_abm.experiments.sweeps import sweep
     from market_abm.market import Event, Market
     from market_abm.model import MarketModel
     from market_abm.readers.tables import read_market
@@ -37,21 +39,25 @@ __all__ = [
     "Tie",
     "TieRule",
     "certify",
+    "explore",
     "load_run",
     "load_scenario",
     "mbb_graph",
     "read_market",
     "solve",
     "spending_graph",
+    "sweep",
     "theory",
     "tie_rule",
 ]
 
 # Names load on first use, so that the command line starts without Mesa, Numba or Matplotlib.
 _HOMES = {
+    "adversary": ("explore",),
     "agents": ("Auctioneer", "Buyer"),
     "equilibrium": ("Certificate", "Equilibrium", "certify", "mbb_graph", "solve", "spending_graph"),
     "errors": ("InputError",),
+    "experiments.sweeps": ("sweep",),
     "market": ("Event", "Market"),
     "model": ("MarketModel",),
     "readers.tables": ("read_market",),
