@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from market_abm import __version__
-from market_abm.cli import catalogue, runs, solving
+from market_abm.cli import catalogue, runs, solving, sweeping
 from market_abm.cli.console import EXIT_BAD_INPUT, complain
 from market_abm.errors import InputError
 
@@ -43,6 +43,7 @@ def _about(
 
 app.command("run")(runs.run)
 app.command("solve")(solving.solve)
+app.command("sweep")(sweeping.sweep)
 app.command("resume")(runs.resume)
 app.command("report")(runs.report)
 app.command("list")(catalogue.list_scenarios)

@@ -1,0 +1,97 @@
+"""Playing jobs. This is all that a worker does."""
+
+from __future__ import annotations
+
+import pickle
+import time
+from collections.abc import Sequence
+
+import cloudpickle
+
+from market_abm.errors import InputError
+from market_abm.experiments.jobs import Job
+from market_abm.experiments.measures import Outcome, failure, measure
+from market_abm.market import Market
+from market_abm.model import MarketModel
+from market_abm.numeric import amount
+from market_abm.rules.ties import tie_rule
+from market_abm.run import Run
+from market_abm.scenario.scenario import Scenario
+from market_abm.settings import starts
+
+_WORTH_COMPILING_STEPS = 50_000  # over the whole sweep
+_BATCH_SECONDS = 1.0
+_CURVE_POINTS_IN_ALL = 500_000
+
+
+class _JobScenario(Scenario):
+    """A job's scenario, whose market is given instead of described."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(Scenario(job.document).with_settings(job.settings).document)
+        self._job = job
+
+    @property
+    def market(self) -> Market:
+        return self._job.markets[0].market
+
+    def new_model(self) -> MarketModel:
+        spec = self.spec.auctioneer
+        step_size = spec.step_size
+        if self._job.match_step_sizes and spec.rule != "additive" and not starts.is_word(step_size):
+            typical_price = starts.budget_share(self.market, exact=self.spec.arithmetic == "exact")
+            step_size = amount(step_size, "step_size") / typical_price
+        model = self.model(step_size=step_size)
+        for epoch, solved in zip(model.settings.epochs, self._job.markets, strict=True):
+            epoch.market.memo["equilibrium"] = solved.equilibrium
+        return model
+
+
+def play(job: Job) -> Outcome:
+    """Play one job. Whatever goes wrong in it becomes its row."""
+    try:
+        return measure(job.run, _run(job), min(max(_CURVE_POINTS_IN_ALL // job.grid_size, 32), 500))
+    except Exception as error:
+        return failure(job.run, error)
+
+
+def _run(job: Job) -> Run:
+    scenario = _JobScenario(job)
+    model = scenario.new_model()
+    steps = model.suggested_steps() if scenario.steps is None else scenario.steps
+    if worth_compiling(steps, job.grid_size):
+        try:
+            return model.run(steps, engine="compiled")
+        except InputError:
+            model = scenario.new_model()  # the agents can play what the loop cannot, or else say what is wrong
+    return model.run(steps)
+
+
+def worth_compiling(steps: int, runs: int) -> bool:
+    return steps * runs > _WORTH_COMPILING_STEPS
+
+
+def load_engine() -> None:
+    """Load the compiled loop, compiling it if this is its first use."""
+    MarketModel(Market([[1, 2]]), 0.01).run(1, engine="compiled")
+
+
+def pack(jobs: Sequence[Job]) -> bytes:
+    """Jobs for another process. Rules defined in a script or a notebook travel with them."""
+    try:
+        return cloudpickle.dumps(jobs)
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(f"A tie rule cannot be sent to other processes ({error}). Use workers=1.") from None
+
+
+def play_packed(packed: bytes) -> tuple[list[Outcome], float]:
+    """The outcomes of the first jobs, and the seconds they took. A slow batch is cut short, to be saved and shared."""
+    jobs, outcomes = pickle.loads(packed), []
+    for name, rule in jobs[0].rules.items():
+        tie_rule(name)(rule)
+    start = time.monotonic()
+    for job in jobs:
+        outcomes.append(play(job))
+        if time.monotonic() - start > _BATCH_SECONDS:
+            break
+    return outcomes, time.monotonic() - start

@@ -1,0 +1,105 @@
+"""A sweep's finished runs, in an SQLite file: each is saved whole or not at all, however the program ends."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from market_abm.errors import InputError, printable
+from market_abm.storage.folders import os_errors_explained
+
+FILE = "journal.sqlite"
+_APPLICATION = int.from_bytes(b"mABM")
+_TABLES = f"""
+BEGIN;
+PRAGMA application_id = {_APPLICATION};
+CREATE TABLE sweep (fingerprint TEXT NOT NULL);
+CREATE TABLE runs (run INTEGER PRIMARY KEY, status TEXT NOT NULL, measures TEXT NOT NULL, curve BLOB NOT NULL);
+INSERT INTO sweep VALUES ('');
+COMMIT;
+"""
+
+
+class Journal:
+    """The journal in a folder, which no other process can open meanwhile. One thread at a time may use it."""
+
+    def __init__(self, folder: Path, fingerprint: str) -> None:
+        self.folder = folder
+        with os_errors_explained(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+        with self._explained():
+            self._database = sqlite3.connect(folder / FILE, timeout=1, check_same_thread=False)
+        try:
+            with self._explained():
+                self._open(fingerprint)
+        except BaseException:
+            self.close()
+            raise
+
+    def _open(self, fingerprint: str) -> None:
+        database = self._database
+        database.execute("PRAGMA locking_mode = EXCLUSIVE")
+        ours = database.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION
+        if not ours and database.execute("SELECT * FROM sqlite_master").fetchone():
+            raise sqlite3.DatabaseError("it is another program's")
+        database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;" + ("" if ours else _TABLES))
+        with database:
+            # A failed run gets another try, since the cause may have been the machine's.
+            database.execute("DELETE FROM runs WHERE status = 'failed'")
+            if database.execute("SELECT fingerprint FROM sweep").fetchone() != (fingerprint,) and self.statuses():
+                raise InputError(
+                    f"{printable(str(self.folder))} holds the runs of a different sweep: the scenario, a data file or "
+                    "the version of market-abm has changed. Results are never mixed. Choose another folder with "
+                    "--out, or delete this one."
+                )
+            database.execute("UPDATE sweep SET fingerprint = ?", (fingerprint,))
+
+    def add(self, outcomes: Iterable[tuple[int, dict[str, Any], np.ndarray]]) -> None:
+        """Save runs, each as its number, its row and its curve."""
+        rows = [(run, row["status"], json.dumps(row), curve.astype("<f8").tobytes()) for run, row, curve in outcomes]
+        with self._explained(), self._database:
+            self._database.executemany("INSERT INTO runs VALUES (?, ?, ?, ?)", rows)
+
+    def done(self) -> set[int]:
+        return {run for (run,) in self._select("run FROM runs")}
+
+    def statuses(self) -> dict[str, int]:
+        """How many runs ended in each way."""
+        return dict(self._select("status, count(*) FROM runs GROUP BY status"))
+
+    def rows(self) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Each run's number and row, in order."""
+        return ((run, json.loads(row)) for run, row in self._select("run, measures FROM runs ORDER BY run"))
+
+    def curve(self, run: int) -> np.ndarray:
+        ((stored,),) = self._select("curve FROM runs WHERE run = ?", int(run))
+        return np.frombuffer(stored, "<f8").reshape(4, len(stored) // 32)
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _select(self, query: str, *parameters: Any) -> Iterator[Any]:
+        with self._explained():
+            yield from self._database.execute(f"SELECT {query}", parameters)
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorname.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+                shown = printable(str(self.folder))
+                raise InputError(f"Another sweep is writing to {shown}. Wait for it, or use another folder.") from None
+            with os_errors_explained(self.folder):
+                raise OSError(str(error)) from None
+        except sqlite3.DatabaseError as error:
+            raise InputError(
+                f"{printable(str(self.folder / FILE))} is damaged, or is not a sweep's journal ({error}). It was left "
+                "as it is. Move it away, or choose another folder with --out."
+            ) from None
