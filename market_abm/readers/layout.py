@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from market_abm.errors import InputError
-from market_abm.readers.cells import as_id, is_number, is_padded, is_whole
+from market_abm.readers.cells import as_id, is_padded, is_whole
 from market_abm.readers.columns import Columns, counts_from, largest
 from market_abm.readers.headings import Role, names_ids, role
 from market_abm.readers.options import setting
@@ -117,7 +117,7 @@ def _numbers_are_keys(table: Columns, buyers: list[str], goods: list[str], third
     pairs = len(set(zip(buyers, goods, strict=True)))
     if min(distinct) == count or count < 3 or pairs < 0.8 * count:
         return False
-    if not is_number(buyers[0]):  # names, which a wide table has once each
+    if not all(map(is_whole, buyers)):  # names, which a wide table has once each
         return bare and table.header is None and pairs == count and 3 * distinct[0] <= 2 * count
     if _may_be_keys(table, [list(map(int, buyers)), list(map(int, goods))], third, bare=bare):
         raise _which_layout(table, "the first two columns may hold the ids of buyers and goods, or values")

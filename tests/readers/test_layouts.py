@@ -211,6 +211,10 @@ def test_an_index_saved_twice_is_not_a_good():
     assert read(again.to_csv()).to_market() == HEADED
 
 
+def test_buyers_in_a_long_table_may_mix_numbers_and_names():
+    assert read("7,1,5\nx,1,3\nx,2,4\nx,3,1").buyers == ("7", "x")
+
+
 def test_budgets_and_supplies_in_a_long_table():
     rows = [f"{b},{g},{v},{FULL.budgets[BUYERS.index(b)]},{GOODS.index(g) + 1}" for b, g, v in PAIRS]
     assert read("\n".join(["buyer,good,value,Budget,supply", *rows])).to_market() == FULL
