@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from market_abm import theory
-    from market_abm.adversary import explore
+    from market_abm.adversary import compare, explore
     from market_abm.agents import Auctioneer, Buyer
     from market_abm.equilibrium import Certificate, Equilibrium, certify, mbb_graph, solve, spending_graph
     from market_abm.errors import InputError
@@ -39,6 +39,7 @@ __all__ = [
     "Tie",
     "TieRule",
     "certify",
+    "compare",
     "explore",
     "load_run",
     "load_scenario",
@@ -53,7 +54,7 @@ __all__ = [
 
 # Names load on first use, so that the command line starts without Mesa, Numba or Matplotlib.
 _HOMES = {
-    "adversary": ("explore",),
+    "adversary": ("compare", "explore"),
     "agents": ("Auctioneer", "Buyer"),
     "equilibrium": ("Certificate", "Equilibrium", "certify", "mbb_graph", "solve", "spending_graph"),
     "errors": ("InputError",),

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -14,14 +13,10 @@ from market_abm.adversary.exploration import Exploration
 from market_abm.adversary.game import Game
 from market_abm.adversary.objectives import Objective, State, as_objective
 from market_abm.adversary.search import Search, TooLong
+from market_abm.adversary.subjects import Source, Subject
 from market_abm.errors import InputError, one_of
-from market_abm.market import Market
-from market_abm.model import MarketModel
 from market_abm.numeric import Number, to_fraction, whole
-from market_abm.scenario.scenario import Scenario, load_scenario
 from market_abm.settings import Settings
-
-Source: TypeAlias = Scenario | Market | str | os.PathLike[str]
 
 MAX_DEPTH, MAX_SPLITS, MAX_STATES = 100_000, 1_000, 5_000_000
 _PILOT_BRANCHES = 8
@@ -61,8 +56,8 @@ def explore(
         progress: Called often with the number of steps done.
         **settings: Arguments of `MarketModel`, such as `step_size` and `initial_prices`.
     """
-    subject = source if isinstance(source, Scenario | Market) else load_scenario(source)
-    market = subject if isinstance(subject, Market) else subject.market
+    subject = Subject(source, coalition, settings)
+    market, scenario = subject.market, subject.scenario
     depth = whole(depth, "depth", most=min(MAX_DEPTH, limits.MAX_RECORDED_PRICES // market.n_goods))
     splits = whole(splits, "splits", 1, MAX_SPLITS)
     max_branches = None if max_branches is None else whole(max_branches, "max_branches", 1, MAX_STATES)
@@ -71,22 +66,20 @@ def explore(
     if {"buyer_class", "auctioneer_class"} & set(settings):
         raise InputError("explore plays stock agents only. Leave out buyer_class and auctioneer_class.")
     watched = None if good is None else market.good_index(good)
-    free = _free_buyers(subject, market, coalition, settings.get("tie_breaking"))
 
     def search(resolved: Settings, why_floats: str = "") -> Exploration:
         goal = as_objective(objective, resolved, watched, radius)
         distinct = ([] if watched is None else [watched]) if goal.symmetric else range(market.n_goods)
-        game = Game(resolved, free, splits, distinct)
+        game = Game(resolved, subject.coalition, splits, distinct)
         states = max_states or _default_states(game)
         branches = max_branches or states
         if resolved.exact:  # one path is usually enough to learn that fractions will not last
             Search(game, goal, depth, 1, min(_PILOT_BRANCHES, branches)).run()
         walk = Search(game, goal, depth, states, branches)
-        title = subject.title if isinstance(subject, Scenario) else ""
-        return Exploration(walk, walk.run(progress), watched, title, why_floats)
+        return Exploration(walk, walk.run(progress), watched, subject.title, why_floats)
 
     def resolved(kind: str) -> Settings:
-        return model_of(subject, **settings, arithmetic=kind).settings
+        return subject.model(arithmetic=kind).settings
 
     if arithmetic == "float":
         return search(resolved("float"))
@@ -95,8 +88,9 @@ def explore(
     except InputError as error:
         if arithmetic == "exact":
             raise
-        return search(resolved("float"), str(error).removeprefix(f"{getattr(subject, 'label', '')}: ").split(". ")[0])
-    asked_for = arithmetic == "exact" or (isinstance(subject, Scenario) and subject.spec.arithmetic == "exact")
+        reason = str(error).removeprefix(f"{scenario.label}: " if scenario else "").removeprefix("initial_prices: ")
+        return search(resolved("float"), reason[0].upper() + reason[1:].split(". ")[0])
+    asked_for = arithmetic == "exact" or (scenario is not None and scenario.spec.arithmetic == "exact")
     if not asked_for and _looks_rounded(exact):
         return search(resolved("float"), "The numbers given are already rounded")
     try:
@@ -106,24 +100,6 @@ def explore(
         if arithmetic == "exact":
             raise InputError(f"{reason}. Use a smaller depth, a larger max_digits, or floats.") from None
     return search(resolved("float"), reason)
-
-
-def model_of(subject: Scenario | Market, **settings: Any) -> MarketModel:
-    """A model at step 0. A bare market gets the seed that a scenario has by default."""
-    return subject.model(**settings) if isinstance(subject, Scenario) else MarketModel(subject, **{"rng": 1} | settings)
-
-
-def _free_buyers(subject: Scenario | Market, market: Market, coalition: Any, tie_breaking: Any) -> set[int]:
-    if coalition is not None:
-        named = [coalition] if isinstance(coalition, str | int) else coalition
-        return {market.buyer_index(buyer, "coalition") for buyer in named}
-    members: Iterable[Any] = range(market.n_buyers)
-    own_rule: Iterable[Any] = tie_breaking if isinstance(tie_breaking, Mapping) else ()
-    if isinstance(subject, Scenario) and tie_breaking is None:
-        ties = subject.spec.ties
-        members, own_rule = members if ties.coalition is None else ties.coalition, ties.buyers
-    free = {market.buyer_index(buyer, "ties.coalition") for buyer in members}
-    return free - {market.buyer_index(buyer, "ties.buyers") for buyer in own_rule}
 
 
 def _default_states(game: Game) -> int:

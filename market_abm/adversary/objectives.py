@@ -59,10 +59,10 @@ class Objective:
 
         The first never falls when `so_far` rises, so of two trajectories that meet only the worse need go on.
         """
-        now = self.measure(state)
-        if not isinstance(now, numbers.Real | np.bool_) or now != now:
-            raise InputError(f"The objective gave {quoted(now)} at step {state.step}. Make it return one number.")
-        now = now.item() if isinstance(now, np.generic) else now
+        given = self.measure(state)
+        if not isinstance(given, numbers.Real | np.bool_) or given != given:
+            raise InputError(f"The objective gave {quoted(given)} at step {state.step}. Make it return one number.")
+        now: Any = given.item() if isinstance(given, np.generic) else given
         now = -now if self.minimize else now
         return (now if self.at_end or so_far is None else max(so_far, now)), now
 

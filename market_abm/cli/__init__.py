@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from market_abm import __version__
-from market_abm.cli import catalogue, runs, solving, sweeping
+from market_abm.cli import catalogue, runs, solving, sweeping, ties
 from market_abm.cli.console import EXIT_BAD_INPUT, complain
 from market_abm.errors import InputError
 
@@ -43,6 +43,9 @@ def _about(
 
 app.command("run")(runs.run)
 app.command("solve")(solving.solve)
+app.command("explore")(ties.explore)
+app.command("compare")(ties.compare)
+app.command("deepest-fall")(ties.deepest_fall)
 app.command("sweep")(sweeping.sweep)
 app.command("resume")(runs.resume)
 app.command("report")(runs.report)

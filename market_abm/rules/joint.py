@@ -33,6 +33,14 @@ class Situation:
     rules: Sequence[TieRule]  # each buyer's rule
     earlier_ties: Sequence[int]  # how many ties each buyer broke before this round
 
+    def totals(self) -> list[Any]:
+        """The money spent so far on each good, and last the money kept."""
+        totals: list[Any] = [0] * (len(self.prices) + 1)
+        for spending in self.spending:
+            for option, money in spending.items():
+                totals[option] += money
+        return totals
+
 
 class JointRule(TieRule):
     """The buyers who share one such rule form a coalition. The rule must keep no state between rounds."""

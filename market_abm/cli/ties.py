@@ -1,0 +1,198 @@
+"""Commands that study tie-breaking: explore, compare and deepest-fall."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from market_abm.cli import console
+from market_abm.cli.console import AsJson, Assignments, NoPlots, Out, Printer, Source
+from market_abm.errors import counted
+
+if TYPE_CHECKING:
+    from market_abm.adversary import Exploration
+
+_MOST_TIES, _MOST_OPTIONS = 12, 4
+_SHORT_FRACTION = 40
+
+
+def explore(
+    source: Source,
+    depth: Annotated[int, typer.Option(metavar="N", help="How many rounds to look ahead.")] = 10,
+    objective: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="lowest-price, highest-price, largest-excess or deepest-fall (at any step), farthest (at step N), "
+            "or latest-arrival (with --radius).",
+        ),
+    ] = "lowest-price",
+    good: Annotated[str | None, typer.Option(metavar="NAME", help="Watch this good alone.")] = None,
+    radius: Annotated[
+        str | None, typer.Option(metavar="R", help="The distance from equilibrium that counts as arrived.")
+    ] = None,
+    splits: Annotated[int, typer.Option(metavar="K", help="Let tied buyers split their budgets in K-ths.")] = 1,
+    max_states: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Past this many states, go on as a beam search. Default: up to 20,000."),
+    ] = None,
+    max_branches: Annotated[
+        int | None, typer.Option(metavar="N", help="Sample the moves of a state with more. Default: --max-states.")
+    ] = None,
+    arithmetic: Annotated[
+        str, typer.Option(metavar="auto|exact|float", help="auto uses fractions where they fit.")
+    ] = "auto",
+    assignments: Assignments = None,
+    out: Out = None,
+    as_json: AsJson = False,
+    no_plots: NoPlots = False,
+) -> None:
+    """Try every way of breaking ties, and save the worst as a scenario."""
+    from market_abm import adversary
+    from market_abm.adversary.exploration import DATA_FILES, FIGURES, KIND
+    from market_abm.storage import folders
+
+    scenario = console.open_scenario(source, assignments)
+    folder = out or folders.unused_folder(f"{scenario.name}-explore")
+    folders.check_writable(folder, KIND, [*DATA_FILES, *(f"{kind}.png" for kind in FIGURES if not no_plots)])
+    with _nothing_saved_on_interrupt():
+        with console.progress_bar("Steps", depth) as show:
+            found = adversary.explore(
+                scenario,
+                depth,
+                objective,
+                good=good,
+                radius=radius,
+                splits=splits,
+                max_states=max_states,
+                max_branches=max_branches,
+                arithmetic=arithmetic,
+                progress=show,
+            )
+        with console.working("Replaying and saving"):
+            found.save(folder, plots=not no_plots)
+    for notice in (*found.market.notices, *found.notices):
+        console.note(notice)
+    printer, summary = Printer(as_json), found.summary()
+    printer.line(found.title, "bold")
+    printer.line(f"{found.market.describe()}; {found.settings.price_rule.describe()}")
+    _show_choices(printer, found)
+    printer.facts([*_findings(found, summary), ("Replay", f"market-abm run {folder / DATA_FILES[0]}")])
+    printer.result(summary | {"witness": str(folder / DATA_FILES[0])})
+    if found.status == "diverged":
+        console.complain(f"The worst trajectory diverges. {found.run.message}")
+        raise typer.Exit(console.EXIT_DIVERGED)
+
+
+@contextlib.contextmanager
+def _nothing_saved_on_interrupt() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        console.note("Interrupted. Nothing was saved.")
+        raise typer.Exit(console.EXIT_INTERRUPTED) from None
+
+
+def _show_choices(printer: Printer, found: Exploration) -> None:
+    if not found.choices:
+        printer.line()
+        return
+    market, rows = found.market, []
+    for step, buyer, options, shares in islice(found.choices, _MOST_TIES):
+        among = ", ".join(map(market.option_name, options)) if len(options) <= _MOST_OPTIONS else f"{len(options)} tied"
+        parts = [f"{float(share):.3g} " * (share != 1) + market.option_name(key) for key, share in shares.items()]
+        choice = ", ".join(parts) if len(parts) <= _MOST_OPTIONS else f"a split among {len(parts)}"
+        rows.append((step, market.buyers[buyer], among, choice))
+    caption = f"The first {_MOST_TIES} of {len(found.choices):,} ties; ties.csv has the log."
+    printer.table(["step", "buyer", "options", "worst choice"], rows, caption * (len(found.choices) > _MOST_TIES))
+
+
+def _findings(found: Exploration, summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    exact = summary["exact_value"]
+    exactly = f" (exactly {exact})" if exact and len(exact) <= _SHORT_FRACTION else ""
+    about = f" of {summary['good']}" if summary["good"] else ""
+    yield "Worst", f"{found.objective}{about} = {found.value:.10g}{exactly}"
+    yield "Covered", found.coverage
+    yield "States", f"{found.states:,}, in {'fractions' if found.arithmetic == 'exact' else 'floats'}"
+    if lengths := summary["cycle_lengths"]:
+        yield "Cycles", f"of length {', '.join(map(str, lengths))}"
+    yield "Theory", found.run.theory.headline
+
+
+def compare(
+    source: Source,
+    rules: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--rules", "--rule", metavar="A,B", help="Tie rules, joined by commas. Default: all but scripted."
+        ),
+    ] = None,
+    assignments: Assignments = None,
+    out: Out = None,
+    as_json: AsJson = False,
+    no_plots: NoPlots = False,
+) -> None:
+    """Run a scenario under several tie rules, for one table and one figure."""
+    from market_abm.adversary import comparing
+    from market_abm.storage import folders
+
+    scenario = console.open_scenario(source, assignments)
+    folder = out or folders.unused_folder(f"{scenario.name}-compare")
+    folders.check_writable(folder, comparing.KIND, [*comparing.DATA_FILES, *[comparing.FIGURE] * (not no_plots)])
+    names = [name.strip() for given in rules or () for name in given.split(",") if name.strip()]
+    with _nothing_saved_on_interrupt(), console.working("Running") as detail:
+        found = comparing.compare(
+            scenario,
+            comparing.USUAL_RULES if rules is None else names,
+            progress=lambda name, done, steps: detail(f"{name}, step {done:,} of {steps:,}"),
+        )
+        found.save(folder, plots=not no_plots)
+    for notice in found.notices:
+        console.note(notice)
+    printer, summary, first = Printer(as_json), found.summary(), next(iter(found.runs.values()))
+    printer.line(found.title, "bold")
+    printer.line(f"{first.market.describe()}; {first.settings.price_rule.describe()}; {counted(first.target, 'step')}")
+    columns = ("rule", "status", "final_error", "error_floor", "lowest_price", "period", "ties")
+    rows = (["-" if row[key] is None else row[key] for key in columns] for row in summary["rules"])
+    printer.table([key.replace("_", " ") for key in columns], rows)
+    verdicts = dict.fromkeys(run.theory.headline for run in found.runs.values())
+    printer.facts([*(("Theory", verdict) for verdict in verdicts), ("Saved in", str(folder))])
+    printer.result(summary)
+    if any(run.status == "diverged" for run in found.runs.values()):
+        raise typer.Exit(console.EXIT_DIVERGED)
+
+
+def deepest_fall(
+    goods: Annotated[int, typer.Argument(metavar="M", help="The number of goods.")],
+    buyers: Annotated[int, typer.Option(metavar="N", help="The most buyers that a market may have.")] = 2,
+    trials: Annotated[int, typer.Option(metavar="N", help="How many trajectories to try.")] = 5_000,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 1,
+    out: Out = None,
+    as_json: AsJson = False,
+    no_plots: NoPlots = False,
+) -> None:
+    """Search small markets for the deepest fall below a reference price."""
+    from market_abm.adversary import falls
+    from market_abm.storage import folders
+
+    folder = out or folders.unused_folder(f"deepest-fall-{goods}")
+    folders.check_writable(folder, falls.KIND, [*falls.DATA_FILES, *[falls.FIGURE] * (not no_plots)])
+    with _nothing_saved_on_interrupt(), console.progress_bar("Trials", trials) as show:
+        found = falls.deepest_fall(goods, buyers=buyers, trials=trials, seed=seed, progress=show)
+        found.save(folder, plots=not no_plots)
+    printer, summary, witness = Printer(as_json), found.summary(), folder / falls.DATA_FILES[0]
+    verdict = "deeper than" if summary["beats_example"] else "the same as"
+    built = f"the staircase construction; {counted(trials, 'random trial')} reached {summary['searched']:.6g}"
+    printer.facts(
+        [
+            ("Fall", f"{summary['value']:.6g} eta at step {summary['step']}, verified in fractions"),
+            ("Paper", f"{verdict} its example, m - 1 = {goods - 1}; its bound is 2m = {2 * goods}"),
+            ("Found by", counted(trials, "random trial") if found.method == "search" else built),
+            ("Replay", f"market-abm run {witness}"),
+        ]
+    )
+    printer.result(summary | {"witness": str(witness)})
