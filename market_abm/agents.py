@@ -13,7 +13,7 @@ from market_abm.rules import step_sizes
 from market_abm.rules.demand import LinearDemand, best_rates
 from market_abm.rules.joint import JointRule
 from market_abm.rules.prices import market_excess
-from market_abm.rules.ties import NO_CHOICE, Choice, Tie, legal_shares
+from market_abm.rules.ties import NO_CHOICE, Choice, Tie, TieRule, as_tie_rule, legal_shares
 
 if TYPE_CHECKING:
     from market_abm.model import MarketModel
@@ -27,7 +27,6 @@ class Buyer(mesa.Agent):
     Attributes:
         index: Its row in the market.
         budget: B_i, the money it has in every round.
-        tie_rule: How it chooses among equally good options.
         options: Its best options in the last round: positions of goods, and `market.keep` for keeping money.
         spending: `{option: money}` in the last round.
     """
@@ -39,6 +38,7 @@ class Buyer(mesa.Agent):
         self.index = index
         self.name = model.market.buyers[index]
         self.tie_rule = model.settings.tie_rules[index]
+        self.removed = False
         self.options: tuple[int, ...] = ()
         self.spending: dict[int, Any] = {}
         self.earlier_ties = 0
@@ -47,13 +47,14 @@ class Buyer(mesa.Agent):
     def read_market(self) -> None:
         """Take budget and values from the market, at the start and after a shock."""
         market, exact = self.model.market, self.model.settings.exact
-        self.budget = market.quantities(exact).budgets.item(self.index)
-        self.preferences = LinearDemand(market, self.index, exact) if market.active_buyers[self.index] else None
+        self.budget = 0 if self.removed else market.quantities(exact).budgets.item(self.index)
+        takes_part = market.active_buyers[self.index] and not self.removed
+        self._preferences = LinearDemand(market, self.index, exact) if takes_part else None
 
     def step(self) -> None:
         """Answer the posted prices."""
         self.options = options = self.best_options(self.model.auctioneer.prices)
-        if len(options) == 1 and not self.tie_rule.sees_every_round:
+        if len(options) == 1 and not self._tie_rule.sees_every_round:
             self.spending = {options[0]: self.budget}
         elif options:
             tie = self.model.announce_tie(self)
@@ -64,7 +65,11 @@ class Buyer(mesa.Agent):
 
     def best_options(self, prices: np.ndarray) -> tuple[int, ...]:
         """The options with maximum bang-per-buck v_ij / p_j. Keeping money has 1, if the market is quasi-linear."""
-        return self.preferences.options(prices, self.model.tolerance) if self.preferences else ()
+        if self._preferences is None:
+            return ()
+        if prices is self.model.screened_prices and (winner := self.model.winners[self.index]) >= 0:
+            return (winner,)  # a short cut to the same answer
+        return self._preferences.options(prices, self.model.tolerance)
 
     def break_tie(self, tie: Tie) -> Choice:
         """One of `tie.options`, or shares of the budget for several."""
@@ -75,6 +80,21 @@ class Buyer(mesa.Agent):
         shares = legal_shares(tie, choice)
         self.spending = {option: self.budget * share for option, share in shares.items()}
         self.model.note_choice(tie, shares)
+
+    def remove(self) -> None:
+        """Leave the market. The buyer keeps its place in `model.buyers`, and buys nothing more."""
+        super().remove()
+        self.removed = True
+        self.read_market()
+
+    @property
+    def tie_rule(self) -> TieRule:
+        """How it chooses among equally good options. It can be set to a name or a function too."""
+        return self._tie_rule
+
+    @tie_rule.setter
+    def tie_rule(self, rule: Any) -> None:
+        self._tie_rule = as_tie_rule(rule, "tie_rule")
 
     @property
     def previous(self) -> int:

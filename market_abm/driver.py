@@ -67,6 +67,7 @@ class Driver:
         model = self.model
         if model.stop and self.target > model.round:
             raise InputError(f"The run has ended. {model.stop[1]}")
+        model.running = model.stop is None
         model.recorder.flush().plan(self.target)
         model.target, model.engine = self.target, "compiled" if self.fast else "agents"
         if self.fast:
@@ -196,6 +197,8 @@ def _custom_behaviour(model: MarketModel) -> str | None:
         return "the model has behaviour of its own"
     if type(model.auctioneer) is not Auctioneer or not _AUCTIONEER_METHODS.isdisjoint(vars(model.auctioneer)):
         return "the auctioneer has behaviour of its own"
+    if len(model.buyers) != model.market.n_buyers:
+        return "buyers were added or dropped by hand"
     if set(map(type, model.buyers)) != {Buyer} or not all(map(_BUYER_METHODS.isdisjoint, map(vars, model.buyers))):
         return "a buyer has behaviour of its own"
     return None

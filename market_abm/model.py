@@ -19,6 +19,7 @@ from market_abm.errors import InputError, quoted
 from market_abm.market import Event, Market
 from market_abm.mesa_support import PortableModel
 from market_abm.numeric import Number, digits, whole
+from market_abm.rules.demand import Screen
 from market_abm.rules.joint import JointRule, Situation
 from market_abm.rules.ties import NO_CHOICE, Shares, Tie
 from market_abm.run import Run
@@ -112,6 +113,9 @@ class MarketModel(PortableModel):
         else:
             self.buyers = [buyer_class(self, index) for index in range(market.n_buyers)]
 
+        self._screen = self._make_screen()
+        self.screened_prices: np.ndarray | None = None
+        self.winners: list[int] = []
         self._ties: list[Tie] = []
         self._shares: dict[int, Shares] = {}
         self.tie_log = TieLog(settings.tie_log_limit)
@@ -131,8 +135,7 @@ class MarketModel(PortableModel):
         self._ties, self._shares = [], {}
         with np.errstate(all="ignore"):  # an overflow ends the run below, in words
             self.recorder.check_unmoved(self.auctioneer.prices, self.departures)
-            for buyer in self.buyers:
-                buyer.step()
+            self._let_buyers_answer()
             if self._ties:
                 self._let_coalitions_decide()
             self.auctioneer.step()
@@ -211,7 +214,7 @@ class MarketModel(PortableModel):
     def error(self) -> float:
         """|p - p*|^2."""
         miss = np.asarray(self.auctioneer.prices, dtype=float) - self.equilibrium.prices
-        return float(miss.dot(miss))
+        return float(np.vdot(miss, miss))
 
     def announce_tie(self, buyer: Buyer) -> Tie:
         """Note that a buyer's rule has a choice to make in this round."""
@@ -223,6 +226,22 @@ class MarketModel(PortableModel):
     def note_choice(self, tie: Tie, shares: Shares) -> None:
         """Note how a tie was broken."""
         self._shares[tie.buyer] = shares
+
+    def _let_buyers_answer(self) -> None:
+        if self._screen:
+            self.screened_prices = self.auctioneer.prices
+            self.winners = self._screen.winners(self.screened_prices, self.tolerance)
+        try:
+            for buyer in self.buyers:
+                buyer.step()
+        finally:
+            self.screened_prices = None
+
+    def _make_screen(self) -> Screen | None:
+        """Stock buyers all see the same prices, so a dense market's clear choices can be found together."""
+        market, stock = self.market, set(map(type, self.buyers)) == {Buyer}
+        suits = market.all_goods_active and not market.is_sparse and not self.settings.exact and market.n_buyers > 4
+        return Screen(market) if stock and suits else None
 
     def _let_coalitions_decide(self) -> None:
         coalitions: dict[int, list[Tie]] = {}
@@ -269,6 +288,7 @@ class MarketModel(PortableModel):
 
     def _enter_epoch(self, epoch: int) -> None:
         self.epoch, self.market = epoch, self.settings.epochs[epoch].market
+        self._screen = self._make_screen()
         self.recorder.aim_at(self.equilibrium)
         self.auctioneer.read_market()
         for buyer in self.buyers:
@@ -288,7 +308,8 @@ class MarketModel(PortableModel):
                 "Fractions double in length each time a good is bought. Use fewer steps, a larger max_digits (up "
                 f'to {limits.MAX_EXACT_DIGITS:,}), or arithmetic = "float".',
             )
-        self.running = self.stop is None
+        if self.stop:
+            self.running = False
 
     def _explain_divergence(self) -> str:
         prices, rule = self.auctioneer.prices, self.auctioneer.price_rule

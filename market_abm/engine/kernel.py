@@ -8,7 +8,19 @@ import numpy as np
 from numba.extending import overload
 
 from market_abm.engine import lanes
-from market_abm.engine.lanes import ALL_LANES, add_at, bits, gather, largest, load, smallest, spread, store, total, where
+from market_abm.engine.lanes import (
+    ALL_LANES,
+    add_at,
+    bits,
+    gather,
+    largest,
+    load,
+    smallest,
+    spread,
+    store,
+    total,
+    where,
+)
 from market_abm.engine.record import LANES
 from market_abm.engine.shortlist import exact_options, helper, inlined, pick_clear_winners, rebuild, rebuild_pays
 from market_abm.engine.tables import (

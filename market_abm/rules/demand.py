@@ -72,7 +72,35 @@ def best_rates(market: Market, prices: np.ndarray) -> np.ndarray:
         rates = np.append(bang_per_buck(values.data, prices[values.indices]), 0.0)
         best = np.maximum.reduceat(rates, values.indptr[:-1])
     else:
-        rows = max(1, 50_000 // market.n_goods)  # blocks that stay in the processor's cache
-        blocks = (values[start : start + rows] for start in range(0, market.n_buyers, rows))
-        best = np.concatenate([bang_per_buck(block, prices).max(axis=1) for block in blocks])
+        best = np.concatenate([bang_per_buck(block, prices).max(axis=1) for block in _blocks(values)])
     return np.where(market.active_buyers, np.maximum(best, KEEP_RATE) if market.quasi_linear else best, 1.0)
+
+
+class Screen:
+    """Finds at one stroke the buyers of a dense market who have a single best option, which is nearly all of them."""
+
+    def __init__(self, market: Market) -> None:
+        self.keep = market.keep if market.quasi_linear else None
+        self.blocks = [(block, np.arange(len(block)) * market.n_goods) for block in _blocks(market.valuations)]
+
+    def winners(self, prices: np.ndarray, tolerance: float) -> list[int]:
+        """Each buyer's only MBB option, or -1 where `LinearDemand.options` must look closer."""
+        found = []
+        for block, row_starts in self.blocks:
+            rates = bang_per_buck(block, prices)
+            leaders, flat = rates.argmax(axis=1), rates.ravel()
+            places = row_starts + leaders
+            best, flat[places] = flat[places], 0
+            second = flat[row_starts + rates.argmax(axis=1)]
+            if self.keep is not None:
+                leaders[best <= KEEP_RATE] = self.keep
+                best, second = np.maximum(best, KEEP_RATE), np.maximum(second, np.minimum(best, KEEP_RATE))
+            leaders[second >= cutoff(best, tolerance)] = -1
+            found += leaders.tolist()
+        return found
+
+
+def _blocks(values: np.ndarray) -> list[np.ndarray]:
+    """Runs of rows that fit in the processor's cache."""
+    rows = max(1, 30_000 // values.shape[1])
+    return [values[start : start + rows] for start in range(0, len(values), rows)]

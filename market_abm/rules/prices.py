@@ -92,7 +92,7 @@ class PriceRule:
 
 def market_excess(spending: np.ndarray, prices: np.ndarray, supplies: np.ndarray) -> np.ndarray:
     """Excess demand for every good; 0 for one that sits out at price 0."""
-    if prices.all():
+    if np.count_nonzero(prices) == len(prices):
         return excess_demand(spending, prices, supplies)
     excess = prices * 0
     traded = prices != 0
