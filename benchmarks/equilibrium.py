@@ -1,4 +1,4 @@
-"""The equilibrium solver against cvxpy and proportional response, and its growth: `python -m benchmarks.equilibrium`."""
+"""The solver against cvxpy and proportional response, and its growth: `python -m benchmarks.equilibrium`."""
 
 from __future__ import annotations
 
@@ -32,11 +32,15 @@ def ours(market: Market) -> tuple[float, Equilibrium]:
     return best_time(lambda: solve(copies.pop())), found
 
 
-def clarabel(objective: cp.Minimize | cp.Maximize, constraints: list[cp.Constraint]) -> None:
-    # On these programs QDLDL is about three times as fast as faer, which Clarabel would pick for large ones.
-    # Where Clarabel stalls, its last iterate is taken and judged by its error.
+def clarabel(program: cp.Problem, quasi_linear: bool) -> None:
+    """Solve with the best settings found.
+
+    QDLDL is about three times as fast here as faer, which Clarabel picks for large programs. With the default switch
+    length it stalls on large quasi-linear markets, but is faster on linear ones.
+    """
+    settings = {"min_switch_step_length": 1e-3} if quasi_linear else {}
     with warnings.catch_warnings(action="ignore"):
-        cp.Problem(objective, constraints).solve(solver="CLARABEL", direct_solve_method="qdldl", accept_unknown=True)
+        program.solve("CLARABEL", direct_solve_method="qdldl", **settings)
 
 
 def eisenberg_gale(values: np.ndarray, budgets: np.ndarray, quasi_linear: bool) -> np.ndarray:
@@ -44,14 +48,14 @@ def eisenberg_gale(values: np.ndarray, budgets: np.ndarray, quasi_linear: bool) 
     kept = cp.Variable(len(budgets), nonneg=True) if quasi_linear else np.zeros(len(budgets))
     clearing = cp.sum(units, axis=0) <= 1
     utilities = cp.sum(cp.multiply(values, units), axis=1) + kept
-    clarabel(cp.Maximize(budgets @ cp.log(utilities) - cp.sum(kept)), [clearing])
+    clarabel(cp.Problem(cp.Maximize(budgets @ cp.log(utilities) - cp.sum(kept)), [clearing]), quasi_linear)
     return clearing.dual_value
 
 
 def dual(values: np.ndarray, budgets: np.ndarray, quasi_linear: bool) -> np.ndarray:
     prices, pacing = cp.Variable(values.shape[1]), cp.Variable(len(budgets))
     constraints = [cp.multiply(values, pacing[:, None]) <= prices[None, :]] + [pacing <= 1] * quasi_linear
-    clarabel(cp.Minimize(cp.sum(prices) - budgets @ cp.log(pacing)), constraints)
+    clarabel(cp.Problem(cp.Minimize(cp.sum(prices) - budgets @ cp.log(pacing)), constraints), quasi_linear)
     return prices.value
 
 
@@ -142,12 +146,12 @@ def growth_rows() -> Iterator[Row]:
 
 def main() -> None:
     table(
-        "Equilibrium against cvxpy with Clarabel (the faster of the Eisenberg-Gale program and its dual)",
+        "The equilibrium solver against cvxpy with Clarabel (the faster of the Eisenberg-Gale program and its dual)",
         ("Market", "Utility", "solve", "Residual", "cvxpy", "Its price error", "Ratio", "Goal", "Met"),
         cvxpy_rows(),
     )
     table(
-        f"Equilibrium against proportional response, run to a price error of {EQUAL_ERROR:g} or for {RESPONSE_SECONDS} s",
+        f"Against proportional response, run to a price error of {EQUAL_ERROR:g} or for {RESPONSE_SECONDS} s",
         ("Market", "Utility", "solve", "Proportional response", "Its rounds", "Its price error", "Ratio"),
         response_rows(),
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -62,6 +63,11 @@ class Equilibrium:
         prices = ", ".join([f"{price:.4g}" for price in self.prices[:6]] + ["..."] * (len(self.prices) > 6))
         verdict = "certified" if self.certified else "NOT certified"
         return f"<Equilibrium: {self.market.describe()}; prices {prices}; {verdict}, residual {self.residual:.1e}>"
+
+    def _repr_html_(self) -> str:
+        from market_abm.views.viewer.notebook import equilibrium_html
+
+        return equilibrium_html(self)
 
     @property
     def certified(self) -> bool:
@@ -126,24 +132,26 @@ class Equilibrium:
         columns = {"price": self.prices, "supply": supplies, "revenue": self.prices * supplies}
         return pd.DataFrame(columns, index=pd.Index(self.market.goods, name="good"))
 
-    def envy(self) -> np.ndarray:
+    def envy(self, buyers: Sequence[str | int] | None = None) -> np.ndarray:
         """Entry (i, k) is the utility to buyer i of buyer k's bundle, scaled by B_i / B_k so that i could afford it.
 
         The diagonal holds `utilities`. In equilibrium no entry exceeds its row's diagonal: nobody envies anybody.
+        `buyers`, by name or position, limits the table to those buyers.
         """
         market = self.market
-        if market.n_buyers > MAX_ENVY_BUYERS:
+        among = list(range(market.n_buyers) if buyers is None else map(market.buyer_index, buyers))
+        if len(among) > MAX_ENVY_BUYERS:
             raise InputError(
-                f"An envy table takes up to {MAX_ENVY_BUYERS:,} buyers, and this market has {market.n_buyers:,}. "
-                "Compare the buyers you need from market.valuations and allocation."
+                f"An envy table takes up to {MAX_ENVY_BUYERS:,} buyers, and this one would have {len(among):,}. "
+                "Name the buyers you need, as in envy(market.buyers[:10])."
             )
-        buyers, goods, _ = self._purchases
-        per_money = _sparse_table(market, buyers, goods, self._units / market.budgets[buyers])
-        table = (market.csr @ per_money.T).toarray()
+        owners, goods, _ = self._purchases
+        per_money = _sparse_table(market, owners, goods, self._units / market.budgets[owners])[among]
+        table = (sparse.csr_array(market.valuations[among]) @ per_money.T).toarray()
         if market.quasi_linear:
             table -= per_money @ self.prices
-        table *= market.budgets[:, None]
-        np.fill_diagonal(table, self.utilities)
+        table *= market.budgets[among, None]
+        np.fill_diagonal(table, self.utilities[among])
         return table
 
     def spending_graph(self) -> nx.Graph:
