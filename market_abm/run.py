@@ -50,6 +50,7 @@ class Run:
     memory: np.ndarray  # each buyer's previous choice and count of ties, which resuming needs
     title: str = ""
     description: str = ""
+    lesson: dict[str, Any] | None = None  # the scenario's [lesson] table, which the report shows
 
     @property
     def market(self) -> Market:
@@ -220,6 +221,17 @@ class Run:
         from market_abm.views.export import save_with_views
 
         return save_with_views(self, Path(folder), plots)
+
+    def animate(self, path: str | os.PathLike[str], frames: int = 80) -> Path:
+        """Write an animated GIF of prices and demand, for slides. A long run is thinned to `frames` pictures."""
+        from market_abm.views.animation import save_animation
+
+        return save_animation(self, Path(path), frames)
+
+    def _repr_html_(self) -> str:
+        from market_abm.views.viewer.notebook import run_html
+
+        return run_html(self)
 
     def __repr__(self) -> str:
         return f"<Run: {self.market.describe()}; {self.status} at step {self.steps:,}, error {self.final_error:.3g}>"

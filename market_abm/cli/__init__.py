@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from market_abm import __version__
-from market_abm.cli import catalogue, runs, solving, sweeping, ties
+from market_abm.cli import catalogue, classroom, reproducing, runs, solving, sweeping, ties
 from market_abm.cli.console import EXIT_BAD_INPUT, complain
 from market_abm.errors import InputError
 
@@ -47,8 +47,10 @@ app.command("explore")(ties.explore)
 app.command("compare")(ties.compare)
 app.command("deepest-fall")(ties.deepest_fall)
 app.command("sweep")(sweeping.sweep)
+app.command("reproduce")(reproducing.reproduce)
 app.command("resume")(runs.resume)
 app.command("report")(runs.report)
+app.command("lab")(classroom.lab)
 app.command("list")(catalogue.list_scenarios)
 app.command("init")(catalogue.init)
 app.command("schema")(catalogue.schema)

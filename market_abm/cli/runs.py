@@ -61,12 +61,16 @@ def resume(folder: Folder, as_json: AsJson = False, no_plots: NoPlots = False) -
     console.note(f"Resuming at step {saved.steps:,} of {saved.target:,}.")
 
     def titled(result: Run) -> Run:
-        return replace(result, title=saved.title, description=saved.description)
+        return replace(result, title=saved.title, description=saved.description, lesson=saved.lesson)
 
     _play(model, saved.target - saved.steps, saved.engine, titled, folder, printer, plots=not no_plots)
 
 
-def report(folder: Folder, as_json: AsJson = False) -> None:
+def report(
+    folder: Folder,
+    gif: Annotated[bool, typer.Option("--gif", help="Also write run.gif, an animation for slides.")] = False,
+    as_json: AsJson = False,
+) -> None:
     """Write report.html and the figures of a saved run."""
     from market_abm.storage import folders, runs
     from market_abm.views.export import write_views
@@ -74,8 +78,11 @@ def report(folder: Folder, as_json: AsJson = False) -> None:
     saved, printer = runs.load_run(folder), Printer(as_json)
     with console.working("Drawing"), folders.writing(folder, runs.KIND, update=True) as place:
         write_views(saved, place)
-    printer.line(f"Open {folder / 'report.html'}")
-    printer.result({"report": str(folder / "report.html")})
+        if gif:
+            saved.animate(place / "run.gif")
+    written = {"report": str(folder / "report.html")} | ({"gif": str(folder / "run.gif")} if gif else {})
+    printer.line(f"Open {' and '.join(written.values())}")
+    printer.result(written)
 
 
 def _play(

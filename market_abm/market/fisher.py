@@ -104,6 +104,11 @@ class Market:
     def __repr__(self) -> str:
         return f"<Market: {self.describe()}>"
 
+    def _repr_html_(self) -> str:
+        from market_abm.views.viewer.notebook import market_html
+
+        return market_html(self)
+
     def describe(self) -> str:
         """The market's size and kind in a few words."""
         values = f", {counted(self.valuations.nnz, 'value')} (sparse)" if self.is_sparse else ""

@@ -53,6 +53,11 @@ class Scenario:
         return " ".join(self.spec.description.split())
 
     @property
+    def lesson(self) -> dict[str, Any] | None:
+        """The [lesson] table, if there is one."""
+        return self.spec.lesson.model_dump(exclude_none=True) if self.spec.lesson else None
+
+    @property
     def steps(self) -> int | None:
         """The number of rounds, or None for as many as it takes to settle."""
         return self.spec.steps
@@ -129,8 +134,8 @@ class Scenario:
         return self.titled(self.model().run(self.steps if steps is None else steps, engine=engine, progress=progress))
 
     def titled(self, run: Run) -> Run:
-        """The run with this scenario's title and description."""
-        return replace(run, title=self.title, description=self.description)
+        """The run with this scenario's title, description and lesson."""
+        return replace(run, title=self.title, description=self.description, lesson=self.lesson)
 
     def _rule_names(self) -> list[str]:
         """The main rule, then the others in use."""

@@ -132,6 +132,23 @@ class EventSpec(Table):
     value: Amount = key("The buyer's new value for a unit of the good.")
 
 
+class QuestionSpec(Table):
+    """A question for students. Its answer stays hidden until they ask for it."""
+
+    question: Text = Field(description="What to work out or to try.")
+    answer: Text = key("The answer, and why.", "")
+    changes: list[Text] = key('What to change in the scenario to see the answer, such as "steps=100".', [])
+
+
+class LessonSpec(Table):
+    """A lesson, shown beside the run in the report and in the lab."""
+
+    goal: Text = Field(description="What students should come away with.")
+    prediction: QuestionSpec | None = key("Something to predict before looking closely.")
+    look_at: list[Text] = key("What to look at.", [])
+    exercises: list[QuestionSpec] = key("Questions to work through.", [])
+
+
 class ScenarioSpec(Table):
     """A market-abm scenario."""
 
@@ -149,6 +166,7 @@ class ScenarioSpec(Table):
     auctioneer: AuctioneerSpec = AuctioneerSpec()
     ties: TiesSpec = TiesSpec()
     events: list[EventSpec] = key("Shocks to the market.", [])
+    lesson: LessonSpec | None = key("A lesson to show beside the run.")
     sweep: dict[str, Any] = key("For sweep: dotted keys with lists of values, and replications.", {})
 
 

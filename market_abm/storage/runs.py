@@ -65,6 +65,8 @@ def write_run(run: Run, place: Path) -> None:
 def _write_replay(run: Run, path: Path) -> list[str]:
     """Write the scenario, and return the reasons why it cannot take the run any further."""
     document = scenario_document(run.settings, run.target, run.title, run.description)
+    if run.lesson:
+        document["lesson"] = run.lesson
     obstacles, comment = list(run.departures), "Replays this run: market-abm run scenario.toml"
     if not rules_have_names(run.settings):
         document["ties"] = script_of(run.ties, run.market) | document["ties"]
@@ -124,6 +126,7 @@ def _load(folder: Path) -> tuple[Run, Scenario, list[str]]:
             ties=_tie_log(facts, settings.tie_log_limit, settings.exact),
             departures=tuple(facts["departures"]),
             memory=arrays["memory"].reshape(2, scenario.market.n_buyers),
+            lesson=scenario.lesson,
             **{name: facts[name] for name in _RUN_FACTS},
         )
         return run, scenario, list(facts["cannot_resume"])

@@ -17,9 +17,11 @@ def write_views(run: Run, place: Path) -> None:
     """Write the figures and the report into the place that `folders.writing` gave."""
     from market_abm.views.figures import figure, figure_kinds
     from market_abm.views.style import save_figure
+    from market_abm.views.viewer.pages import report_html
 
     for kind in figure_kinds(run):
         save_figure(figure(run, kind), place / f"{kind}.png")
+    (place / "report.html").write_text(report_html(run), encoding="utf-8", errors="replace", newline="\n")
 
 
 def save_with_views(run: Run, folder: Path, plots: bool) -> Path:

@@ -18,6 +18,7 @@ from market_abm.errors import printable
 # Okabe and Ito's colours, which colour-blind readers can tell apart, with their pale yellow darkened.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C7A00", "#222222")
 INK, MUTED, GRID = "#1f2933", "#616e7c", "#e4e7eb"
+MISSING_GLYPHS = "Glyph .* missing|Matplotlib currently does not support"
 _UNNAMED = re.compile(r"|_child\d+|_nolegend_")
 
 
@@ -77,5 +78,5 @@ def legend(axes: Axes, **options: Any) -> None:
 def save_figure(figure: matplotlib.figure.Figure, target: Path | IO[bytes], dpi: int = 150) -> None:
     """Save in the format that the file's name says; a stream gets PNG."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        warnings.filterwarnings("ignore", MISSING_GLYPHS)
         figure.savefig(target, dpi=dpi)

@@ -1,0 +1,56 @@
+// Controls that edit a scenario by dotted key, and the errors that appear beside them.
+import { byId, html } from "../../views/viewer/assets/dom.js";
+import { showTabOf } from "./tabs.js";
+
+const LIST_FIELD = "auctioneer.initial_prices";
+
+export function valueAt(scenario, field) {
+  return field.split(".").reduce((holder, key) => holder?.[key], scenario);
+}
+
+/** Sets a key to what was typed. Nothing typed removes a setting, and is 0 in a list of values. */
+export function setValue(scenario, field, typed) {
+  const keys = field.split(".");
+  const last = keys.pop();
+  const holder = keys.reduce((outer, key) => (outer[key] ??= {}), scenario);
+  const text = typed.trim();
+  if (field === LIST_FIELD && text.includes(",")) holder[last] = text.split(",").map((part) => part.trim());
+  else if (text || Array.isArray(holder)) holder[last] = text || (keys[1] === "valuations" ? "0" : "");
+  else delete holder[last];
+}
+
+export function fillSettings(scenario) {
+  for (const control of document.querySelectorAll(".field > [data-field]")) {
+    const value = valueAt(scenario, control.dataset.field);
+    if (value === undefined && control.options) control.selectedIndex = 0;
+    else control.value = [value ?? ""].flat().join(", ");
+  }
+  const { ties = {} } = scenario;
+  if (ties.script && !ties.rule) document.querySelector('[data-field="ties.rule"]').value = "scripted";
+  byId("own-rules").hidden = !ties.coalition && !ties.buyers;
+}
+
+export function cellInput(scenario, field, label) {
+  const attributes = { type: "text", size: 1, autocomplete: "off", spellcheck: false };
+  return html("input", { ...attributes, "data-field": field, "aria-label": label, value: valueAt(scenario, field) ?? "" });
+}
+
+export function clearProblem() {
+  byId("problem")?.remove();
+  for (const control of document.querySelectorAll("[aria-invalid]")) {
+    control.removeAttribute("aria-invalid");
+    control.removeAttribute("aria-describedby");
+  }
+}
+
+/** Puts a message beside its field, or else beside `suspect`. Returns whether it found a place. */
+export function showProblem({ message, field }, suspect) {
+  clearProblem();
+  const control = (field && document.querySelector(`[data-field="${CSS.escape(field)}"]`)) || suspect;
+  if (!control?.isConnected) return false;
+  control.setAttribute("aria-invalid", true);
+  control.setAttribute("aria-describedby", "problem");
+  (control.closest(".field, .shock, .row") ?? control).after(html("p", { id: "problem", class: "problem", role: "alert" }, message));
+  showTabOf(control);
+  return true;
+}

@@ -1,0 +1,129 @@
+"""Scenarios as the page sends and edits them: plain documents with every number of the market written out."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+import tomllib
+from collections.abc import Iterator
+from typing import Any
+
+from market_abm.errors import InputError, one_of
+from market_abm.lab import limits
+from market_abm.lab.limits import FieldError
+from market_abm.market import Market
+from market_abm.market.inputs import in_order
+from market_abm.model import MarketModel
+from market_abm.numeric import amount
+from market_abm.readers.options import options_from
+from market_abm.readers.tables import parse_table
+from market_abm.readers.text import decode
+from market_abm.run import Run
+from market_abm.scenario import documents
+from market_abm.scenario.bundled import bundled_files, catalogue
+from market_abm.scenario.documents import Document
+from market_abm.scenario.export import inline_market
+from market_abm.scenario.scenario import Scenario
+
+_QUICK_BUYER_STEPS, _QUICK_STEPS = 200_000, 10_000
+_LARGEST_SAFE_INTEGER = 2**53  # JavaScript rounds larger ones
+_READ_OPTION = "--set market.read."
+
+
+def checked(document: Document, changes: list[str] | None = None) -> Scenario:
+    """A scenario that is within the lab's limits and names no file, after `changes` like "steps=100"."""
+    limits.check_plain(document)
+    documents.check_format(document)
+    document = documents.with_settings(documents.respelled(document), documents.parse_assignments(changes or ()))
+    document.pop("sweep", None)
+    limits.check_plain(document)
+    scenario = Scenario(document)
+    limits.check_scenario(scenario.spec)
+    _check_grid(document["market"])
+    return scenario
+
+
+def _check_grid(market: Document) -> None:
+    """Find the cell at fault, if one is."""
+    for key, zero in (("valuations", True), ("budgets", True), ("supplies", False)):
+        for field, cell in _cells(market[key], f"market.{key}") if isinstance(market.get(key), list) else ():
+            try:
+                amount(cell, "", zero=zero)
+            except InputError as error:
+                raise FieldError(field, str(error).removeprefix(": ")) from None
+
+
+def _cells(numbers: Any, field: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(numbers, list):
+        for position, item in enumerate(numbers):
+            yield from _cells(item, f"{field}.{position}")
+    else:
+        yield field, numbers
+
+
+def field_of(error: InputError) -> str:
+    """The dotted key that an error is about, or "" if its message does not begin with one."""
+    if isinstance(error, FieldError):
+        return error.field
+    if str(error).startswith("The event"):
+        return "events"
+    start = re.match(r"[\w.]*", str(error))
+    named = start[0] if start else ""
+    return next((key for key in documents.dotted_keys() if named in (key, key.rpartition(".")[2])), "")
+
+
+def editable(scenario: Scenario) -> Document:
+    """The scenario with its words spelled the one way and its market as a grid."""
+    document = scenario.spec.model_dump(exclude_unset=True, exclude_none=True, exclude={"market", "lesson"})
+    start = scenario.spec.auctioneer.initial_prices
+    if isinstance(start, dict):
+        document["auctioneer"]["initial_prices"] = in_order(start, scenario.market.goods, "initial_prices", "good")
+    if scenario.spec.seed >= _LARGEST_SAFE_INTEGER:
+        document["seed"] = str(scenario.spec.seed)
+    lesson = {"lesson": scenario.lesson} if scenario.lesson else {}
+    return document | {"market": inline_market(scenario.market)} | lesson
+
+
+def model_for(scenario: Scenario, **changes: Any) -> MarketModel:
+    return scenario.model(max_digits=scenario.spec.max_digits or limits.MAX_DIGITS, **changes)
+
+
+def play(scenario: Scenario) -> Run:
+    """Run on the agents, which never have to be compiled. With no steps given, stop while that is still quick."""
+    check_time, model, steps = limits.stopwatch(), model_for(scenario), scenario.steps
+    if steps is None:
+        steps = min(model.suggested_steps(), _QUICK_STEPS, _QUICK_BUYER_STEPS // scenario.market.n_buyers)
+    return scenario.titled(model.run(steps, engine="agents", progress=check_time))
+
+
+def bundled(name: str) -> Document:
+    """A bundled scenario. The name is only ever looked up in the list of them."""
+    files = bundled_files()
+    return tomllib.loads(files[one_of(name, files, "scenario")].read_text(encoding="utf-8"))
+
+
+def menu() -> list[dict[str, str]]:
+    """The bundled scenarios that suit the lab, lessons first."""
+    entries = []
+    for entry in sorted(catalogue(), key=lambda entry: entry.group != "lessons"):
+        with contextlib.suppress(InputError):
+            if "sweep" not in (document := bundled(entry.name)):
+                checked(document)
+                entries.append({"name": entry.name, "group": entry.group, "title": entry.title})
+    return entries
+
+
+def uploaded(data: bytes, name: str, options: str, utility: str) -> tuple[Document, str]:
+    """The scenario in a pasted or uploaded file, and a line on how it was read. `options` is like "header=true"."""
+    if name.lower().endswith((".toml", ".toml.txt")):
+        return documents.parse_toml(decode(data, name)[0]), ""
+    assignments = options.replace(_READ_OPTION, "").replace(";", "\n").splitlines()
+    given = {key.strip(): value for key, value in documents.parse_assignments(filter(str.strip, assignments)).items()}
+    most = limits.MAX_BUYERS * limits.MAX_GOODS
+    try:
+        table = parse_table(data, name, options_from(given), max_values=most, max_unpacked=limits.MAX_UNPACKED_BYTES)
+    except InputError as error:
+        raise InputError(str(error).replace(_READ_OPTION, "the reading option ")) from None
+    limits.check_market_size(*table.valuations.shape)
+    market: Market = table.to_market(utility=utility)
+    return {"title": name, "market": inline_market(market)}, table.notice

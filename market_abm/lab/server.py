@@ -1,0 +1,42 @@
+"""Serving the lab."""
+
+from __future__ import annotations
+
+import errno
+import socket
+
+import uvicorn
+
+from market_abm.errors import InputError, quoted
+from market_abm.lab.app import create_app
+from market_abm.lab.gate import EVERY_ADDRESS
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """A socket that already queues connections, so that a browser may be opened at once. Port 0 is any free one."""
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, UnicodeError, TypeError) as error:
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            raise InputError(
+                f"Port {port} is in use, perhaps by another lab. Stop that, or choose another with --port."
+            ) from None
+        reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
+        raise InputError(
+            f"Cannot listen on {quoted(host)}, port {port}: {reason}. Give --host an address of this machine, and "
+            "--port a number above 1023."
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each small reply waits 40 ms for an ACK
+    return listener
+
+
+def address_of(host: str, listener: socket.socket) -> str:
+    """Where a browser on this machine finds the lab."""
+    name = "localhost" if host in EVERY_ADDRESS else f"[{host}]" if ":" in host else host
+    return f"http://{name}:{listener.getsockname()[1]}/"
+
+
+def make_server(host: str) -> uvicorn.Server:
+    """A server to `run` on the socket from `listen`."""
+    quiet = {"log_level": "warning", "lifespan": "off", "ws": "none", "proxy_headers": False}
+    return uvicorn.Server(uvicorn.Config(create_app(host), timeout_graceful_shutdown=2, **quiet))  # type: ignore[arg-type]

@@ -1,0 +1,77 @@
+// Who buys what: buyers on the left, their options on the right, and the money between them.
+import { BUYER_SHAPE, INK, MUTED, byId, caption, clipped, formatted, marker, remInPixels, shapeOf, svg } from "./dom.js";
+
+const COIN = "M-1 0a1 1 0 1 0 2 0a1 1 0 1 0-2 0M-.55 0a.55.55 0 1 1 1.1 0a.55.55 0 1 1-1.1 0";
+const OTHERS_GREY = "#8a949e";
+const MOST_LABELLED_FLOWS = 8;
+
+export class FlowGraph {
+  load(story) {
+    this.story = story;
+    this.box = byId("flows").getBoundingClientRect();
+    const rest = (count, present) => (present ? { name: `${formatted(count)} more`, colour: OTHERS_GREY } : null);
+    this.buyers = [...story.buyers.map((name) => ({ name, colour: INK })), rest(story.otherBuyers, story.otherBuyers)];
+    this.options = [
+      ...story.goods.map((good, place) => ({ ...good, shape: shapeOf(place) })),
+      rest(story.otherGoods, story.otherGoods),
+      story.canKeep ? { name: "kept", colour: MUTED, shape: COIN } : null,
+    ];
+    this.left = this.#arrange(this.buyers);
+    this.right = this.box.width - this.#arrange(this.options);
+    this.fullWidth = Math.max(...story.frames.flatMap((frame) => (frame.flows ?? []).map(([, , money]) => money)), Number.MIN_VALUE);
+  }
+
+  /** Gives each node of a column its height and label, and returns the width that the column needs. */
+  #arrange(column) {
+    const nodes = column.filter(Boolean);
+    const letter = 0.54 * remInPixels();
+    const room = Math.max(5, Math.floor((0.27 * this.box.width) / letter));
+    nodes.forEach((node, place) => Object.assign(node, { y: ((place + 0.5) / nodes.length) * this.box.height, label: clipped(node.name, room) }));
+    return (Math.max(...nodes.map((node) => node.label.length)) + 2.5) * letter;
+  }
+
+  show(frame) {
+    const rem = remInPixels();
+    if (!frame.flows) {
+      byId("flows").replaceChildren(caption("Not known at this step", this.box.width / 2, this.box.height / 2, "middle", "minor"));
+      return;
+    }
+    const node = (x, side) => ({ name, label, y, shape, colour }) =>
+      svg("g", {}, svg("title", {}, name),
+        marker(shape ?? (side < 0 ? BUYER_SHAPE : shapeOf(0)), colour, x, y, 0.55 * rem),
+        caption(label, x + side * 0.9 * rem, y, side < 0 ? "end" : "start"));
+    const tied = new Set(frame.flows.filter(([, , , inTie]) => inTie).map(([buyer]) => buyer));
+    const paid = frame.flows.filter(([, , money]) => money > 0);
+    byId("flows").replaceChildren(
+      ...frame.flows.flatMap((flow) => this.#ribbon(flow, rem)),
+      ...this.buyers.filter(Boolean).map(node(this.left, -1)),
+      ...this.options.filter(Boolean).map(node(this.right, 1)),
+      ...(paid.length > MOST_LABELLED_FLOWS ? [] : paid).map((flow) => this.#amount(flow)),
+      ...[...tied].map((buyer) => this.#badge(this.left + 1.6 * rem, this.buyers[buyer].y, rem)),
+    );
+  }
+
+  #ribbon([buyer, option, money, inTie], rem) {
+    const [from, to, middle] = [this.buyers[buyer].y, this.options[option].y, (this.left + this.right) / 2];
+    const curve = { d: `M${this.left + 0.7 * rem} ${from}C${middle} ${from} ${middle} ${to} ${this.right - 0.7 * rem} ${to}`, fill: "none" };
+    const widest = Math.min(1.3 * rem, (0.7 * this.box.height) / Math.max(this.buyers.length, this.options.length));
+    const paths = [];
+    if (money > 0) {
+      const width = 2 + (widest * money) / this.fullWidth;
+      paths.push(svg("path", { ...curve, class: "paid", stroke: this.options[option].colour, "stroke-width": width, opacity: 0.55 }));
+    }
+    if (inTie) paths.push(svg("path", { ...curve, class: "tied", stroke: INK, "stroke-width": 1.5, "stroke-dasharray": "5 5" }));
+    return paths;
+  }
+
+  /** The money on a ribbon, placed a third of the way along, before ribbons meet. */
+  #amount([buyer, option, money]) {
+    const [from, to] = [this.buyers[buyer].y, this.options[option].y];
+    return caption(formatted(money), this.left + 0.4 * (this.right - this.left), from + 0.28 * (to - from), "middle", "halo");
+  }
+
+  #badge(x, y, rem) {
+    const pill = { x: x - 0.85 * rem, y: y - 0.55 * rem, width: 1.7 * rem, height: 1.1 * rem, rx: 0.55 * rem };
+    return svg("g", {}, svg("rect", { ...pill, fill: "#fdf1d6", stroke: INK }), caption("tie", x, y, "middle", "tie"));
+  }
+}

@@ -1,0 +1,73 @@
+// Two prices in the plane, or the shares of three in a triangle, over contours of the dual objective.
+import { Chart, lineTrace } from "./chart.js";
+import { INK, MUTED, byId, caption, clipped, marker, remInPixels, shapeOf, svg } from "./dom.js";
+
+const STAR = "M0-1.3.35-.45 1.25-.4.55.2.8 1.05 0 .58-.8 1.05-.55.2-1.25-.4-.35-.45z";
+const PATH_BLUE = "#0b62a0";
+
+export class PathChart {
+  constructor() {
+    this.chart = new Chart(byId("path"));
+  }
+
+  load(story) {
+    this.story = story;
+    this.epoch = null;
+    byId("path-note").textContent = story.path?.corners ? "of the prices' shares" : "of the two prices";
+  }
+
+  show(frame) {
+    if (!this.story.path) return;
+    if (frame.epoch !== this.epoch) this.#drawContours(frame.epoch);
+    this.chart.overlay((area) => [this.#path(area, frame), ...this.#names(area)]);
+  }
+
+  #drawContours(epoch) {
+    this.epoch = epoch;
+    const { contours, corners, window: [across, up] } = this.story.path;
+    const traces = [lineTrace(...contours[epoch], "#bcc6d0", 1)];
+    if (!corners) {
+      const axis = { showgrid: false, showline: true, linecolor: "#aab4be", exponentformat: "e", minexponent: 4 };
+      this.chart.draw(traces, { ...axis, range: [...across] }, { ...axis, range: [...up] }, { l: 3.1, r: 0.6, t: 1.3, b: 2.5 });
+      return;
+    }
+    const outline = [...corners, corners[0]];
+    traces.push(lineTrace(outline.map(([x]) => x), outline.map(([, y]) => y), MUTED, 1.3));
+    const hidden = { visible: false, range: [-0.02, 1.02] };
+    this.chart.draw(traces, hidden, { visible: false, range: [-0.02, 0.89], scaleanchor: "x" }, { l: 0, r: 0, t: 1.2, b: 1.2 });
+  }
+
+  #path(area, frame) {
+    const { points, equilibria } = this.story.path;
+    const rem = remInPixels();
+    const place = ([x, y]) => [area.x(x), area.y(y)];
+    const drawable = (part) => part.filter((point) => !point.includes(null)).map(place);
+    const line = (part, kind) =>
+      svg("polyline", { class: kind, points: drawable(part).join(" "), fill: "none", stroke: PATH_BLUE, "stroke-width": rem / 8, "stroke-linejoin": "round" });
+    const [width, height] = [area.right - area.left, area.bottom - area.top];
+    // A nested svg clips what a zoom has pushed out of the plot.
+    return svg(
+      "svg",
+      { x: area.left, y: area.top, width, height, viewBox: [area.left, area.top, width, height].join(" ") },
+      line(points.slice(frame.point), "future"),
+      line(points.slice(0, frame.point + 1), ""),
+      marker(STAR, INK, ...place(equilibria[frame.epoch]), 0.45 * rem),
+      ...drawable([points[frame.point]]).map((at) => marker(shapeOf(0), "#D55E00", ...at, 0.33 * rem)),
+    );
+  }
+
+  #names(area) {
+    const { goods, path } = this.story;
+    const rem = remInPixels();
+    const name = (good) => clipped(goods[good].name, path.corners ? 9 : 18);
+    if (!path.corners) {
+      return [
+        caption(`price of ${name(0)} →`, area.right, area.bottom + 1.9 * rem, "end", "minor"),
+        caption(`↑ price of ${name(1)}`, 0, 0.5 * rem, "start", "minor"),
+      ];
+    }
+    return path.corners.map(([x, y], good) =>
+      caption(`${name(good)} ${path.cornerShares[good]}`, area.x(x), area.y(y) + (good ? 0.8 : -0.8) * rem, ["middle", "start", "end"][good], "minor"),
+    );
+  }
+}

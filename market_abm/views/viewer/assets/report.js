@@ -1,0 +1,7 @@
+// report.html: the viewer, on the one run that the file holds.
+import { byId, html, pageData } from "./dom.js";
+import { Viewer } from "./viewer.js";
+
+const reported = pageData();
+byId("setting").append(...reported.setting.map((phrase) => html("li", {}, phrase)));
+new Viewer().load(reported);

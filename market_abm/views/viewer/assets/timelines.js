@@ -1,0 +1,123 @@
+// The two charts over time: prices, and their distance from equilibrium.
+import { Chart, lineTrace } from "./chart.js";
+import { INK, MUTED, byId, caption, formatted, html, marker, remInPixels, shapeOf, svg, swatch } from "./dom.js";
+
+const TIMELINE_MARGIN = { l: 3.3, r: 0.9, t: 0.5, b: 1.4 };
+const PINNED_GREY = "#8a949e";
+const ENVELOPE_GREEN = "#009E73";
+
+function timeAxis(story, pinned) {
+  const last = Math.max(story.lastStep, pinned?.lastStep ?? 0, 1);
+  return { range: [-0.015 * last, 1.015 * last], showgrid: false, tickformat: last < 1e4 ? ",d" : "~s", ...(last < 8 && { dtick: 1 }) };
+}
+
+/** The range of the steps that were thinned away. */
+function bandTraces(edges, low, high, colour) {
+  const side = (values) => ({ ...lineTrace(edges, [...values, values.at(-1)], colour, 0), line: { width: 0, shape: "hv" } });
+  return [side(low), { ...side(high), fill: "tonexty", fillcolor: `${colour}33` }];
+}
+
+function cursor(area, story, frame) {
+  const x = Math.max(area.left, Math.min(area.right, area.x(frame.step)));
+  const upright = (at, style) => svg("line", { x1: at, x2: at, y1: area.top, y2: area.bottom, ...style });
+  const shocks = story.epochs.slice(1).map((epoch) => area.x(epoch.start)).filter((at) => area.holds(at, area.top));
+  return [
+    svg("rect", { class: "veil", x, y: area.top, width: area.right - x + 1, height: area.bottom - area.top }),
+    ...shocks.map((at) => upright(at, { stroke: MUTED, "stroke-dasharray": "2 4" })),
+    ...(shocks.length > 3 ? [] : shocks).map((at) => caption("shock", at + 5, area.top + 8, "start", "minor halo")),
+    ...(x === area.x(frame.step) ? [upright(x, { stroke: INK, "stroke-width": 1.5 })] : []),
+  ];
+}
+
+function dot(area, step, value, shape, colour) {
+  const [x, y] = [area.x(step), area.y(value)];
+  return value !== null && area.holds(x, y) ? [marker(shape, colour, x, y, 0.38 * remInPixels())] : [];
+}
+
+function lineKey(text, colour, style) {
+  return html("li", {}, html("span", { class: "stroke", style: `border-top-style: ${style}; color: ${colour}` }), html("small", {}, text));
+}
+
+const lineWidth = (story) => (story.steps.length > 400 ? 1.5 : 2.4);
+
+export class PriceChart {
+  constructor(onPick) {
+    this.chart = new Chart(byId("prices"), onPick);
+  }
+
+  load(story, pinned) {
+    this.story = story;
+    this.values = story.goods.map(() => html("b"));
+    const keys = story.goods.map(({ name, colour }, good) =>
+      html("li", {}, swatch(shapeOf(good), colour), html("span", { class: "name" }, name), this.values[good]),
+    );
+    keys.push(lineKey("equilibrium", MUTED, "dashed"), ...(pinned ? [lineKey(pinned.label, MUTED, "dotted")] : []));
+    byId("legend").replaceChildren(...keys);
+    const total = formatted(story.goods.length + story.otherGoods);
+    byId("prices-note").textContent = story.otherGoods ? `at each step, for ${story.goods.length} of ${total} goods` : "at each step";
+
+    const time = timeAxis(story, pinned);
+    const ends = [...story.epochs.slice(1).map((epoch) => epoch.start), time.range[1]];
+    const stairs = story.epochs.flatMap((epoch, number) => [epoch.start, ends[number]]);
+    const traces = story.goods.flatMap(({ name, colour }, good) => {
+      const { bands } = story;
+      const earlier = pinned?.goods.findIndex((other) => other.name === name) ?? -1;
+      const targets = story.epochs.flatMap(({ equilibrium }) => [equilibrium[good], equilibrium[good]]);
+      return [
+        ...(bands ? bandTraces(bands.edges, bands.low[good], bands.high[good], colour) : []),
+        ...(earlier >= 0 ? [lineTrace(pinned.steps, pinned.prices[earlier], `${colour}99`, 1.6, "dot")] : []),
+        lineTrace(stairs, targets, colour, 1.4, "dash"),
+        lineTrace(story.steps, story.prices[good], colour, lineWidth(story)),
+      ];
+    });
+    this.chart.draw(traces, time, { exponentformat: "e", minexponent: 4 }, TIMELINE_MARGIN);
+  }
+
+  show(frame) {
+    const { story } = this;
+    frame.prices.forEach((price, good) => (this.values[good].textContent = formatted(price, 4)));
+    this.chart.overlay((area) => [
+      ...cursor(area, story, frame),
+      ...story.goods.flatMap(({ colour }, good) => dot(area, frame.step, story.prices[good][frame.point], shapeOf(good), colour)),
+    ]);
+  }
+}
+
+export class ErrorChart {
+  constructor(onPick) {
+    this.chart = new Chart(byId("error"), onPick);
+  }
+
+  load(story, pinned) {
+    this.story = story;
+    this.value = html("b");
+    const keys = [html("li", {}, swatch(shapeOf(0), INK), "squared error", this.value)];
+    const traces = [];
+    const positive = [story.errors, story.envelope ?? [], pinned?.errors ?? []].flat().filter((error) => error > 0);
+    const [least, most] = [Math.min(...positive), Math.max(...positive)].map(Math.log10);
+    if (story.bands) {
+      const [low, high] = [story.bands.errorLow, story.bands.errorHigh].map((side) => side.map((e) => Math.max(e, 10 ** least)));
+      traces.push(...(positive.length ? bandTraces(story.bands.edges, low, high, INK) : []));
+    }
+    if (pinned) {
+      traces.push(lineTrace(pinned.steps, pinned.errors, PINNED_GREY, 1.6, "dot"));
+      keys.push(lineKey(pinned.label, PINNED_GREY, "dotted"));
+    }
+    if (story.envelope) {
+      traces.push(lineTrace(story.steps, story.envelope, ENVELOPE_GREEN, 2.4, "dash"));
+      keys.push(lineKey("proven envelope", ENVELOPE_GREEN, "dashed"));
+    }
+    traces.push(lineTrace(story.steps, story.errors, INK, lineWidth(story) * 0.8));
+    byId("error-legend").replaceChildren(...keys);
+    byId("error-note").textContent = positive.length ? "log scale" : "";
+    const room = Math.max(0.15, (2.2 - (most - least)) / 2);
+    const logarithmic = { type: "log", range: [least - room, most + room], dtick: Math.max(1, Math.ceil((most - least) / 6)) };
+    this.chart.draw(traces, timeAxis(story, pinned), positive.length ? logarithmic : { type: "linear", range: [-0.1, 1] }, TIMELINE_MARGIN);
+  }
+
+  show(frame) {
+    const error = this.story.errors[frame.point];
+    this.value.textContent = formatted(error);
+    this.chart.overlay((area) => [...cursor(area, this.story, frame), ...dot(area, frame.step, error, shapeOf(0), INK)]);
+  }
+}
