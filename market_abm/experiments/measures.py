@@ -72,7 +72,7 @@ def measure(number: int, run: Run, points: int) -> Outcome:
 def _outline(run: Run, points: int) -> np.ndarray:
     """Half the steps are evenly spaced, and half crowd towards the start, where the error falls."""
     recorded, record, last = run.recorded_steps, run.record, run.steps
-    wanted = np.append(np.linspace(0, last, points // 2), np.geomspace(max(1, last / 2000), max(1, last), points // 2))
+    wanted = np.append(np.linspace(0, last, points // 2), np.geomspace(1, max(1, last), points // 2))
     rows = np.arange(len(recorded))
     if len(recorded) > points:
         rows = np.unique(np.append(np.searchsorted(recorded, wanted, side="right") - 1, rows[-1]))
