@@ -20,6 +20,7 @@ from market_abm.scenario.schema import FORMAT, ScenarioSpec
 
 Document = dict[str, Any]
 
+_LISTS_OF_TABLES = ("events.", "ties.script.", "lesson.")
 _PATH_LINE = re.compile(r'(?im)^([ \t]*[\w.-]*file[ \t]*=[ \t]*)"([^"\'\n]*\\[^"\'\n]*)"')
 _ESCAPED_ONLY = re.compile(r"(?:[^\\]|\\\\|\\u[0-9a-fA-F]{4})*")
 
@@ -91,7 +92,8 @@ def _field(table: type[BaseModel], key: Any, prefix: str) -> str:
     for name in table.model_fields:
         if spelling(name) == spelling(str(key)):
             return name
-    elsewhere = [dotted for dotted in dotted_keys() if spelling(dotted.rpartition(".")[2]) == spelling(str(key))]
+    movable = (dotted for dotted in dotted_keys() if not dotted.startswith(_LISTS_OF_TABLES))
+    elsewhere = [dotted for dotted in movable if spelling(dotted.rpartition(".")[2]) == spelling(str(key))]
     cure = suggestion(key, table.model_fields)
     if elsewhere:
         home = elsewhere[0].rpartition(".")[0]

@@ -106,7 +106,7 @@ def _from_ratings(spec: MarketSpec, file: str, min_ratings: int) -> tuple[dict[s
 
     values, users, movies = movie_valuations(Path(file), min_ratings, spec.read)
     notice = (
-        f"{Path(file).name}: read as user, movie, rating; kept {counted(len(users), 'user')} and "
+        f"{Path(file).name}: read as ratings; kept {counted(len(users), 'user')} and "
         f"{counted(len(movies), 'movie')} with at least {min_ratings} ratings, and filled the gaps by SoftImpute."
     )
     return {"valuations": values, "buyers": users, "goods": movies}, notice

@@ -182,7 +182,7 @@ def load_scenario(source: str | os.PathLike[str], settings: Mapping[str, Any] | 
     name = path.parent.name if path.name == "scenario.toml" else path.name.partition(".")[0] or "market"
     label = printable(path.name)
     if path.suffix.lower() != ".toml" and not path.name.lower().endswith(".toml.txt"):
-        document: documents.Document = {"market": {"file": str(path)}}
+        document: documents.Document = {"title": label, "market": {"file": str(path)}}
     else:
         text = read_text(path, limit=limits.MAX_SCENARIO_BYTES)
         with _named(label):

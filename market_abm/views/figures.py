@@ -90,6 +90,8 @@ def draw_prices(axes: Axes, run: Run) -> None:
         axes.plot(run.recorded_steps, prices, color=colour, label=label(name), **_line_style(run))
         axes.hlines(targets[:, good], edges[:-1], edges[1:], color=colour, linestyle="--", linewidth=1, zorder=3)
     axes.plot([], [], color=MUTED, linestyle="--", linewidth=1, label="equilibrium")
+    if run.status == "diverged":
+        axes.axhline(0, color=INK, linewidth=0.8)
     _mark_events(axes, run)
     dress(axes, "Prices against equilibrium", "step", "price per unit")
     legend(axes, loc="upper left", bbox_to_anchor=(1, 1))
@@ -115,7 +117,7 @@ def draw_price_ratios(axes: Axes, run: Run) -> None:
     axes.axhline(1, color=INK, linestyle="--", linewidth=1, label="equilibrium")
     _mark_events(axes, run)
     dress(axes, "Prices against equilibrium", "step", "price / equilibrium price")
-    legend(axes, loc="upper right")
+    legend(axes, loc="upper right" if sum(axes.get_ylim()) > 2 else "lower right")
 
 
 def draw_final_prices(axes: Axes, run: Run) -> None:
@@ -175,7 +177,7 @@ def draw_phase(axes: Axes, run: Run) -> None:
     x, y = (np.linspace(max(a, 0.05 * p), b, 70) for a, b, p in zip(low - margin, high + margin, target, strict=True))
     if market.n_buyers <= 5_000:
         heights = np.array([[dual_objective(market, (a, b)) for a in x] for b in y])
-        levels = np.unique(np.quantile(heights, np.linspace(0.1, 0.98, 11) ** 2))
+        levels = np.unique(np.quantile(heights, np.linspace(0.08, 0.96, 10)))
         axes.contour(x, y, heights, levels, colors="#b8c1cc", linewidths=0.8, linestyles="solid")
     axes.plot(*path.T, color=COLOURS[0], label="path", **_line_style(run))
     axes.plot(*path[0], "s", color=COLOURS[2], markersize=9, label="start")

@@ -1,3 +1,4 @@
+import os
 import random
 import tomllib
 from fractions import Fraction as F
@@ -8,7 +9,7 @@ from scipy import stats
 
 from market_abm import InputError, Scenario, load_scenario
 from market_abm.scenario.bundled import bundled_files
-from market_abm.scenario.documents import parse_assignments
+from market_abm.scenario.documents import dotted_keys, parse_assignments
 from market_abm.scenario.random_markets import random_values
 from tests.support import assert_same_run, cafe
 
@@ -150,7 +151,7 @@ def test_random_markets_follow_the_papers_recipe(name, law):
 @pytest.mark.parametrize("name", bundled_files())
 def test_every_bundled_scenario_runs_and_teaches(name):
     scenario = load_scenario(name)
-    assert "#" in bundled_files()[name].read_text(encoding="utf-8")
+    assert scenario.spec.lesson or "#" in bundled_files()[name].read_text(encoding="utf-8")
     if scenario.spec.market.movies:
         with pytest.raises(InputError, match="--set market.file="):
             scenario.run()
@@ -166,10 +167,6 @@ JUNK = [0, -1, 1.5, 3, True, "", "x", "1/0", "auto", "random", [], [[]], [1], [1
 
 def test_fuzzed_scenarios_give_a_run_or_our_own_error(load):
     """Set MARKET_ABM_FUZZ to a larger count for a deep run."""
-    import os
-
-    from market_abm.scenario.documents import dotted_keys
-
     rng, keys, outcomes = random.Random(1), list(dotted_keys()), set()
     texts = [file.read_text(encoding="utf-8") for file in bundled_files().values()]
     for _ in range(int(os.environ.get("MARKET_ABM_FUZZ", 400))):

@@ -1,5 +1,6 @@
 from collections import Counter
 from fractions import Fraction as F
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -40,7 +41,7 @@ def test_split_spends_equal_money_not_equal_units():
 def test_random_draws_are_fair_and_independent_in_every_argument():
     for triple in (lambda k: (k, 0, 0), lambda k: (1, k, 0), lambda k: (1, 0, k), lambda k: (k << 32, 5, 5)):
         draws = [ties.draw(*triple(k), 3) for k in range(9_001)]
-        pairs = Counter(zip(draws, draws[1:], strict=False))
+        pairs = Counter(pairwise(draws))
         assert sum((count - 1000) ** 2 / 1000 for count in pairs.values()) < 30  # chi-squared, 8 degrees
         assert len(pairs) == 9
 
