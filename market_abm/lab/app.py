@@ -115,7 +115,7 @@ def game(body: Playing) -> Response:
     """A run up to the next tie with a question about it, or a whole one with the result."""
     rounds, goal = whole(body.rounds, "rounds", 1, limits.MAX_GAME_ROUNDS), one_of(body.goal, GOALS, "goal")
     played, worst, state = play_game(scenarios.checked(body.document), rounds, goal, body.choices)
-    return _json(_view(played) | {"game": state, "worst": worst and story(worst)})
+    return _json(_view(played) | {"game": state, "horizon": rounds, "worst": worst and story(worst)})
 
 
 def download(file: Literal["scenario.toml", "prices.csv", "report.html"], body: Running) -> Response:

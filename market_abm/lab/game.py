@@ -17,7 +17,7 @@ from market_abm.market import Market
 from market_abm.rules import Tie, TieRule
 from market_abm.run import Run
 from market_abm.scenario.scenario import Scenario
-from market_abm.views.viewer.phrases import joined, number, short
+from market_abm.views.viewer.phrases import buyer_name, good_name, joined, number
 
 GOALS = {"lowest-price": "lowest price", "farthest": "squared error at the last step"}
 _MOST_LISTED_CHOICES = 12
@@ -34,12 +34,14 @@ class _Student(TieRule):
 
     def __init__(self, choices: Sequence[int]) -> None:
         self.choices = iter(choices)
+        self.made: list[TieBreak] = []
         self.waiting_at: Tie | None = None
 
     def __call__(self, tie: Tie) -> int:
         if (choice := next(self.choices, None)) is None:
             self.waiting_at = tie
             raise _Waiting
+        self.made.append(TieBreak(tie.step, tie.buyer, tie.options, {choice: 1}))
         return choice
 
 
@@ -51,7 +53,10 @@ def play_game(scenario: Scenario, rounds: int, goal: str, choices: Sequence[int]
         model.run(rounds, engine="agents", progress=check_time)
     run = scenario.titled(model.result())
     if tie := student.waiting_at:
-        buyer = short(tie.market.buyers[tie.buyer])
+        for made in student.made:
+            if made.step == tie.step:  # the model logs a round's ties only once the round is over
+                run.ties.add(made)
+        buyer = buyer_name(tie.market, tie.buyer)
         options = [{"option": option, "name": _name(tie.market, option)} for option in tie.options]
         question = f"Step {tie.step}: {buyer} is indifferent. Where should the {number(tie.budget)} go?"
         paused = replace(run, message=f"Paused, for you to choose for {buyer}.")
@@ -97,7 +102,7 @@ def _result(run: Run, worst: Exploration, goal: str) -> dict[str, Any]:
 
 def _described(choices: Sequence[TieBreak], market: Market) -> list[str]:
     lines = [
-        f"Step {step}: {short(market.buyers[buyer])} chooses {_names(market, shares)}."
+        f"Step {step}: {buyer_name(market, buyer)} chooses {_names(market, shares)}."
         for step, buyer, _, shares in choices[:_MOST_LISTED_CHOICES]
     ]
     return lines + [f"And {len(choices) - len(lines):,} more."] * (len(choices) > len(lines))
@@ -108,4 +113,4 @@ def _names(market: Market, options: Iterable[int]) -> str:
 
 
 def _name(market: Market, option: int) -> str:
-    return "to keep it" if option == market.keep else short(market.goods[option])
+    return "to keep it" if option == market.keep else good_name(market, option)

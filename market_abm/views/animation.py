@@ -65,7 +65,11 @@ def _pictures(told: _Data) -> Iterator[Image.Image]:
     # One palette for all pictures keeps colours from flickering.
     palette = picture(told["frames"][-1]).quantize(255, Image.Quantize.MAXCOVERAGE)
     for frame in told["frames"]:
-        yield picture(frame).quantize(palette=palette, dither=Image.Dither.NONE)
+        image: Any = picture(frame).quantize(palette=palette, dither=Image.Dither.NONE)
+        colours, paper = image.getpalette(), 3 * image.getpixel((0, 0))
+        colours[paper : paper + 3] = 255, 255, 255  # Pillow settles for an off-white, which shows on a white slide
+        image.putpalette(colours)
+        yield image
 
 
 def _prices(axes: Axes, told: _Data) -> _Update:
@@ -100,7 +104,7 @@ def _demand(axes: Axes, told: _Data) -> _Update:
     maybe = axes.barh(places, 0, 0.6, color=colours, alpha=0.25, animated=True)  # ties whose outcome is not known
     axes.set_yticks(places, [label(good["name"], 18) for good in told["goods"]])
     for name, colour in zip(axes.get_yticklabels(), colours, strict=True):
-        name.set(weight="bold", bbox={"facecolor": colour, "alpha": 0.25, "edgecolor": "none"})
+        name.set(color=INK, weight="bold", bbox={"facecolor": colour, "alpha": 0.25, "edgecolor": "none"})
     longest = max(ratios(frame, "demand").max() for frame in told["frames"])
     axes.set(xlim=(0, min(max(1.5, 1.05 * longest), _LONGEST_BAR)), ylim=(len(places) - 0.5, -0.5))
     supply = axes.axvline(1, color=INK, linewidth=2, animated=True)

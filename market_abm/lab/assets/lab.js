@@ -64,7 +64,7 @@ class Lab {
   #showStory(step) {
     const { story, worst } = this.view;
     const description = this.subtitle(story) ?? story.description;
-    this.viewer.load({ ...story, description }, worst ? { ...worst, label: "worst case" } : this.pinned, step);
+    this.viewer.load({ ...story, description, horizon: this.view.horizon }, worst ? { ...worst, label: "worst case" } : this.pinned, step);
   }
 
   #centreSlider(stepSize) {

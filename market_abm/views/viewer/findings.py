@@ -13,7 +13,7 @@ from scipy import sparse
 from market_abm.equilibrium import Equilibrium
 from market_abm.errors import counted
 from market_abm.market import Market
-from market_abm.views.viewer.phrases import joined, number, percent, short
+from market_abm.views.viewer.phrases import buyer_name, closeness, good_name, joined, number
 
 if TYPE_CHECKING:
     from market_abm.run import Run
@@ -59,13 +59,13 @@ def market_table(market: Market, goods: Sequence[int], buyers: Sequence[int]) ->
     """Values, with a column of budgets and a row of supplies."""
     values = market.valuations[np.ix_(buyers, goods)]
     rows = [
-        [short(market.buyers[buyer]), *(number(value, 4) for value in (*row, market.budgets[buyer]))]
+        [buyer_name(market, buyer), *(number(value, 4) for value in (*row, market.budgets[buyer]))]
         for buyer, row in zip(buyers, values.toarray() if market.is_sparse else values, strict=True)
     ]
     rows.append(["supply", *(number(market.supplies[good], 4) for good in goods), ""])
-    header = ["", *(short(market.goods[good]) for good in goods), "budget"]
-    parts = _part(goods, market.n_goods, "good") + _part(buyers, market.n_buyers, "buyer")
-    return Table("What a unit is worth", header, rows, parts.strip())
+    header = ["", *(good_name(market, good) for good in goods), "budget"]
+    parts = _part(buyers, market.n_buyers, "buyer") + _part(goods, market.n_goods, "good")
+    return Table("What a unit is worth", header, rows, parts.replace(". Showing", " and").strip())
 
 
 def price_table(equilibrium: Equilibrium, goods: Sequence[int], run: Run | None = None) -> Table:
@@ -74,7 +74,7 @@ def price_table(equilibrium: Equilibrium, goods: Sequence[int], run: Run | None 
     columns = {"equilibrium price": prices, "supply": market.supplies, "revenue": prices * market.supplies}
     if run is not None:
         columns = {"equilibrium price": prices, "last": run.float_prices[-1], "average": run.average_prices}
-    rows = [[short(market.goods[good]), *(number(column[good], 4) for column in columns.values())] for good in goods]
+    rows = [[good_name(market, good), *(number(column[good], 4) for column in columns.values())] for good in goods]
     check = (
         "Checked: every good clears, and every buyer gets the best it can afford"
         if equilibrium.certified
@@ -96,15 +96,15 @@ def buyer_table(equilibrium: Equilibrium, buyers: Sequence[int]) -> Table:
     for place, buyer in enumerate(buyers):
         bundle = bundles[[place]]
         largest = np.argsort(-bundle.data, kind="stable")[:_MOST_PURCHASES]
-        parts = [f"{number(bundle.data[k])} of {short(market.goods[bundle.indices[k]])}" for k in largest]
+        parts = [f"{number(bundle.data[k])} of {good_name(market, bundle.indices[k])}" for k in largest]
         figures = [number(column[buyer], 4) for column in columns.values()]
-        rows.append([short(market.buyers[buyer]), joined(parts, bundle.nnz) or "nothing", *figures])
+        rows.append([buyer_name(market, buyer), joined(parts, bundle.nnz) or "nothing", *figures])
     return Table("Who gets what", ["", "gets", *columns], rows, note + _part(buyers, market.n_buyers, "buyer"))
 
 
 def envy_table(equilibrium: Equilibrium, buyers: Sequence[int]) -> Table:
     """Each buyer's utility for its own bundle and for the others'."""
-    names = [short(equilibrium.market.buyers[buyer]) for buyer in buyers]
+    names = [buyer_name(equilibrium.market, buyer) for buyer in buyers]
     envy = equilibrium.envy(buyers)
     envy[abs(envy) < 1e-12 * abs(envy).max(axis=1, keepdims=True)] = 0
     rows = [[name, *(number(utility + 0.0, 4) for utility in row)] for name, row in zip(names, envy, strict=True)]
@@ -125,8 +125,7 @@ def observations(run: Run) -> Iterator[str]:
     if run.message:
         yield run.message
     if run.status != "diverged":
-        where = f"no price is more than {percent(run.largest_gap)} from" if run.largest_gap > 1e-13 else "prices are at"
-        yield f"After {counted(run.steps, 'step')}, {where} equilibrium."
+        yield f"After {counted(run.steps, 'step')}, {closeness(run.largest_gap)}."
     if observed.rate and observed.rate > 0:
         yield f"On the way, the squared error fell tenfold about every {number(math.log(10) / observed.rate, 2)} steps."
     if observed.period == 1:

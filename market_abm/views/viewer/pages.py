@@ -71,7 +71,9 @@ def page(folder: Path, name: str, data: Any, connect: str = "'none'", **values: 
         f"connect-src {connect}; base-uri 'none'; form-action 'none'"
     )
     # With no "<" left in it, nothing in a user's name can end the script element that holds the data.
-    scripts["data"] = json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+    scripts["data"] = json.dumps(data, allow_nan=False, ensure_ascii=False, separators=(",", ":")).replace(
+        "<", "\\u003c"
+    )
     return render(f"{name}.html", folder, policy=policy, **values, **{k: Markup(v) for k, v in scripts.items()})
 
 

@@ -1,13 +1,18 @@
-"""Numbers and lists as they appear in a sentence."""
+"""Numbers, names and lists as they appear in a sentence."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from typing import Any
 
+from market_abm.market import Market
+
+ROUNDING = 1e-13  # a relative difference that floats cannot be trusted to show
 _MOST_DIGITS = 17
 _LONGEST_DENOMINATOR = 999
+_LONGEST_NAME = 60
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -27,9 +32,9 @@ def number(value: Any, digits: int = 3) -> str:
     return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
 
 
-def told_apart(first: Any, second: Any) -> tuple[str, str]:
+def told_apart(first: Any, second: Any, fewest: int = 3) -> tuple[str, str]:
     """Two numbers with as many digits as it takes to see that they differ."""
-    for digits in range(3, _MOST_DIGITS + 1):
+    for digits in range(fewest, _MOST_DIGITS + 1):
         texts = number(first, digits), number(second, digits)
         if texts[0] != texts[1] or first == second:
             return texts
@@ -37,7 +42,15 @@ def told_apart(first: Any, second: Any) -> tuple[str, str]:
 
 
 def percent(share: Any) -> str:
-    return f"{number(100 * float(share), 2)}%"
+    return f"{number(100 * float(share))}%"
+
+
+def closeness(gap: float) -> str:
+    """How near prices are to equilibrium, given the largest relative gap. It is rounded up, to stay true."""
+    if gap <= ROUNDING:
+        return "every price is at equilibrium"
+    bound = Context(prec=2, rounding=ROUND_CEILING).create_decimal(f"{100 * gap:.10g}")
+    return f"every price is within {number(float(bound))}% of equilibrium"
 
 
 def joined(parts: Sequence[str], total: int | None = None) -> str:
@@ -47,6 +60,15 @@ def joined(parts: Sequence[str], total: int | None = None) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def short(name: str, width: int = 60) -> str:
-    """A user's name for a buyer or a good, cut if it would swamp a sentence."""
-    return name if len(name) <= width else name[: width - 1] + "…"
+def buyer_name(market: Market, buyer: int) -> str:
+    return _readable(market.buyers[buyer], "Buyer")
+
+
+def good_name(market: Market, good: int) -> str:
+    return _readable(market.goods[good], "Good")
+
+
+def _readable(name: str, noun: str) -> str:
+    """A user's name, cut if it would swamp a sentence. A bare id gets its noun, so as not to read as an amount."""
+    name = f"{noun} {name}" if name.isdecimal() else name
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"

@@ -51,7 +51,7 @@ def choose_cast(run: Run) -> Cast:
 
 
 def _main_goods(run: Run) -> list[int]:
-    """Goods that diverged or were shocked, then those that take the most money and those that end farthest off."""
+    """Goods that diverged or were shocked, then the two with most revenue, two that end farthest off, and a spread."""
     market, target, last = run.epochs[-1].market, run.equilibrium.prices, run.float_prices[-1]
     if market.n_goods <= _ALL_UP_TO:
         return list(range(market.n_goods))
@@ -59,8 +59,11 @@ def _main_goods(run: Run) -> list[int]:
     shocked = [market.good_index(event.good) for event in run.settings.events if event.good is not None]
     with np.errstate(all="ignore"):
         farthest = np.argsort(-np.where(target > 0, abs(last / target - 1), -1), kind="stable")[:2]
-    richest = np.argsort(-target * market.supplies, kind="stable")[:_OF_MANY]
-    return _first_few([*failed, *shocked[:2], *richest[: _OF_MANY - 2], *farthest, *richest])
+    ranked = np.argsort(-target * market.supplies, kind="stable")
+    traded = np.count_nonzero(target)
+    return _first_few(
+        [*failed, *shocked[:2], *ranked[:2], *farthest, *ranked[[traded // 2, traded - 1]], *ranked[:_OF_MANY]]
+    )
 
 
 def _main_buyers(run: Run, goods: list[int]) -> list[int]:

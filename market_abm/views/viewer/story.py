@@ -9,7 +9,7 @@ import numpy as np
 from market_abm.errors import counted
 from market_abm.views.style import COLOURS
 from market_abm.views.viewer.landscape import landscape
-from market_abm.views.viewer.phrases import short
+from market_abm.views.viewer.phrases import buyer_name, good_name
 from market_abm.views.viewer.rounds import Replay, Round
 from market_abm.views.viewer.selection import Cast, choose_cast, ranked_rows
 from market_abm.views.viewer.words import Narrator
@@ -40,8 +40,8 @@ def story(run: Run, most_frames: int = _MOST_POINTS) -> dict[str, Any]:
         "title": run.title or "Tâtonnement in a Fisher market",
         "description": run.description,
         "setting": setting(run),
-        "goods": [{"name": short(market.goods[j]), "colour": c} for j, c in zip(cast.goods, COLOURS, strict=False)],
-        "buyers": [short(market.buyers[buyer]) for buyer in cast.buyers],
+        "goods": [{"name": good_name(market, j), "colour": c} for j, c in zip(cast.goods, COLOURS, strict=False)],
+        "buyers": [buyer_name(market, buyer) for buyer in cast.buyers],
         "otherGoods": market.n_goods - len(cast.goods),
         "otherBuyers": market.n_buyers - len(cast.buyers),
         "canKeep": market.quasi_linear,
@@ -75,7 +75,6 @@ def _epoch(run: Run, number: int, cast: Cast) -> dict[str, Any]:
         "start": epoch.start,
         "equilibrium": epoch.equilibrium.prices[cast.goods],
         "supplies": epoch.market.supplies[cast.goods],
-        "budgets": epoch.market.budgets[cast.buyers],
     }
 
 

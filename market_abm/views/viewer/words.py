@@ -11,7 +11,16 @@ import numpy as np
 
 from market_abm.errors import counted
 from market_abm.rules.demand import DEFAULT_TOLERANCE, KEEP_RATE, bang_per_buck
-from market_abm.views.viewer.phrases import joined, number, percent, short, told_apart
+from market_abm.views.viewer.phrases import (
+    ROUNDING,
+    buyer_name,
+    closeness,
+    good_name,
+    joined,
+    number,
+    percent,
+    told_apart,
+)
 from market_abm.views.viewer.rounds import Decision, Round
 from market_abm.views.viewer.selection import Cast
 
@@ -19,7 +28,8 @@ if TYPE_CHECKING:
     from market_abm.run import Run
 
 _MOST_NAMED = 4
-_ROUNDING = 1e-13
+_SAMPLE_BUYERS = 3
+_PRICE_DIGITS = 4
 _UPDATES = {
     "additive": "New price = price + {} × excess demand",
     "multiplicative": "New price = price × (1 + {} × excess demand / supply)",
@@ -33,14 +43,15 @@ class Narrator:
     def __init__(self, run: Run, cast: Cast) -> None:
         self.run, self.cast, self.settings, self.rule = run, cast, run.settings, run.settings.price_rule
         self._unbounded = replace(self.rule, price_floor=None, price_ceiling=None)
-        self._goods = [short(name) for name in run.market.goods]
+        self._goods = [good_name(run.market, good) for good in range(run.market.n_goods)]
+        self._buyers = cast.buyers if len(cast.buyers) == run.market.n_buyers else cast.buyers[:_SAMPLE_BUYERS]
         self._wants: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
 
     def tell(self, told: Round) -> dict[str, Any]:
         """Notes on the round, a sentence for each buyer, the price rule, and a sentence for each good."""
         return {
             "notes": self._notes(told),
-            "buyers": [] if told.spending is None else [self._buyer(told, buyer) for buyer in self.cast.buyers],
+            "buyers": [] if told.spending is None else [self._buyer(told, buyer) for buyer in self._buyers],
             "rule": "" if told.step_size is None else _UPDATES[self.rule.rule].format(number(told.step_size)),
             "goods": [self._good(told, good) for good in self.cast.goods] if told.played else [],
         }
@@ -52,8 +63,7 @@ class Narrator:
             changes = joined([event.describe(told.market) for event in events[:_MOST_NAMED]], len(events))
             notes.append(f"A shock: {changes}.")
         if not told.played:
-            gap = f"The run ends here, with no price more than {percent(run.largest_gap)} from equilibrium."
-            notes.append(run.message or (gap if run.largest_gap > _ROUNDING else "The run ends here, at equilibrium."))
+            notes.append(run.message or f"The run ends here, and {closeness(run.largest_gap)}.")
         elif run.departures:
             notes.append(f"Only the prices are known for this run, because {joined(run.departures)}.")
         if told.ties and len(self.cast.buyers) < told.market.n_buyers:
@@ -62,7 +72,7 @@ class Narrator:
 
     def _buyer(self, told: Round, buyer: int) -> str:
         market = told.market
-        name, budget = short(market.buyers[buyer]), market.quantities(self.settings.exact).budgets.item(buyer)
+        name, budget = buyer_name(market, buyer), market.quantities(self.settings.exact).budgets.item(buyer)
         if buyer not in told.decisions:
             return f"{name} {'wants none of the goods' if budget else 'has no money'}, so buys nothing."
         decision, (options, rates) = told.decisions[buyer], self._rates(told, buyer)
@@ -127,8 +137,8 @@ class Narrator:
             return f"{name} is wanted by nobody with money, so its price is 0."
         if told.spending is None:
             if told.next_prices is None:
-                return f"{name} costs {number(price)}. Its next price was not recorded."
-            return f"{name} costs {number(price)}, and its price {_move(price, told.next_prices.item(good))}."
+                return f"{name} costs {number(price, _PRICE_DIGITS)}. Its next price was not recorded."
+            return f"{name} has a price that {_move(price, told.next_prices.item(good))}."
         supply = told.market.quantities(self.settings.exact).supplies.item(good)
         if told.undecided[good]:
             least, most = (told.spending[good] + extra for extra in (0, told.undecided[good]))
@@ -143,7 +153,7 @@ class Narrator:
         return f"{opening}{self._response(told, good, supply, told.next_prices.item(good))}."
 
     def _clears(self, excess: Any, supply: Any) -> bool:
-        return abs(excess) <= (0 if self.settings.exact else _ROUNDING * supply)
+        return abs(excess) <= (0 if self.settings.exact else ROUNDING * supply)
 
     def _balance(self, spending: Any, excess: Any, supply: Any) -> str:
         if not spending:
@@ -162,21 +172,20 @@ class Narrator:
             one = slice(good, good + 1)
             free = self._unbounded.move(told.prices[one], told.excess[one], np.array([supply]), told.step_size).item()
             if free != after:
-                wanted, bound = told_apart(free, after)
+                wanted, bound = told_apart(free, after, _PRICE_DIGITS)
                 limit = "floor" if free < after else "ceiling"
                 return f"{cap}. That calls for a price of {wanted}, but the {limit} sets it at {bound}"
         if self._clears(excess, supply) and math.isclose(after, price, rel_tol=1e-9):
-            return f", so its price stays at {number(price)}"
+            return f", so its price stays at {number(price, _PRICE_DIGITS)}"
         if after == price:
-            return f"{cap}, but the step is too small to move its price from {number(price)}"
+            return f"{cap}, but the step is too small to move its price from {number(price, _PRICE_DIGITS)}"
         return f"{cap}, so its price {_move(price, after)}"
 
 
 def _move(before: Any, after: Any) -> str:
     if after == before:
-        return f"stays at {number(before)}"
+        return f"stays at {number(before, _PRICE_DIGITS)}"
     if not math.isfinite(after):
         return "overflows"
-    return (
-        f"{'rises' if after > before else 'falls'} by {number(abs(after - before))} to {told_apart(after, before)[0]}"
-    )
+    verb, new = "rises" if after > before else "falls", told_apart(after, before, _PRICE_DIGITS)[0]
+    return f"{verb} by {number(abs(after - before))} to {new}"

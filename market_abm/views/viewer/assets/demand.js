@@ -6,7 +6,9 @@ const LONGEST_BAR = 4; // times the supply
 export class DemandBars {
   load(story) {
     this.story = story;
-    const ratios = story.frames.flatMap(({ demand, epoch }) => (demand ?? []).map((units, good) => units / story.epochs[epoch].supplies[good]));
+    const ratios = story.frames.flatMap(({ demand, undecided, epoch }) =>
+      (demand ?? []).map((units, good) => (units + (undecided?.[good] ?? 0)) / story.epochs[epoch].supplies[good]),
+    );
     this.scale = Math.min(LONGEST_BAR, Math.max(1.5, ...ratios));
     this.bars = story.goods.map(() => ({ figure: html("output", { "aria-live": "off" }), sure: html("i"), maybe: html("i", { class: "maybe" }) }));
     const rows = story.goods.map(({ name, colour }, good) => {
@@ -25,6 +27,7 @@ export class DemandBars {
       const [units, extra] = [demand?.[good] ?? 0, undecided?.[good] ?? 0];
       const length = (amount) => Math.min(100, (100 * amount) / supply / this.scale);
       sure.style.width = `${length(units)}%`;
+      sure.classList.toggle("beyond", units / supply > this.scale);
       maybe.style.width = `${length(units + extra) - length(units)}%`;
       const range = extra ? `–${formatted(units + extra)}` : "";
       figure.textContent = demand ? `${formatted(units)}${range} of ${formatted(supply)}` : "not known";

@@ -1,4 +1,4 @@
-// Small helpers. Text only ever enters the page as a text node, so a name such as <b>tea</b> stays text.
+// Small helpers. Text only ever enters the page as a text node, so a name that looks like markup stays text.
 
 export const INK = "#1f2933";
 export const MUTED = "#566370";
@@ -24,11 +24,13 @@ export function svg(tag, attributes = {}, ...children) {
   return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 }
 
+const WHOLE = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
+
 export function formatted(number, digits = 3) {
   if (number === null) return "–";
   const size = Math.abs(number);
   if (size !== 0 && (size < 1e-4 || size >= 1e9)) return number.toExponential(digits - 1).replace(/\.?0*e\+?/, "e");
-  return number.toLocaleString("en-US", size >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits });
+  return size >= 1000 ? WHOLE.format(number) : String(Number(number.toPrecision(digits)));
 }
 
 export const clipped = (text, length) => ([...text].length > length ? `${[...text].slice(0, length - 1).join("")}…` : text);

@@ -3,7 +3,9 @@ import { BUYER_SHAPE, INK, MUTED, byId, caption, clipped, formatted, marker, rem
 
 const COIN = "M-1 0a1 1 0 1 0 2 0a1 1 0 1 0-2 0M-.55 0a.55.55 0 1 1 1.1 0a.55.55 0 1 1-1.1 0";
 const OTHERS_GREY = "#8a949e";
-const MOST_LABELLED_FLOWS = 8;
+const MOST_LABELLED_FLOWS = 12;
+
+const largestFlow = (flows) => Math.max(0, ...flows.map(([, , money]) => money));
 
 export class FlowGraph {
   load(story) {
@@ -18,7 +20,8 @@ export class FlowGraph {
     ];
     this.left = this.#arrange(this.buyers);
     this.right = this.box.width - this.#arrange(this.options);
-    this.fullWidth = Math.max(...story.frames.flatMap((frame) => (frame.flows ?? []).map(([, , money]) => money)), Number.MIN_VALUE);
+    // One scale for the whole run, unless a crowd's money in some round would make all other rounds too thin to see.
+    this.mostMoney = story.otherBuyers ? null : Math.max(...story.frames.map(({ flows }) => largestFlow(flows ?? [])));
   }
 
   /** Gives each node of a column its height and label, and returns the width that the column needs. */
@@ -41,33 +44,36 @@ export class FlowGraph {
         marker(shape ?? (side < 0 ? BUYER_SHAPE : shapeOf(0)), colour, x, y, 0.55 * rem),
         caption(label, x + side * 0.9 * rem, y, side < 0 ? "end" : "start"));
     const tied = new Set(frame.flows.filter(([, , , inTie]) => inTie).map(([buyer]) => buyer));
+    const mostMoney = this.mostMoney ?? largestFlow(frame.flows);
     const paid = frame.flows.filter(([, , money]) => money > 0);
     byId("flows").replaceChildren(
-      ...frame.flows.flatMap((flow) => this.#ribbon(flow, rem)),
+      ...frame.flows.flatMap((flow) => this.#ribbon(flow, mostMoney, rem)),
       ...this.buyers.filter(Boolean).map(node(this.left, -1)),
       ...this.options.filter(Boolean).map(node(this.right, 1)),
-      ...(paid.length > MOST_LABELLED_FLOWS ? [] : paid).map((flow) => this.#amount(flow)),
+      ...this.#amounts(paid.length > MOST_LABELLED_FLOWS ? [] : paid, rem),
       ...[...tied].map((buyer) => this.#badge(this.left + 1.6 * rem, this.buyers[buyer].y, rem)),
     );
   }
 
-  #ribbon([buyer, option, money, inTie], rem) {
+  #ribbon([buyer, option, money, inTie], mostMoney, rem) {
     const [from, to, middle] = [this.buyers[buyer].y, this.options[option].y, (this.left + this.right) / 2];
     const curve = { d: `M${this.left + 0.7 * rem} ${from}C${middle} ${from} ${middle} ${to} ${this.right - 0.7 * rem} ${to}`, fill: "none" };
     const widest = Math.min(1.3 * rem, (0.7 * this.box.height) / Math.max(this.buyers.length, this.options.length));
     const paths = [];
     if (money > 0) {
-      const width = 2 + (widest * money) / this.fullWidth;
+      const width = 2 + (widest * money) / mostMoney;
       paths.push(svg("path", { ...curve, class: "paid", stroke: this.options[option].colour, "stroke-width": width, opacity: 0.55 }));
     }
     if (inTie) paths.push(svg("path", { ...curve, class: "tied", stroke: INK, "stroke-width": 1.5, "stroke-dasharray": "5 5" }));
     return paths;
   }
 
-  /** The money on a ribbon, placed a third of the way along, before ribbons meet. */
-  #amount([buyer, option, money]) {
-    const [from, to] = [this.buyers[buyer].y, this.options[option].y];
-    return caption(formatted(money), this.left + 0.4 * (this.right - this.left), from + 0.28 * (to - from), "middle", "halo");
+  /** The money on each ribbon, placed before ribbons meet. A figure that would cover another is left out. */
+  #amounts(paid, rem) {
+    const heights = paid.map(([buyer, option]) => 0.72 * this.buyers[buyer].y + 0.28 * this.options[option].y);
+    const isClear = (height, flow) => heights.every((other, place) => place === flow || Math.abs(other - height) > 0.8 * rem);
+    const x = this.left + 0.4 * (this.right - this.left);
+    return heights.flatMap((y, flow) => (isClear(y, flow) ? [caption(formatted(paid[flow][2]), x, y, "middle", "halo")] : []));
   }
 
   #badge(x, y, rem) {

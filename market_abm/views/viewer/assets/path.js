@@ -3,7 +3,7 @@ import { Chart, lineTrace } from "./chart.js";
 import { INK, MUTED, byId, caption, clipped, marker, remInPixels, shapeOf, svg } from "./dom.js";
 
 const STAR = "M0-1.3.35-.45 1.25-.4.55.2.8 1.05 0 .58-.8 1.05-.55.2-1.25-.4-.35-.45z";
-const PATH_BLUE = "#0b62a0";
+const STAR_GOLD = "#e69f00";
 
 export class PathChart {
   constructor() {
@@ -43,7 +43,7 @@ export class PathChart {
     const place = ([x, y]) => [area.x(x), area.y(y)];
     const drawable = (part) => part.filter((point) => !point.includes(null)).map(place);
     const line = (part, kind) =>
-      svg("polyline", { class: kind, points: drawable(part).join(" "), fill: "none", stroke: PATH_BLUE, "stroke-width": rem / 8, "stroke-linejoin": "round" });
+      svg("polyline", { class: kind, points: drawable(part).join(" "), fill: "none", stroke: INK, "stroke-width": rem / 10, "stroke-linejoin": "round" });
     const [width, height] = [area.right - area.left, area.bottom - area.top];
     // A nested svg clips what a zoom has pushed out of the plot.
     return svg(
@@ -51,8 +51,8 @@ export class PathChart {
       { x: area.left, y: area.top, width, height, viewBox: [area.left, area.top, width, height].join(" ") },
       line(points.slice(frame.point), "future"),
       line(points.slice(0, frame.point + 1), ""),
-      marker(STAR, INK, ...place(equilibria[frame.epoch]), 0.45 * rem),
-      ...drawable([points[frame.point]]).map((at) => marker(shapeOf(0), "#D55E00", ...at, 0.33 * rem)),
+      marker(STAR, STAR_GOLD, ...place(equilibria[frame.epoch]), 0.55 * rem),
+      ...drawable([points[frame.point]]).map((at) => marker(shapeOf(0), INK, ...at, 0.25 * rem)),
     );
   }
 

@@ -3,11 +3,11 @@ import { Chart, lineTrace } from "./chart.js";
 import { INK, MUTED, byId, caption, formatted, html, marker, remInPixels, shapeOf, svg, swatch } from "./dom.js";
 
 const TIMELINE_MARGIN = { l: 3.3, r: 0.9, t: 0.5, b: 1.4 };
-const PINNED_GREY = "#8a949e";
+const PINNED_PINK = "#CC79A7";
 const ENVELOPE_GREEN = "#009E73";
 
 function timeAxis(story, pinned) {
-  const last = Math.max(story.lastStep, pinned?.lastStep ?? 0, 1);
+  const last = Math.max(story.horizon ?? story.lastStep, pinned?.lastStep ?? 0, 1);
   return { range: [-0.015 * last, 1.015 * last], showgrid: false, tickformat: last < 1e4 ? ",d" : "~s", ...(last < 8 && { dtick: 1 }) };
 }
 
@@ -38,7 +38,7 @@ function lineKey(text, colour, style) {
   return html("li", {}, html("span", { class: "stroke", style: `border-top-style: ${style}; color: ${colour}` }), html("small", {}, text));
 }
 
-const lineWidth = (story) => (story.steps.length > 400 ? 1.5 : 2.4);
+const lineWidth = (story) => (story.steps.length > 300 ? 1.6 : 2.4);
 
 export class PriceChart {
   constructor(onPick) {
@@ -47,7 +47,7 @@ export class PriceChart {
 
   load(story, pinned) {
     this.story = story;
-    this.values = story.goods.map(() => html("b"));
+    this.values = story.prices.map((prices) => html("b", { style: `width: ${Math.max(...prices.map((price) => formatted(price, 4).length))}ch` }));
     const keys = story.goods.map(({ name, colour }, good) =>
       html("li", {}, swatch(shapeOf(good), colour), html("span", { class: "name" }, name), this.values[good]),
     );
@@ -60,6 +60,7 @@ export class PriceChart {
     const ends = [...story.epochs.slice(1).map((epoch) => epoch.start), time.range[1]];
     const stairs = story.epochs.flatMap((epoch, number) => [epoch.start, ends[number]]);
     const traces = story.goods.flatMap(({ name, colour }, good) => {
+      if (story.prices[good].every((price) => price === 0)) return []; // an unwanted good would only squash the others
       const { bands } = story;
       const earlier = pinned?.goods.findIndex((other) => other.name === name) ?? -1;
       const targets = story.epochs.flatMap(({ equilibrium }) => [equilibrium[good], equilibrium[good]]);
@@ -100,8 +101,8 @@ export class ErrorChart {
       traces.push(...(positive.length ? bandTraces(story.bands.edges, low, high, INK) : []));
     }
     if (pinned) {
-      traces.push(lineTrace(pinned.steps, pinned.errors, PINNED_GREY, 1.6, "dot"));
-      keys.push(lineKey(pinned.label, PINNED_GREY, "dotted"));
+      traces.push(lineTrace(pinned.steps, pinned.errors, PINNED_PINK, lineWidth(pinned) * 0.8));
+      keys.push(lineKey(pinned.label, PINNED_PINK, "solid"));
     }
     if (story.envelope) {
       traces.push(lineTrace(story.steps, story.envelope, ENVELOPE_GREEN, 2.4, "dash"));
