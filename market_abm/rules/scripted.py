@@ -49,7 +49,7 @@ class Scripted(TieRule):
         return self.otherwise(tie)
 
     def check(self, market: Market, buyers: list[int]) -> None:
-        followers = {buyer for buyer in buyers if market.active_buyers[buyer]}
+        followers = set(buyers)
         for (step, buyer), choice in self.lines.items():
             where = f"ties.script, step {step}"
             index = market.buyer_index(buyer, where)

@@ -92,7 +92,7 @@ def resolve(
     return Settings(
         price_rule=price_rule,
         initial_prices=starts.initial_prices(market, initial_prices, amount(price_rule.step_size, "step_size"), exact),
-        tie_rules=_tie_rules(market, tie_breaking),
+        tie_rules=_tie_rules(epochs, tie_breaking),
         tolerance=slack if exact else float(slack),
         seed=_seed(rng),
         exact=exact,
@@ -140,7 +140,9 @@ def _price_rule(
     )
 
 
-def _tie_rules(market: Market, given: Any) -> tuple[TieRule, ...]:
+def _tie_rules(epochs: Sequence[Epoch], given: Any) -> tuple[TieRule, ...]:
+    market = epochs[0].market
+    takes_part = np.any([epoch.market.active_buyers for epoch in epochs], axis=0)
     if isinstance(given, Mapping):
         chosen = ["first"] * market.n_buyers
         for buyer, rule in given.items():
@@ -161,7 +163,7 @@ def _tie_rules(market: Market, given: Any) -> tuple[TieRule, ...]:
     rules: dict[int, TieRule] = {}
     for buyers in followers.values():
         made = as_tie_rule(chosen[buyers[0]])
-        made.check(market, buyers)
+        made.check(market, [buyer for buyer in buyers if takes_part[buyer]])
         rules.update(dict.fromkeys(buyers, made))
     return tuple(rules[buyer] for buyer in range(market.n_buyers))
 
