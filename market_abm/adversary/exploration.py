@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import os
 import tempfile
 from fractions import Fraction
@@ -36,10 +35,12 @@ class Exploration:
     Attributes:
         value: The objective's value on the worst trajectory.
         exact_value: The same as a `Fraction`, or None if it was worked out in floats.
+        step: The step at which the worst trajectory takes that value; None if it never arrives.
         exhaustive: Whether every trajectory in `coverage` was tried. If not, a worse one may exist.
-        states: How many states were reached. Equal ones, and ones that differ by swapping twin goods, count once.
+        states: How many states were reached. Until a beam takes over, those that merge count once.
         path: The worst trajectory's prices, a row for each step from 0. In exact arithmetic, fractions.
         choices: Its ties, as `TieBreak(step, buyer, options, shares)`.
+        coalition: The positions of the buyers whose ties were explored.
         status: "completed", or "diverged" if it ends with a price that is not positive and finite.
         diverged: How many of the states reached are such an end.
         arithmetic: "exact" or "float".
@@ -54,6 +55,8 @@ class Exploration:
         value = search.objective.value_of(worst.score, search.depth)
         self.value = float(value)
         self.exact_value = value if isinstance(value, Fraction) else None
+        self.step = None if self._never_arrives() else worst.since
+        self.coalition = game.free
         self.exhaustive = search.narrowed_at is None and search.sampled_at is None
         self.states, self.diverged = len(search.reached), search.diverged
         self.path = np.array([state.prices for state in worst.states])
@@ -61,6 +64,9 @@ class Exploration:
         failed = game.leading_to(len(self.path) - 1).diverged(self.path[-1])
         self.status = "diverged" if failed else "completed"
         self.arithmetic = "exact" if game.settings.exact else "float"
+
+    def _never_arrives(self) -> bool:
+        return self.objective == "latest-arrival" and self.value > self.depth
 
     @property
     def coverage(self) -> str:
@@ -89,7 +95,7 @@ class Exploration:
         if self.diverged:
             scored = "unless all do, they are left out" if search.objective.at_end else "they count up to that step"
             notices.append(f"Trajectories diverge and end in {counted(self.diverged, 'state')}; {scored}.")
-        if self.objective == "latest-arrival" and self.value > self.depth:
+        if self._never_arrives():
             notices.append(f"A trajectory has not arrived by step {self.depth:,}, so the value is the depth plus 1.")
         if not search.game.free:
             notices.append("Every buyer keeps a rule of its own, so there is one trajectory.")
@@ -135,6 +141,7 @@ class Exploration:
             "good": None if self._good is None else self.market.goods[self._good],
             "value": self.value,
             "exact_value": None if self.exact_value is None else str(self.exact_value),
+            "step": self.step,
             "exhaustive": self.exhaustive,
             "coverage": self.coverage,
             "states": self.states,
@@ -158,8 +165,10 @@ class Exploration:
         if one_of(kind, FIGURES, "kind") == "fan":
             return exploring.fan_chart(self.run, self.path, self.price_range, self._good, self.exhaustive)
         reached = self._search.reached
-        caption = f"{self.objective} = {self.value:.6g}" if math.isfinite(self.value) else self.objective
-        return exploring.branching(self.run, self.graph, reached.layers, reached.worst, caption)
+        explored = [tie for tie in self.choices if tie.buyer in self.coalition]
+        result = f"{self.objective} = {self.value:.6g}"
+        layers = reached.layers
+        return exploring.branching(self.run, self.graph, layers, reached.mapped_steps, reached.worst, explored, result)
 
     def save(self, folder: str | os.PathLike[str], plots: bool = True) -> Path:
         """Write witness.toml, checked by replay, with the summary, the graph and, with `plots`, the figures."""

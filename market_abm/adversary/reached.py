@@ -28,6 +28,7 @@ class Reached:
     Attributes:
         layers: For each step, `{state: promise}`, where more is worse by the objective.
         worst: The states of the worst trajectory.
+        mapped_steps: How many of the layers hold more than the worst trajectory.
         unmapped: How many more states a narrowed search saw.
     """
 
@@ -40,7 +41,7 @@ class Reached:
         self._high: list[np.ndarray] = []
         self.layers: list[dict[int, float]] = []
         self.worst: list[int] = []
-        self.unmapped = 0
+        self.mapped_steps = self.unmapped = 0
 
     def __len__(self) -> int:
         return len(self._found) + self.unmapped
@@ -52,6 +53,7 @@ class Reached:
         self.layers.append({})
         if mapped:
             self._map(nodes, arrows)
+            self.mapped_steps += 1
         else:
             self.unmapped += len(nodes)
 

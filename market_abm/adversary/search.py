@@ -41,12 +41,19 @@ class Node:
     parent: Node | None = None
     move: Move = ()
     fork: Fork | None = None  # the round that led here, kept only until the node goes on
+    since: int = 0  # the step at which the score was set
+
+    @property
+    def standing(self) -> tuple[Any, int]:
+        """Of two trajectories that are equally bad, the one that gets there sooner is the plainer witness."""
+        return self.score, -self.since
 
 
 class Trajectory(NamedTuple):
     states: list[State]
     choices: list[TieBreak]
     score: Any
+    since: int
 
 
 class Search:
@@ -88,7 +95,7 @@ class Search:
 
     def _badness(self, node: Node) -> tuple[bool, Any]:
         """A trajectory that ends early has no last step to measure, so it wins only if all end early."""
-        return self.objective.at_end and node.step == self.depth, node.score
+        return self.objective.at_end and node.step == self.depth, node.standing
 
     def _over_budget(self, pending: int = 0) -> bool:
         return self.visited + pending > self.max_states or self.moves > MOVES_PER_STATE * self.max_states
@@ -100,7 +107,7 @@ class Search:
     def _worst_first(self, layer: list[Node]) -> list[Node]:
         """The record holder, then the most promising states; past the budget, only a beam of them."""
         layer.sort(key=lambda node: node.promise, reverse=True)
-        holder = max(layer, key=lambda node: node.score)
+        holder = max(layer, key=lambda node: node.standing)
         layer = [holder, *(node for node in layer if node is not holder)]
         if self._over_budget() and len(layer) > self.width:
             self._narrow(holder.step)
@@ -126,8 +133,10 @@ class Search:
                     raise TooLong(step + 1)
                 score, promise = self.objective.judge(node.score, game.state(step + 1, prices, excess))
                 key = game.key(step + 1, prices, fork.memory)
-                if key not in children or score > children[key].score:
-                    children[key] = Node(step + 1, prices, fork.memory, score, promise, key, node, move, fork)
+                since = node.since if score == node.score and not self.objective.at_end else step + 1
+                child = Node(step + 1, prices, fork.memory, score, promise, key, node, move, fork, since)
+                if key not in children or child.standing > children[key].standing:
+                    children[key] = child
                 if mapped:
                     arrows.append((node.key, key, fork.moves.blocs, move))
                 self.moves += 1
@@ -172,7 +181,7 @@ class Search:
             score = self.objective.judge(score, states[-1])[0]
             arrows.append((before.key, node.key, fork.moves.blocs, node.move))
         self.reached.mark_worst(nodes, arrows)
-        return Trajectory(states, choices, score)
+        return Trajectory(states, choices, score, last.since)
 
 
 def _outcome(fork: Fork, totals: Totals) -> tuple[np.ndarray, np.ndarray]:

@@ -16,6 +16,7 @@ from market_abm.scenario.scenario import load_scenario
 from market_abm.settings import Settings
 
 WITNESS = "witness.toml"
+_MOST_SPELLED_OUT = 2_000
 
 
 def witness_document(
@@ -26,6 +27,8 @@ def witness_document(
     market = settings.epochs[0].market
     shared = {key: document["ties"][key] for key in ("tolerance", "log_limit")}
     shared["log_limit"] = min(max(shared["log_limit"], len(choices)), limits.MAX_LOGGED_TIES)
+    if len(choices) > _MOST_SPELLED_OUT:  # a script's silence means the first option, which keeps the file small
+        choices = [tie for tie in choices if tie.shares != {tie.options[0]: 1}]
     document.pop("record_every", None)
     return document | {"ties": shared | script_of(choices, market)}
 

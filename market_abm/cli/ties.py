@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
-from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -98,24 +97,26 @@ def _nothing_saved_on_interrupt() -> Iterator[None]:
 
 
 def _show_choices(printer: Printer, found: Exploration) -> None:
-    if not found.choices:
+    explored = [tie for tie in found.choices if tie.buyer in found.coalition]
+    if not explored:
         printer.line()
         return
     market, rows = found.market, []
-    for step, buyer, options, shares in islice(found.choices, _MOST_TIES):
+    for step, buyer, options, shares in explored[:_MOST_TIES]:
         among = ", ".join(map(market.option_name, options)) if len(options) <= _MOST_OPTIONS else f"{len(options)} tied"
         parts = [f"{float(share):.3g} " * (share != 1) + market.option_name(key) for key, share in shares.items()]
         choice = ", ".join(parts) if len(parts) <= _MOST_OPTIONS else f"a split among {len(parts)}"
         rows.append((step, market.buyers[buyer], among, choice))
-    caption = f"The first {_MOST_TIES} of {len(found.choices):,} ties; ties.csv has the log."
-    printer.table(["step", "buyer", "options", "worst choice"], rows, caption * (len(found.choices) > _MOST_TIES))
+    caption = f"The first {_MOST_TIES} of {len(explored):,} ties; ties.csv has the log."
+    printer.table(["step", "buyer", "options", "worst choice"], rows, caption * (len(explored) > _MOST_TIES))
 
 
 def _findings(found: Exploration, summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     exact = summary["exact_value"]
     exactly = f" (exactly {exact})" if exact and len(exact) <= _SHORT_FRACTION else ""
     about = f" of {summary['good']}" if summary["good"] else ""
-    yield "Worst", f"{found.objective}{about} = {found.value:.10g}{exactly}"
+    when = "" if found.step is None else f", at step {found.step:,}"
+    yield "Worst", f"{found.objective}{about} = {found.value:.10g}{exactly}{when}"
     yield "Covered", found.coverage
     yield "States", f"{found.states:,}, in {'fractions' if found.arithmetic == 'exact' else 'floats'}"
     if lengths := summary["cycle_lengths"]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,11 +12,13 @@ from matplotlib.collections import LineCollection
 
 from market_abm import theory
 from market_abm.errors import counted
-from market_abm.views.style import COLOURS, INK, MUTED, Figure, dress, label, legend, new_figure
+from market_abm.views.style import COLOURS, GRID, INK, MUTED, Figure, dress, label, legend, new_figure
 
 if TYPE_CHECKING:
+    from market_abm.engine.tie_log import TieBreak
     from market_abm.run import Run
 
+Place: TypeAlias = tuple[int, float]
 _WORST, _REACHED, _CYCLE = COLOURS[1], COLOURS[0], COLOURS[2]
 _MOST_PANELS, _MOST_STEPS, _MOST_STATES, _MOST_CAPTIONS = 6, 40, 60, 14
 _DRAWABLE = 1e150
@@ -80,15 +82,17 @@ def _draw_levels(axes: Axes, run: Run, good: int) -> None:
     axes.text(0.02, 0.99, "\n".join(far), transform=axes.transAxes, va="top", size=8, color=MUTED)
 
 
-def branching(run: Run, graph: Any, layers: Sequence[Mapping[int, float]], worst: Sequence[int], result: str) -> Figure:
+def branching(
+    run: Run,
+    graph: Any,
+    layers: Sequence[Mapping[int, float]],
+    mapped_steps: int,
+    worst: Sequence[int],
+    choices: Sequence[TieBreak],
+    result: str,
+) -> Figure:
     """States by step, the worse ones higher, with the worst trajectory and its choices marked."""
-    on_path = dict(enumerate(worst))
-    places: list[dict[int, tuple[int, float]]] = []
-    for step, layer in enumerate(layers[: _MOST_STEPS + 1]):
-        ranked = sorted(layer, key=layer.__getitem__)
-        kept = {*ranked[:: max(1, -(-len(ranked) // _MOST_STATES))], on_path.get(step)}
-        shown = [state for state in ranked if state in kept]
-        places.append({state: (step, row - (len(shown) - 1) / 2) for row, state in enumerate(shown)})
+    places = _places(graph, layers, worst)
     page = new_figure(10, 5, run.title)
     axes = page.subplots()
     arrows = [
@@ -108,7 +112,9 @@ def branching(run: Run, graph: Any, layers: Sequence[Mapping[int, float]], worst
             axes.scatter(steps, heights, s=size, color=colour, marker=marker, zorder=3, label=kind)
     route = [layer[state] for layer, state in zip(places, worst, strict=False)]
     axes.plot(*np.transpose(route), color=_WORST, linewidth=2.5, zorder=2, label="worst trajectory")
-    _caption_choices(axes, run, route)
+    _caption_choices(axes, run, choices, route)
+    if mapped_steps < len(places):
+        axes.axvspan(mapped_steps - 0.5, len(places), color=GRID, zorder=0, label="beam search, not drawn")
     total, drawn = sum(map(len, layers)), sum(map(len, places))
     part = f"; {drawn:,} of {counted(total, 'point')} drawn" * (drawn < total)
     dress(
@@ -116,19 +122,32 @@ def branching(run: Run, graph: Any, layers: Sequence[Mapping[int, float]], worst
     )
     reach = max(2.0, max(map(len, places)) / 2)
     axes.set(yticks=[], ylim=(-1.25 * reach, 1.45 * reach), xlim=(-0.5, len(places) - 0.5))
-    legend(axes, loc="lower left", ncols=4)
+    legend(axes, loc="lower left", ncols=5)
     return page
+
+
+def _places(graph: Any, layers: Sequence[Mapping[int, float]], worst: Sequence[int]) -> list[dict[int, Place]]:
+    """Where to draw each state. A crowded step is thinned evenly, among the states that follow from those drawn."""
+    on_path = dict(enumerate(worst))
+    places: list[dict[int, Place]] = []
+    for step, layer in enumerate(layers[: _MOST_STEPS + 1]):
+        following = {target for state in places[-1] for target in graph.successors(state)} if places else set(layer)
+        ranked = sorted(following & set(layer), key=lambda state: (layer[state], state))
+        kept = {*ranked[:: max(1, -(-len(ranked) // _MOST_STATES))], on_path.get(step)}
+        shown = [state for state in ranked if state in kept]
+        places.append({state: (step, row - (len(shown) - 1) / 2) for row, state in enumerate(shown)})
+    return places
 
 
 def _kind(facts: Mapping[str, Any]) -> str:
     return "diverged" if facts["diverged"] else "state on a cycle" if facts["on_cycle"] else "state"
 
 
-def _caption_choices(axes: Axes, run: Run, route: Sequence[tuple[int, float]]) -> None:
+def _caption_choices(axes: Axes, run: Run, choices: Sequence[TieBreak], route: Sequence[Place]) -> None:
     if len(route) > _MOST_CAPTIONS + 1:
         return
     for step, ((_, start), (_, end)) in enumerate(pairwise(route)):
-        if ties := [tie for tie in run.ties if tie.step == step]:
+        if ties := [tie for tie in choices if tie.step == step]:
             chosen = dict.fromkeys(run.market.option_name(option) for tie in ties for option in tie.shares)
             what = "\n".join(label(name, 10) for name in chosen) if len(chosen) <= 3 else counted(len(ties), "tie")
             text = what + f"\n(of {len(ties[0].options)})" * (len(ties) == 1)

@@ -1,0 +1,102 @@
+"""compare, the commands, and what the bundled scenarios say of themselves."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+
+from market_abm import InputError, Market, compare, load_scenario
+from market_abm.cli import main
+
+
+@pytest.fixture
+def command(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, code=0):
+        with pytest.raises(SystemExit) as ended:
+            main([*line.split(), "--json"])
+        printed = capsys.readouterr()
+        assert ended.value.code == code, printed.err
+        return json.loads(printed.out) if printed.out else printed.err
+
+    return call
+
+
+@pytest.mark.parametrize(("objective", "key"), [("lowest-price", "lowest_price"), ("farthest", "final_error")])
+@pytest.mark.parametrize(
+    "source",
+    ["tightness --set market.goods=12 --depth 12", "near-ties --set auctioneer.initial_prices=equilibrium --depth 3"],
+)
+def test_run_replays_the_witness_to_the_same_value(command, source, objective, key):
+    found = command(f"explore {source} --objective {objective} --out found --no-plots")
+    assert found["exhaustive"] is True
+    assert command("run found/witness.toml --no-plots")[key] == found["value"]
+
+
+def test_exit_codes(command):
+    assert command("explore cycling --set auctioneer.step_size=2 --set auctioneer.initial_prices=1", 3)["value"] == -1
+    assert 'Did you mean "farthest"' in command("explore cycling --objective furthest", 2)
+    assert 'Did you mean "starve"' in command("compare cycling --rules first,starv", 2)
+
+
+def test_depth_zero_is_the_start(command):
+    found = command("explore cycling --depth 0")
+    assert (found["value"], found["states"], found["exhaustive"]) == (0.5, 1, True)
+
+
+def test_compare_writes_one_table_and_one_figure(command, tmp_path):
+    summary = command("compare knife-edge --out both")
+    with (tmp_path / "both" / "comparison.csv").open(newline="") as file:
+        errors = {row["rule"]: float(row["final_error"]) for row in csv.DictReader(file)}
+    assert errors == {row["rule"]: row["final_error"] for row in summary["rules"]}
+    assert errors.pop("clearing") < 1e-28
+    assert len(errors) == 8
+    assert min(errors.values()) > 1e-3
+    assert (tmp_path / "both" / "comparison.png").exists()
+
+
+def test_deepest_fall_command(command, tmp_path):
+    found = command("deepest-fall 33 --trials 1 --out fall")
+    assert (found["exact_value"], found["beats_example"], found["method"]) == ("33", True, "staircase")
+    assert (tmp_path / "fall" / "fall.png").exists()
+
+
+def test_each_compared_run_is_the_scenario_under_that_rule():
+    for rule, run in compare("coalition", ["random", "starve"]).runs.items():
+        np.testing.assert_array_equal(run.prices, load_scenario("coalition", {"ties.rule": rule}).run().prices)
+
+
+def test_compare_takes_functions_and_labels():
+    table = compare(
+        Market([[1, 1]]), {"mine": lambda tie: tie.options[-1], "even": "split"}, 1, step_size=0.1
+    ).to_frame()
+    assert table["lowest_price"].to_dict() == {"mine": 0.4, "even": 0.5}
+    for rules in (["first", "First"], []):
+        with pytest.raises(InputError, match="rules"):
+            compare("cycling", rules)
+
+
+def test_two_endings():
+    settled, cycling = compare("two-endings", ["split", "first"]).runs.values()
+    assert settled.final_prices == pytest.approx([1, 1, 1])
+    assert sorted(cycling.final_prices) == pytest.approx([1, 1.1, 1.2])
+    assert (cycling.observed.period, cycling.tie_log()["step"].max()) == (3, 1)
+
+
+def test_the_coalition_lowers_the_price_of_rye():
+    runs = compare("coalition", ["starve", "split"]).runs
+    assert runs["starve"].average_prices[0] < 1.97 < runs["split"].average_prices[0]
+
+
+def test_near_ties_matter_only_with_a_wide_tolerance():
+    wide = compare("near-ties", ["sticky", "farthest"]).to_frame()
+    assert wide["error_floor"]["farthest"] > 2 * wide["error_floor"]["sticky"]
+    assert not wide["theorem_applies"].any()
+    assert "all rules agree" in compare("near-ties", ["sticky", "farthest"], tolerance=1e-12).notices[0]
+
+
+def test_spend_or_keep():
+    runs = compare("spend-or-keep", ["first", "last", "clearing"], 1).runs
+    assert [run.final_prices[0] for run in runs.values()] == pytest.approx([2.2, 1.9, 2])
