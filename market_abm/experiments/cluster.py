@@ -29,6 +29,8 @@ def connected(address: str) -> Iterator[Any]:
     except ImportError:
         raise InputError('--scheduler needs Dask. Install it with: pip install "market-abm[cluster]"') from None
     cure = "Start one with `dask scheduler`, and give the address that it prints, such as tcp://127.0.0.1:8786."
+    if not address.strip():
+        raise InputError(f"The scheduler's address is empty. {cure}")
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

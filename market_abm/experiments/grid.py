@@ -139,13 +139,18 @@ class Grid:
     def labels(self) -> dict[str, list[str]]:
         """For each axis, a few words on each of its values."""
         return {
-            axis.name: list(axis.case_names) or [", ".join(map(_label, cells.values())) for cells in described]
+            axis.name: list(axis.case_names) or [_label(cells) for cells in described]
             for axis, described in zip(self.axes, self._described, strict=True)
         }
 
 
-def _label(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value)
+def _label(cells: dict[str, Any]) -> str:
+    """Values in words. Where there are several, a number needs its key."""
+    words = []
+    for key, value in cells.items():
+        name = f"{key.rpartition('.')[2]} " * (len(cells) > 1 and not isinstance(value, str))
+        words.append(f"{name}{value:g}" if isinstance(value, float) else f"{name}{value}")
+    return ", ".join(words)
 
 
 def _rank(key: str) -> int:

@@ -61,14 +61,16 @@ def jobs_of(grid: Grid, done: Container[int]) -> Iterator[Job | Outcome]:
     Markets are solved here, not by the workers, so each is solved once and its equilibrium is the same everywhere.
     """
     markets, rules = _Markets(grid.base), users_rules(grid)
+    prepared_for = None
     for point in grid.points_by_market():
         if point.run in done:
             continue
         settings = grid.settings(point)
         shaping = {key: settings.pop(key) for key in list(settings) if key.partition(".")[0] in MARKET_TABLES}
         try:
-            document, solved = markets.prepare(shaping)
-        except InputError as error:
+            if shaping != prepared_for:
+                (document, solved), prepared_for = markets.prepare(shaping), shaping
+        except Exception as error:
             yield failure(point.run, error)
         else:
             yield Job(point.run, document, settings, solved, rules, grid.match_step_sizes, grid.size)

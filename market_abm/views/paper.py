@@ -45,17 +45,24 @@ class Panel(NamedTuple):
     until: float
 
 
-def panels(title: str, rows: Sequence[Sequence[Panel]], log_steps: bool = False) -> Figure:
-    """A grid of panels, whose lines have the same names in the same order."""
+def panels(title: str, rows: Sequence[Sequence[Panel]], log_steps: bool = False, nested: bool = False) -> Figure:
+    """A grid of panels, whose lines have the same names in the same order.
+
+    With `nested`, each line is thinner than the one before, so that lines that coincide can all be seen.
+    """
     columns = len(rows[0])
     page = new_figure(max(3.1 * columns, 9), 1.2 + (2.5 if len(rows) > 1 else 3) * len(rows), title)
     for row, places in zip(rows, page.subplots(len(rows), columns, squeeze=False), strict=True):
         for panel, axes in zip(row, places, strict=True):
             dress(axes, panel.title, "step", "squared error" * (axes is places[0]))
-            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
-            for line, colour in zip(panel.lines, COLOURS, strict=False):
+            axes.xaxis.set_major_locator(
+                MaxNLocator(4 if columns > 2 else 5, integer=True, steps=[1, 2, 2.5, 4, 5, 10])
+            )
+            for number, (line, colour) in enumerate(zip(panel.lines, COLOURS, strict=False)):
                 shown = np.searchsorted(line.curve[0], panel.until) + 1 if panel.until else None
-                draw_curve(axes, line.curve[:, int(log_steps) : shown], colour)
+                draw_curve(
+                    axes, line.curve[:, int(log_steps) : shown], colour, linewidth=2.6 * 0.55**number if nested else 1
+                )
                 if line.fall_steps:
                     _draw_fit(axes, line)
             log_y(axes)
@@ -95,6 +102,7 @@ def floors_and_limits(markets: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
         log_y(axes)
         log_x(axes, sorted(set(markets[0][1].step_size)))
         legend(axes, loc=place, framealpha=0)
+    floors.set_ylim(top=floors.get_ylim()[1] * 3)
     limits.set_ylim(bottom=limits.get_ylim()[0] / 3)
     return page
 

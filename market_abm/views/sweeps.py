@@ -148,7 +148,7 @@ class SweepView:
         dress(axes, "Final squared error", label(_short(across)), label(_short(down))).grid(False)
         _ticks(axes, self.labels[across], "x")
         _ticks(axes, self.labels[down], "y")
-        page.colorbar(image, ax=axes).outline.set_visible(False)  # type: ignore[operator]
+        page.colorbar(image, ax=axes).outline.set_visible(False)
         others = [_short(key) for key in self.keys[2:]]
         others += ["seeds"] * bool(self.completed.duplicated(self.keys).any())
         notes = [label(f"A cell is the median over {', '.join(others)}.", 90)] * bool(others)
@@ -170,7 +170,13 @@ class SweepView:
 
 
 def _short(key: str) -> str:
-    return key.removeprefix("auctioneer.").removeprefix("cases.").replace("_", " ").removeprefix("market.")
+    return (
+        key.removeprefix("auctioneer.")
+        .removeprefix("cases.")
+        .replace("_", " ")
+        .removeprefix("market.")
+        .replace(".", " ")
+    )
 
 
 def _spread(items: list[Any], most: int) -> list[Any]:

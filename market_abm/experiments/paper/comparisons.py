@@ -100,7 +100,7 @@ def _floor_changes_little(runs: pd.DataFrame) -> Finding:
     passed = _within(change, _LITTLE)
     touched = floored.lowest_price <= floored["auctioneer.price_floor"].astype(float)
     note = exceptions([", ".join(place) for place in plain.index], passed)
-    note += f" A price touches the price floor in {tally(touched, 'run')}; the others are unchanged."
+    note += f" The price floor is touched in {tally(touched, 'run')}; untouched, it can change nothing."
     measured = f"{tally(passed, 'run')}. The error floor is {span(change)} times the plain rule's."
     return Finding(of_all(passed), measured, note.strip())
 

@@ -29,8 +29,9 @@ def additive(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[runs.rule == "additive"] if "rule" in runs else runs
 
 
-def _names(runs: pd.DataFrame) -> list[str]:
-    return [f"{market} at step size {number(step)}" for market, step in zip(runs.market, runs.step_size, strict=True)]
+def _exceptions(runs: pd.DataFrame, passed: pd.Series) -> str:
+    names = [f"{name} at step size {span(market.step_size)}" for name, market in markets(runs[~passed])]
+    return exceptions(names, [False] * len(names))
 
 
 def near_equilibrium(runs: pd.DataFrame) -> pd.Series:
@@ -40,9 +41,9 @@ def near_equilibrium(runs: pd.DataFrame) -> pd.Series:
 def _converges(runs: pd.DataFrame) -> Finding:
     runs = additive(runs)
     passed, worst = near_equilibrium(runs), 100 * runs.largest_relative_gap.max()
-    note = exceptions(_names(runs), passed)
+    note = _exceptions(runs, passed)
     if note and runs.settled[~passed].fillna(False).all():
-        note += " They have settled, so the cause is the width of the oscillation, which a smaller step narrows."
+        note += " Prices there have settled, in an oscillation that wide."
     measured = f"{tally(passed, 'run')}. The worst price is {worst:.2g}% off. Floors are {span(runs.floor)}."
     return Finding(of_all(passed), measured, note)
 
@@ -50,7 +51,7 @@ def _converges(runs: pd.DataFrame) -> Finding:
 def _linear_rate(runs: pd.DataFrame) -> Finding:
     runs = additive(runs)
     passed = (runs.fit >= _STRAIGHT) & (runs.rate > 0)
-    note = exceptions(_names(runs), passed)
+    note = _exceptions(runs, passed)
     bent = runs[~passed & runs.fall_steps.notna()]
     if len(bent):
         shares = [_share_for_first_half(curve, end) for curve, end in zip(bent.curve, bent.fall_steps, strict=True)]

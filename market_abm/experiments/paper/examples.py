@@ -49,8 +49,8 @@ def _adaptive(runs: pd.DataFrame) -> Finding:
     falls = np.array([_late_fall(run.curve) if run.status == "completed" else 0 for run in runs.itertuples()])
     passed = pd.Series((runs.floor.to_numpy() < floors[runs.market].to_numpy()) & (falls >= _STILL_FALLING), runs.index)
     judged = runs.schedule != "geometric"
-    ends = "; ".join(f"{name} {span(group.floor)}" for name, group in runs[judged].groupby("schedule", sort=False))
-    measured = f"{tally(passed[judged], 'run')}. Late errors: {ends}; constant {span(floors)}."
+    ends = "; ".join(f"{span(group.floor)} for {name}" for name, group in runs[judged].groupby("schedule", sort=False))
+    measured = f"{tally(passed[judged], 'run')}. Late errors: {ends}; {span(floors)} for a constant step."
     note = exceptions((runs.market + ", " + runs.schedule)[judged].tolist(), passed[judged])
     note += (
         f" Halving the step at fixed intervals ends at {span(runs.floor[~judged])}, and passes in "

@@ -60,20 +60,21 @@ def rules(runs: pd.DataFrame, _: Scenario) -> Iterator[Plate]:
     ]
     title = f"A cap and a floor: {first.distribution.iloc[0]} values, {first.dimensions.iloc[0]}"
     caption = "Where the price floor is never touched, the floored run lies on the plain one."
-    yield Plate("variants", caption, paper.panels(title, rows))
+    yield Plate("variants", caption, paper.panels(title, rows, nested=True))
     for distribution, plain in _groups(compared(runs), "distribution"):
         rows = [
-            [_panel(f"{utility}, {size}", chosen, chosen.rule, 2) for size, chosen in _groups(of_utility, "dimensions")]
+            [_panel(f"{utility}, {size}", chosen, chosen.rule, 3) for size, chosen in _groups(of_utility, "dimensions")]
             for utility, of_utility in _groups(plain, "utility")
         ]
-        yield Plate(f"rules-{distribution}", _SHADES, paper.panels(f"Update rules, {distribution} values", rows))
+        figure = paper.panels(f"Update rules, {distribution} values", rows, nested=True)
+        yield Plate(f"rules-{distribution}", _SHADES, figure)
 
 
 def movies(runs: pd.DataFrame, _: Scenario) -> Iterator[Plate]:
     for utility, chosen in _groups(additive(runs), "utility"):
-        yield _step_size_plate(f"movies-{utility}", f"The movie market, {utility}", [(utility, chosen)])
+        yield _step_size_plate(f"movies-{utility}", f"The movie market, {utility}", [("Squared error", chosen)])
     row = [_panel(utility, chosen, chosen.rule) for utility, chosen in _groups(compared(runs), "utility")]
-    yield Plate("movies-rules", _SHADES, paper.panels("The movie market under each update rule", [row]))
+    yield Plate("movies-rules", _SHADES, paper.panels("The movie market under each update rule", [row], nested=True))
 
 
 def cycling(_: pd.DataFrame, scenario: Scenario) -> Iterator[Plate]:
