@@ -37,14 +37,16 @@ def observe(steps: np.ndarray, prices: np.ndarray, errors: np.ndarray, tail: np.
     progress = (steps - steps[0]) / (steps[-1] - steps[0])
     last, before = progress >= 0.8, (progress >= 0.6) & (progress < 0.8)
     floor = float(np.average(errors[last], weights=weights[last]))
-    settled = period is not None
+    settled, levelled = period is not None, False
     if before.any() and not settled:
         # On the floor, prices wander about a fixed centre. On the way there, the centre itself moves.
         centre, earlier = (np.average(prices[part], axis=0, weights=weights[part]) for part in (last, before))
         wander = np.average(((prices[last] - centre) ** 2).sum(axis=1), weights=weights[last])
         steady = np.average(errors[before], weights=weights[before]) <= 2 * floor
         settled = bool(steady and ((centre - earlier) ** 2).sum() <= wander)
-    arrived = np.flatnonzero(errors <= (10 * floor if settled else 0))
+        # After a long fall the error can level off while the centre still creeps. That stretch is no part of the fall.
+        levelled = bool(steady and errors[0] > 100 * floor)
+    arrived = np.flatnonzero(errors <= (10 * floor if settled or levelled else 0))
     end = int(arrived[0]) if len(arrived) else len(steps)
     if end < 3 or errors[end - 1] >= errors[0]:
         return Observed(floor=floor, settled=settled, period=period)
