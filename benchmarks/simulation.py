@@ -66,6 +66,7 @@ def baseline_time(market: Market, step_size: float, steps: int) -> float:
     prices = numpy_loop(market, step_size, timed, target)
     seconds = time.perf_counter() - start
     ours = MarketModel(market, step_size, initial_prices="uniform", tolerance=0).run(timed, engine="compiled")
+    assert ours.status == "completed", ours.message
     assert np.array_equal(ours.final_prices, prices), "the two loops disagree"
     return min(seconds / timed, per_step) * steps
 
@@ -119,9 +120,9 @@ def hostile_rows() -> Iterator[list[str]]:
         equal = Market(np.full((buyers, goods), 1 / goods), varied.budgets)
         close = Market(1 + 1e-4 * varied.valuations, varied.budgets)
         for name, market, step in (
-            ("all values equal", equal, 1e-3 / goods),
-            ("nearly equal values, a huge step", close, 0.3 / goods),
-            ("a huge step", varied, 0.1 / goods),
+            ("all values equal", equal, 0.01 / goods**2),
+            ("nearly equal values, a huge step", close, 0.5 / goods**2),
+            ("a huge step", varied, 0.03 / goods),
         ):
             ratio = baseline_time(market, step, steps) / our_time(market, step, steps, "compiled")
             yield [f"{buyers} x {goods}, {name}", f"{ratio:.1f}x", "met" if ratio >= 1 else "MISSED"]

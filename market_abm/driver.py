@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import signal
 import threading
 import time
@@ -76,7 +77,7 @@ class Driver:
         collect_until = min(_MOST_COLLECTED_ROUNDS, _MOST_COLLECTED_PRICES // model.market.n_goods)
         collect_all = _has_own_collector(model) or bool(self.departures)
         # Bringing agents up to date takes time for each one, so it is done less often in a large market.
-        interval = max(_REPORT_SECONDS, 4e-5 * len(model.buyers) * self.fast)
+        interval = max(_REPORT_SECONDS, 4e-5 * len(model.buyers) * self.fast) if progress else math.inf
         try:
             with self._interrupts_between_rounds():
                 report_at = time.monotonic() + interval
@@ -88,9 +89,8 @@ class Driver:
                         self._play_compiled(int(until), report_at)
                     else:
                         self._play_agents()
-                    if time.monotonic() >= report_at:
-                        if progress:
-                            progress(model)
+                    if progress and time.monotonic() >= report_at:
+                        progress(model)
                         report_at = time.monotonic() + interval
         finally:
             collected, model.collecting = model.collecting, True

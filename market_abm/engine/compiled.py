@@ -138,11 +138,12 @@ def _rows(market: Market, tolerance: float) -> tables.Rows:
 def _shortlists(buyers: int, goods: int, row_sizes: np.ndarray) -> tables.Shortlists:
     length = int(min(_LIST_LENGTH, row_sizes.max(), 2 * row_sizes.mean() + 2))
     seats = _whole_lanes(buyers)
-    tiles = (seats // LANES, length + 1, LANES)
+    tiles = (length, seats | LANES)  # an odd number of cache lines, so that the rows do not evict each other
     lists = tables.Shortlists(
         reference=_aligned(goods),
         recent_low=_aligned(goods),
         earlier_low=_aligned(goods),
+        rebuilt_at=_aligned(goods),
         goods=np.zeros((buyers, length), dtype=np.int32),
         values=np.zeros((buyers, length)),
         bounds=np.zeros((buyers, length + 1)),
@@ -154,12 +155,12 @@ def _shortlists(buyers: int, goods: int, row_sizes: np.ndarray) -> tables.Shortl
         picks=_aligned(seats),
         choices=np.zeros(seats, dtype=np.int32),
         picked_values=_aligned(seats),
-        ledger=np.zeros(5),
+        ledger=np.zeros(tables.PATIENCE + 1),
         rates=_aligned(goods + LANES),
         options=np.zeros(goods + 2 * LANES, dtype=np.int32),
         depth_counts=np.zeros(length + 2, dtype=np.int64),
     )
     # Nothing is known yet, so the first rebuild fills every list from its row.
     lists.reference[:], lists.recent_low[:], lists.bounds[:, length] = 1.0, np.inf, np.inf
-    lists.tile_bounds[-1, :, (buyers - 1) % LANES + 1 :] = -1.0  # empty seats never ask to look further
+    lists.tile_bounds[:, buyers:] = -1.0  # empty seats never ask to look further
     return lists

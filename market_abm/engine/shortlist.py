@@ -16,6 +16,8 @@ from market_abm.engine.lanes import ALL_LANES, bits, gather, largest, load, spre
 from market_abm.engine.record import LANES
 from market_abm.engine.tables import (
     DRIFT,
+    EARLIER_WORK,
+    PATIENCE,
     REBUILD_WORK,
     RECENT_WORK,
     STEPS_SINCE,
@@ -40,16 +42,15 @@ _LANE_NUMBERS = np.arange(LANES, dtype=np.float64)
 @inlined
 def pick_clear_winners(rows: Rows, lists: Shortlists, inverse: np.ndarray) -> float:
     """Fill `lists.picks`, eight buyers at a time, and return the work done."""
-    tiles, length = len(lists.tile_goods), lists.goods.shape[1]
+    length, stride = lists.goods.shape[1], lists.tile_goods.shape[1]
     near = _MARGIN / cutoff(1.0, rows.tolerance)
     reach = lists.ledger[DRIFT] * near
     # Kept money goes to eight spare slots, because additions to a single one would wait for each other.
     keep = load(_LANE_NUMBERS, 0) + float(len(inverse))
     looked = 0
-    for tile in range(tiles):
+    for first_seat in range(0, len(lists.picks), LANES):
         best, second, pick, picked_value = spread(rows.keep_rate), spread(0.0), keep, spread(0.0)
-        at = tile * (length + 1) * LANES
-        end = at + length * LANES
+        at, end = first_seat, first_seat + length * stride
         while True:
             value = load(lists.tile_values, at)
             rate = value * gather(inverse, lists.tile_goods, at)
@@ -58,13 +59,13 @@ def pick_clear_winners(rows: Rows, lists: Shortlists, inverse: np.ndarray) -> fl
             picked_value = where(better, value, picked_value)
             second = np.maximum(second, np.minimum(best, rate))
             best = np.maximum(best, rate)
-            at += LANES
-            looked += 1
             rest = load(lists.tile_bounds, at) * reach
+            at += stride
+            looked += 1
             if bits(rest >= best) == 0 or at == end:
                 break
-        store(lists.picks, tile * LANES, where(best > np.maximum(rest, second * near), pick, UNSURE))
-        store(lists.picked_values, tile * LANES, picked_value)
+        store(lists.picks, first_seat, where(best > np.maximum(rest, second * near), pick, UNSURE))
+        store(lists.picked_values, first_seat, picked_value)
     return 8.0 * looked
 
 
@@ -156,7 +157,8 @@ def _rate_row(rows: Rows, row: int, prices: np.ndarray, rates: np.ndarray) -> tu
 def rebuild_pays(lists: Shortlists, work: float) -> bool:
     """Note a round's work. Rebuild once a round costs more than the average since the last rebuild, with it included.
 
-    Lists made while prices were still travelling stay poor without getting worse, so they also go after a while.
+    Lists made while prices were still travelling stay poor without getting worse, so they also go after a while. That
+    wait doubles each time a rebuild brings no change.
     """
     ledger = lists.ledger
     ledger[WORK_SINCE] += work
@@ -164,23 +166,28 @@ def rebuild_pays(lists: Shortlists, work: float) -> bool:
     ledger[RECENT_WORK] += (work - ledger[RECENT_WORK]) * (1.0 if ledger[STEPS_SINCE] == 1 else 0.25)
     return (
         ledger[RECENT_WORK] * ledger[STEPS_SINCE] > ledger[REBUILD_WORK] + ledger[WORK_SINCE]
-        or ledger[WORK_SINCE] > 30 * ledger[REBUILD_WORK]
+        or ledger[WORK_SINCE] > ledger[PATIENCE] * ledger[REBUILD_WORK]
     )
 
 
 @inlined
 def _move_reference(goods: Goods, lists: Shortlists) -> float:
-    """Guess each good's next low: its recent low, and lower again if that fell. Returns the largest fall."""
+    """Guess each good's next low, and return the largest fall of any reference.
+
+    The guess is the recent low; lower again if that fell; or near the price, if that has only climbed.
+    """
     fall, drift = spread(0.0), spread(0.0)
     for at in range(0, len(goods.prices), LANES):
         price, low = load(goods.prices, at), load(lists.recent_low, at)
         trend = np.maximum(np.minimum(low / load(lists.earlier_low, at), 1.0), 0.85)
-        reference = where(price > 0.0, low * trend, 0.0)
+        climbed = where(low >= load(lists.rebuilt_at, at), where(price > 1.05 * low, 0.98 * price, 0.0), 0.0)
+        reference = where(price > 0.0, np.maximum(low * trend, climbed), 0.0)
         fall = np.maximum(where(price > 0.0, load(lists.reference, at) / reference, 0.0), fall)
         drift = np.maximum(reference * load(goods.inverse, at), drift)
         store(lists.reference, at, reference)
         store(lists.earlier_low, at, low)
         store(lists.recent_low, at, price)
+        store(lists.rebuilt_at, at, price)
     lists.ledger[DRIFT] = largest(drift)
     return largest(fall)
 
@@ -201,14 +208,19 @@ def rebuild(rows: Rows, buyers: Buyers, goods: Goods, lists: Shortlists) -> None
         leader = lists.values[buyer, 0] * goods.inverse[lists.goods[buyer, 0]]
         harmless = max(lists.bounds[buyer, length // 2], 0.85 * max(leader, rows.keep_rate))
         if (lists.stale[buyer] and rest > 0) or not rest <= harmless:
-            rest = _refill(rows, row, lists, buyer)
-            work += 30.0 * length + 0.8 * (rows.starts[row + 1] - rows.starts[row])
+            first_time, rest = rest == np.inf, _refill(rows, row, lists, buyer)
+            # The work is a forecast for the next rebuild, which refills fewer lists than the first.
+            work += (30.0 * length + 0.8 * (rows.starts[row + 1] - rows.starts[row])) * (0.1 if first_time else 1.0)
         lists.bounds[buyer, length] = rest
         lists.stale[buyer] = False
         for place in range(length):
             lists.bounds[buyer, place] = max(lists.bounds[buyer, place], rest)
     _lay_tiles(rows, lists, goods.inverse)
-    lists.ledger[REBUILD_WORK], lists.ledger[WORK_SINCE], lists.ledger[STEPS_SINCE] = work, 0.0, 0.0
+    ledger = lists.ledger
+    average = ledger[WORK_SINCE] / max(ledger[STEPS_SINCE], 1.0)
+    steady = 0.8 * average < ledger[EARLIER_WORK] < 1.25 * average
+    ledger[PATIENCE] = min(2 * ledger[PATIENCE], 64.0) if steady else 4.0
+    ledger[REBUILD_WORK], ledger[EARLIER_WORK], ledger[WORK_SINCE], ledger[STEPS_SINCE] = work, average, 0.0, 0.0
 
 
 @inlined
@@ -286,8 +298,7 @@ def _lay_tiles(rows: Rows, lists: Shortlists, inverse: np.ndarray) -> None:
         depth = lists.seat[buyer]
         seat = lists.seat[buyer] = seats[depth]
         seats[depth] += 1
-        tile, lane = seat // LANES, seat % LANES
         for place in range(length):
-            lists.tile_goods[tile, place, lane] = lists.goods[buyer, place]
-            lists.tile_values[tile, place, lane] = lists.values[buyer, place]
-            lists.tile_bounds[tile, place + 1, lane] = lists.bounds[buyer, place + 1]
+            lists.tile_goods[place, seat] = lists.goods[buyer, place]
+            lists.tile_values[place, seat] = lists.values[buyer, place]
+            lists.tile_bounds[place, seat] = lists.bounds[buyer, place + 1]

@@ -62,16 +62,17 @@ class Shortlists(NamedTuple):
     reference: np.ndarray
     recent_low: np.ndarray  # since the last rebuild
     earlier_low: np.ndarray  # between the last two
+    rebuilt_at: np.ndarray  # the prices at the last one
     # A row for each buyer, best first.
     goods: np.ndarray
     values: np.ndarray
     bounds: np.ndarray  # the last column bounds all the goods that are not listed
     stale: np.ndarray
-    # The same lists as tiles of eight buyers, shaped (tile, place in list, lane).
+    # The same lists shaped (place in list, seat), so that a round reads memory in order. Eight seats are a tile.
     tile_goods: np.ndarray
     tile_values: np.ndarray
-    tile_bounds: np.ndarray
-    seat: np.ndarray  # each buyer's lane, counted across tiles
+    tile_bounds: np.ndarray  # on all the goods after this one
+    seat: np.ndarray  # by buyer
     picks: np.ndarray  # by seat: the chosen option, or UNSURE
     choices: np.ndarray  # the same by buyer
     picked_values: np.ndarray
@@ -100,7 +101,7 @@ class Output(NamedTuple):
 
 
 # Places in `Shortlists.ledger`. Work is counted in rough nanoseconds; it steers rebuilds and never changes a price.
-DRIFT, REBUILD_WORK, WORK_SINCE, STEPS_SINCE, RECENT_WORK = range(5)
+DRIFT, REBUILD_WORK, WORK_SINCE, STEPS_SINCE, RECENT_WORK, EARLIER_WORK, PATIENCE = range(7)
 # Places in `Output.tie_counts`.
 TIES_MET, TIES_LOGGED, OPTIONS_LOGGED, TIE_ROOM, OPTION_ROOM = range(5)
 
