@@ -102,3 +102,14 @@ def test_diverging_branches_end_and_are_scored_as_stated():
     assert any("diverge" in notice for notice in farthest.notices)
     doomed = explore(Market([[1, 1]]), 5, "farthest", step_size=2)
     assert (doomed.status, len(doomed.path)) == ("diverged", 2)
+
+
+@pytest.mark.parametrize("rule", ["round-robin", "sticky"])
+def test_equal_prices_do_not_merge_while_an_outsider_remembers_different_pasts(rule):
+    # The price is back at 2 after two rounds whether it stood still or went by 2.1, where the outsider keeps its money.
+    case = Case([[2], [2]], [2, 2], [1], [Fraction(2)], Fraction(1, 10), quasi_linear=True, outsiders={1: rule})
+    ends = {path[-1][0][0] for path in trajectories(case, 3)}
+    assert ends >= {Fraction(19, 10), 2, Fraction(21, 10)}
+    for end in ends:
+        reaches = Objective(lambda state, end=end: state.prices[0] == end, at_end=True)
+        assert explore(case.market, 3, reaches, **case.arguments).value == 1
