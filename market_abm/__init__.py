@@ -5,6 +5,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from market_abm.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from market_abm import theory
     from market_abm.adversary import compare, explore
@@ -19,8 +21,6 @@ if TYPE_CHECKING:
     from market_abm.run import Run
     from market_abm.scenario.scenario import Scenario, load_scenario
     from market_abm.storage.runs import load_run
-
-__version__ = "1.0.0"
 
 __all__ = [
     "Auctioneer",

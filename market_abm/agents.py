@@ -9,10 +9,9 @@ import mesa
 import numpy as np
 
 from market_abm.numeric import amount
-from market_abm.rules import step_sizes
-from market_abm.rules.demand import LinearDemand, best_rates
+from market_abm.rules.demand import LinearDemand
 from market_abm.rules.joint import JointRule
-from market_abm.rules.prices import market_excess
+from market_abm.rules.prices import market_excess, total_spending
 from market_abm.rules.ties import NO_CHOICE, Choice, Tie, TieRule, as_tie_rule, legal_shares
 
 if TYPE_CHECKING:
@@ -166,10 +165,7 @@ class Auctioneer(mesa.Agent):
 
     def take_orders(self, prices: np.ndarray) -> None:
         """Add up spending in buyer order, and set it against supply."""
-        totals = [0] * (len(prices) + 1)  # the last place takes the money that is kept
-        for buyer in self.model.buyers:
-            for option, money in buyer.spending.items():
-                totals[option] += money
+        totals = total_spending([buyer.spending for buyer in self.model.buyers], len(prices))
         self.posted_prices = prices
         self.spending = np.array(totals[:-1], dtype=self.supplies.dtype)
         self.excess_demand = market_excess(self.spending, prices, self.supplies)
@@ -180,13 +176,10 @@ class Auctioneer(mesa.Agent):
 
     def current_step_size(self) -> Any:
         """eta_t."""
-        step_size = self.price_rule.step_at(self.model.round)
-        if self.price_rule.schedule != "polyak":
-            return step_size
-        market, target = self.model.market, self.model.equilibrium.prices
-        rates, target_rates = best_rates(market, self.prices), best_rates(market, target)
-        gap = step_sizes.dual_gap(self.prices, rates, self.supplies, market.budgets, target, target_rates)
-        return step_sizes.polyak(gap, self.excess_demand, step_size)
+        model = self.model
+        return self.price_rule.step_in(
+            model.market, model.round, self.prices, self.excess_demand, model.equilibrium.prices
+        )
 
     @property
     def step_size(self) -> Any:

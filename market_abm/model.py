@@ -21,6 +21,7 @@ from market_abm.mesa_support import PortableModel
 from market_abm.numeric import Number, digits, whole
 from market_abm.rules.demand import Screen
 from market_abm.rules.joint import JointRule, Situation
+from market_abm.rules.prices import are_valid
 from market_abm.rules.ties import NO_CHOICE, Shares, Tie
 from market_abm.run import Run
 from market_abm.settings import resolve, starts, suggested_steps
@@ -276,15 +277,14 @@ class MarketModel(PortableModel):
                 self.tie_log.add(TieBreak(tie.step, tie.buyer, tie.options, self._shares[tie.buyer]))
 
     def apply_shocks(self) -> None:
-        """Change the market if this round's events say so. A good that is newly wanted opens at the budget share."""
+        """Change the market if this round's events say so."""
         epochs = self.settings.epochs
         if self.epoch + 1 < len(epochs) and epochs[self.epoch + 1].start <= self.round:
             self.recorder.check_unmoved(self.auctioneer.prices, self.departures)
             self.departures |= departures_from_stock(self)
             self._enter_epoch(self.epoch + 1)
-            prices = self.auctioneer.prices
-            opened = np.where(prices == 0, starts.budget_share(self.market, self.settings.exact), prices)
-            self.auctioneer.prices = self.recorder.latest = np.where(self.market.active_goods, opened, prices * 0)
+            self.auctioneer.prices = starts.after_shock(self.auctioneer.prices, self.market)
+            self.recorder.latest = self.auctioneer.prices.copy()
 
     def _enter_epoch(self, epoch: int) -> None:
         self.epoch, self.market = epoch, self.settings.epochs[epoch].market
@@ -297,11 +297,9 @@ class MarketModel(PortableModel):
     def check_prices(self) -> None:
         """End the run if a price is no longer positive and finite, or has outgrown exact arithmetic."""
         prices, settings = self.auctioneer.prices, self.settings
-        traded = prices if self.market.all_goods_active else prices[self.market.active_goods]
-        # argmin and argmax are quicker than min and max, and stop at a NaN just the same.
-        if not (traded.item(traded.argmin()) > 0 and traded.item(traded.argmax()) < math.inf):
+        if not are_valid(prices, self.market):
             self.stop = ("diverged", self._explain_divergence())
-        elif settings.exact and (length := max(map(digits, traded))) > settings.max_digits:
+        elif settings.exact and (length := max(map(digits, prices))) > settings.max_digits:
             self.stop = (
                 "interrupted",
                 f"At step {self.round:,} a price needs {length:,} digits, past the limit of {settings.max_digits:,}. "

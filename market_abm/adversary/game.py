@@ -75,9 +75,7 @@ class Game:
         """The round in which buyers answer the prices of `step`."""
         dynamics = self.leading_to(step + 1)
         if dynamics is not self.leading_to(step):
-            market = dynamics.market
-            opened = np.where(prices == 0, starts.budget_share(market, dynamics.exact), prices)
-            prices = np.where(market.active_goods, opened, prices * 0)
+            prices = starts.after_shock(prices, dynamics.market)
         return Fork(dynamics, step, prices, memory)
 
     def state(self, step: int, prices: np.ndarray, excess: np.ndarray) -> State:

@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from market_abm import __version__
 from market_abm.cli import catalogue, classroom, reproducing, runs, solving, sweeping, ties
 from market_abm.cli.console import EXIT_BAD_INPUT, complain
 from market_abm.errors import InputError
+from market_abm.version import __version__
 
 __all__ = ["main"]
 

@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from market_abm import __version__
 from market_abm.errors import InputError, printable, quoted
 from market_abm.experiments.backlog import Backlog
 from market_abm.experiments.jobs import Job
 from market_abm.experiments.playing import pack, play_packed
+from market_abm.version import __version__
 
 _CONNECT_SECONDS = 5
 _LOOK_SECONDS = 1.0

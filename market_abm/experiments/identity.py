@@ -9,10 +9,10 @@ import json
 from pathlib import Path
 from typing import Any
 
-from market_abm import __version__
 from market_abm.experiments.axes import is_file_key
 from market_abm.experiments.grid import Grid
 from market_abm.experiments.jobs import users_rules
+from market_abm.version import __version__
 
 
 def fingerprint(grid: Grid) -> str:

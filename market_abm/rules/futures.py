@@ -13,11 +13,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from market_abm.market import Market
-from market_abm.rules import step_sizes
-from market_abm.rules.demand import LinearDemand, best_rates
+from market_abm.rules.demand import LinearDemand
 from market_abm.rules.joint import JointRule, Situation
 from market_abm.rules.moves import Bloc, Move, Moves, Totals, blocs_of, hashable
-from market_abm.rules.prices import PriceRule, market_excess
+from market_abm.rules.prices import PriceRule, are_valid, market_excess, total_spending
 from market_abm.rules.scripted import Scripted
 from market_abm.rules.ties import FIRST, NO_CHOICE, ROUND_ROBIN, STICKY, Shares, StockRule, Tie, TieRule, legal_shares
 
@@ -65,17 +64,12 @@ class Dynamics:
         market, rule = self.market, self.price_rule
         supplies = market.quantities(self.exact).supplies
         excess = market_excess(np.array(totals[:-1], dtype=supplies.dtype), prices, supplies)
-        step_size = rule.step_at(step)
-        if rule.schedule == "polyak":
-            target = self.equilibrium_prices
-            rates, target_rates = best_rates(market, prices), best_rates(market, target)
-            gap = step_sizes.dual_gap(prices, rates, supplies, market.budgets, target, target_rates)
-            step_size = step_sizes.polyak(gap, excess, step_size)
+        step_size = rule.step_in(market, step, prices, excess, self.equilibrium_prices)
         return excess, rule.move(prices, excess, supplies, step_size)
 
     def diverged(self, prices: np.ndarray) -> bool:
         """Whether a run would end at these prices."""
-        return not all(0 < price < np.inf for price in prices[self.market.active_goods].tolist())
+        return not are_valid(prices, self.market)
 
 
 def remembered(buyer: int, rule: TieRule | None, previous: int, earlier_ties: int) -> Memory:
@@ -143,12 +137,15 @@ class Fork:
         shares = {buyer: {best[0]: 1} for buyer, best in options.items()} | self._decided | dict(chosen)
         if self.waiting:
             self._let_coalitions_decide(options, shares)
+        return shares, total_spending(self._orders(shares), len(self.prices))
+
+    def _orders(self, shares: Mapping[int, Shares]) -> list[dict[int, Any]]:
+        """Each buyer's `{option: money}`."""
         budgets = self.dynamics.market.quantities(self.dynamics.exact).budgets.tolist()
-        totals: Totals = [0] * (len(self.prices) + 1)
-        for buyer, mine in shares.items():
-            for option, share in mine.items():
-                totals[option] += budgets[buyer] * share
-        return shares, totals
+        return [
+            {option: budget * share for option, share in shares.get(buyer, {}).items()}
+            for buyer, budget in enumerate(budgets)
+        ]
 
     def _let_coalitions_decide(self, options: dict[int, tuple[int, ...]], shares: dict[int, Shares]) -> None:
         dynamics = self.dynamics
@@ -168,10 +165,7 @@ class Fork:
                 seed=dynamics.seed,
                 ties=ties,
                 all_ties=[self._tie(buyer, best, budgets[buyer]) for buyer, best in options.items() if len(best) > 1],
-                spending=[
-                    {option: budget * share for option, share in shares.get(buyer, {}).items()}
-                    for buyer, budget in enumerate(budgets)
-                ],
+                spending=self._orders(shares),
                 rules=[rule or StockRule(FIRST) for rule in dynamics.rules],
                 earlier_ties=[self._past.get(buyer, (NO_CHOICE, 0))[1] for buyer in range(len(budgets))],
             )

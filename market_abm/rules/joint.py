@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from market_abm.market import Market
-from market_abm.rules.prices import PriceRule
+from market_abm.rules.prices import PriceRule, total_spending
 from market_abm.rules.ties import Choice, Tie, TieRule
 
 
@@ -35,11 +35,7 @@ class Situation:
 
     def totals(self) -> list[Any]:
         """The money spent so far on each good, and last the money kept."""
-        totals: list[Any] = [0] * (len(self.prices) + 1)
-        for spending in self.spending:
-            for option, money in spending.items():
-                totals[option] += money
-        return totals
+        return total_spending(self.spending, len(self.prices))
 
 
 class JointRule(TieRule):

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from market_abm.market import Market
 from market_abm.rules import step_sizes
+from market_abm.rules.demand import best_rates
 
 UPDATE_RULES = ("additive", "multiplicative", "entropic")
 ADDITIVE, MULTIPLICATIVE, ENTROPIC = range(3)
@@ -76,6 +79,14 @@ class PriceRule:
         schedule = step_sizes.SCHEDULES.index(self.schedule)
         return step_sizes.scheduled(schedule, self.step_size, step // self.stage_length, self.decay)
 
+    def step_in(self, market: Market, step: int, prices: np.ndarray, excess: np.ndarray, target: np.ndarray) -> Any:
+        """The step size of one round. Only the Polyak schedule reads more than `step`; `target` is the equilibrium."""
+        if self.schedule != "polyak":
+            return self.step_at(step)
+        rates, target_rates = best_rates(market, prices), best_rates(market, target)
+        gap = step_sizes.dual_gap(prices, rates, market.supplies, market.budgets, target, target_rates)
+        return step_sizes.polyak(gap, excess, self.step_at(step))
+
     def move(self, prices: np.ndarray, excess: np.ndarray, supplies: np.ndarray, step_size: Any) -> np.ndarray:
         """The next prices. A good that sits out stays at 0."""
         moved = next_price(UPDATE_RULES.index(self.rule), prices, excess, supplies, step_size, *self.clamps)
@@ -88,6 +99,22 @@ class PriceRule:
             parts.append(f"{self.schedule} schedule")
         named = (("cap", self.excess_cap), ("floor", self.price_floor), ("ceiling", self.price_ceiling))
         return ", ".join(parts + [f"{name} {float(number):g}" for name, number in named if number])
+
+
+def total_spending(orders: Iterable[Mapping[int, Any]], goods: int) -> list[Any]:
+    """The money on each good, and last the money kept, added in buyer order, which decides how floats round."""
+    totals: list[Any] = [0] * (goods + 1)
+    for spending in orders:
+        for option, money in spending.items():
+            totals[option] += money
+    return totals
+
+
+def are_valid(prices: np.ndarray, market: Market) -> bool:
+    """Whether every traded good's price is positive and finite. If not, a run has diverged."""
+    traded = prices if market.all_goods_active else prices[market.active_goods]
+    # argmin and argmax are quicker than min and max, and stop at a NaN just the same.
+    return traded.item(traded.argmin()) > 0 and traded.item(traded.argmax()) < math.inf
 
 
 def market_excess(spending: np.ndarray, prices: np.ndarray, supplies: np.ndarray) -> np.ndarray:

@@ -79,6 +79,12 @@ def budget_share(market: Market, exact: bool) -> Any:
     return total(budgets[market.active_buyers]) / total(supplies[market.active_goods])
 
 
+def after_shock(prices: np.ndarray, market: Market) -> np.ndarray:
+    """Prices in a changed market. A good that is newly wanted opens at the budget share; one that is not, sits out."""
+    opened = np.where(prices == 0, budget_share(market, prices.dtype == object), prices)
+    return np.where(market.active_goods, opened, prices * 0)
+
+
 def named_step_size(name: str, markets: Sequence[Market], start: np.ndarray, rule: str, schedule: str) -> Fraction:
     """The step size that "auto" or "safe" stands for. `markets` are the first market and those after each shock."""
     if one_of(name, NAMED_STEP_SIZES, "step_size") == "auto":

@@ -20,8 +20,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from market_abm import __version__
 from market_abm.errors import InputError, listed, printable
+from market_abm.version import __version__
 
 FORMAT = 1
 MANIFEST = "manifest.json"

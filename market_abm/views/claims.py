@@ -13,7 +13,7 @@ import jinja2
 import matplotlib
 from PIL import Image
 
-from market_abm import __version__
+from market_abm.version import __version__
 from market_abm.views.paper import Plate
 from market_abm.views.style import save_figure
 

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from market_abm.market import Market
-from market_abm.rules import step_sizes, ties
+from market_abm.rules import ties
 from market_abm.rules.demand import KEEP_RATE, LinearDemand, bang_per_buck, best_rates, cutoff
 from market_abm.rules.prices import market_excess
 from market_abm.rules.ties import Shares, StockRule, Tie
-from market_abm.settings.starts import budget_share
+from market_abm.settings.starts import after_shock
 
 if TYPE_CHECKING:
     from market_abm.run import Run
@@ -74,8 +74,7 @@ class Replay:
         epoch, played = bisect_right(self._starts, step) - 1, step < run.steps
         market = run.epochs[epoch].market
         if epoch and self._starts[epoch] == step:
-            opened = np.where(prices == 0, budget_share(market, self.settings.exact), prices)
-            prices = np.where(market.active_goods, opened, prices * 0)
+            prices = after_shock(prices, market)
         following = run.prices[row + 1] if played and steps.item(row + 1) == step + 1 else None
         found = Round(step, epoch, market, prices, played, following)
         # Agents with code of their own need not have followed the rules, and nobody can answer a negative price.
@@ -131,14 +130,10 @@ class Replay:
 
     def _step_size(self, found: Round) -> Any:
         rule, market = self.settings.price_rule, found.market
-        most = rule.step_at(found.step)
-        if rule.schedule != "polyak":
-            return most
+        if rule.schedule == "polyak":
+            found.work = 2 * found.work + market.n_buyers + market.n_goods
         target = self.run.epochs[found.epoch].equilibrium.prices
-        rates, target_rates = best_rates(market, found.prices), best_rates(market, target)
-        gap = step_sizes.dual_gap(found.prices, rates, market.supplies, market.budgets, target, target_rates)
-        found.work = 2 * found.work + market.n_buyers + market.n_goods
-        return step_sizes.polyak(gap, found.excess, most)
+        return rule.step_in(market, found.step, found.prices, found.excess, target)
 
 
 def _only_options(market: Market, prices: np.ndarray, tolerance: float) -> np.ndarray:
