@@ -194,8 +194,10 @@ def test_the_command_serves_the_largest_market_and_never_loads_the_compiler():
         try:
             address = lab.stdout.readline().split()[4]
             assert address.startswith("http://127.0.0.1:")
-            for source in ({"random": {"buyers": 100, "goods": 40}}, {"valuations": 1, "buyers": 100, "goods": 40}):
-                body = {"document": {"market": source, "steps": 20}}
+            size = {"buyers": limits.MAX_BUYERS, "goods": limits.MAX_GOODS}
+            # The first run is long enough that `market-abm run` would compile for it.
+            for source, steps in (({"random": size}, 10_000), ({"valuations": 1, **size}, 5)):
+                body = {"document": {"market": source, "steps": steps}}
                 assert httpx.post(f"{address}api/run", json=body, timeout=60, trust_env=False).status_code == 200
         finally:
             lab.terminate()

@@ -120,13 +120,14 @@ def test_ties():
 
 
 def test_supply_shock():
-    run = tried(5, 0, "6.67", "3.33")
+    assert tried(5, 0, "stays at 3", "goes to 5").final_prices == approx([3, 40 / 8], abs=0.02)
+    run = tried(5, 1, "Tea costs 3.33 and coffee 6.67")
     assert run.prices[60] == approx([3, 4], abs=0.03)
     assert run.prices[-40:].mean(axis=0) == approx([10 / 3, 20 / 3], rel=0.03)
-    assert tried(5, 1, "p = 10/3").equilibrium.exact.prices == (Fraction(10, 3), Fraction(20, 3))
+    assert run.equilibrium.exact.prices == (Fraction(10, 3), Fraction(20, 3))
     epochs = tried(5, 2, "18 cups", "from 160 to 144").epochs
     assert [epoch.equilibrium.utilities[0] for epoch in epochs] == approx([8 * 60 / 3, 8 * 18])
-    assert tried(5, 3, "stays at 3", "goes to 5", "below 6.67").final_prices == approx([3, 40 / 8], abs=0.02)
+    tried(5, 3, "below 6.67")
     for supply, moves in (("20/3", False), (6.66, True)):
         frost = load_scenario(LESSONS[4], {"events.1.supply": supply}).run(61)
         assert (frost.equilibrium.prices[0] != approx(3)) == moves

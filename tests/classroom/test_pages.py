@@ -109,7 +109,6 @@ def test_editing_in_the_lab_redraws_this_tab_only(visit, lab_address):
     budget.fill("160")
     expect(words).to_contain_text("coffee is over-demanded by 90")
     expect(page.get_by_role("alert")).to_have_count(0)
-    expect(page.locator("#legend")).to_contain_text("pinned: additive, step 0.02")
 
     page.get_by_role("button", name="+ Shock").click()
     page.get_by_label("At step").fill("0")
@@ -133,6 +132,10 @@ def test_editing_in_the_lab_redraws_this_tab_only(visit, lab_address):
 
     page.get_by_role("button", name="Reset").click()
     expect(words).to_contain_text("coffee is over-demanded by 40")
+    page.get_by_role("tab", name="Rules").click()
+    field(page, "auctioneer.step_size").fill("0.01")
+    expect(page.locator("#legend")).to_contain_text("pinned – additive, step 0.02")
+    expect(page.locator("#error .js-line")).to_have_count(2)
     other.bring_to_front()
     other.get_by_role("button", name="Try it").first.click()
     expect(other.locator("#demand output")).to_have_text(["0 of 20", "100 of 10"])

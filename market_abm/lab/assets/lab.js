@@ -62,9 +62,12 @@ class Lab {
   }
 
   #showStory(step) {
-    const { story, worst } = this.view;
+    const { story, worst, horizon } = this.view;
+    const differences = this.pinned?.setting.filter((phrase) => !story.setting.includes(phrase)) ?? [];
+    const pinned = this.pinned && { ...this.pinned, label: ["pinned", ...differences.slice(0, 1)].join(" – ") };
+    const behind = worst ? { ...worst, label: "worst case" } : pinned;
     const description = this.subtitle(story) ?? story.description;
-    this.viewer.load({ ...story, description, horizon: this.view.horizon }, worst ? { ...worst, label: "worst case" } : this.pinned, step);
+    this.viewer.load({ ...story, description, horizon }, behind, step);
   }
 
   #centreSlider(stepSize) {
@@ -196,8 +199,7 @@ class Lab {
 
   #connectTools() {
     byId("pin").addEventListener("click", ({ target }) => {
-      const { story } = this.view;
-      this.pinned = this.pinned ? null : { ...story, label: `pinned: ${story.setting[1]}` };
+      this.pinned = this.pinned ? null : this.view.story;
       target.setAttribute("aria-pressed", Boolean(this.pinned));
       this.#showStory();
     });
