@@ -102,13 +102,13 @@ def _demand(axes: Axes, told: _Data) -> _Update:
     places, colours = range(len(told["goods"])), [good["colour"] for good in told["goods"]]
     sure = axes.barh(places, 0, 0.6, color=colours, animated=True)
     maybe = axes.barh(places, 0, 0.6, color=colours, alpha=0.25, animated=True)  # ties whose outcome is not known
+    dress(axes, "Demand against supply", "demand / supply").grid(False, axis="y")
     axes.set_yticks(places, [label(good["name"], 18) for good in told["goods"]])
     for name, colour in zip(axes.get_yticklabels(), colours, strict=True):
         name.set(color=INK, weight="bold", bbox={"facecolor": colour, "alpha": 0.25, "edgecolor": "none"})
     longest = max(ratios(frame, "demand").max() for frame in told["frames"])
     axes.set(xlim=(0, min(max(1.5, 1.05 * longest), _LONGEST_BAR)), ylim=(len(places) - 0.5, -0.5))
     supply = axes.axvline(1, color=INK, linewidth=2, animated=True)
-    dress(axes, "Demand against supply", "demand / supply").grid(False, axis="y")
 
     def update(frame: _Data) -> list[Artist]:
         known = ratios(frame, "demand")

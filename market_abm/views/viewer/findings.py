@@ -135,7 +135,7 @@ def observations(run: Run) -> Iterator[str]:
         yield f"Prices repeat every {observed.period} steps{predicted}."
     if observed.floor and observed.period != 1:
         floor = f"The squared error has levelled off near {number(observed.floor, 2)}."
-        yield floor if observed.settled else "Prices have not settled yet. More steps would show where they go."
+        yield floor if observed.settled else "The error has not clearly levelled off. More steps would tell."
     if run.ties.count:
         yield f"Buyers broke {counted(run.ties.count, 'tie')}."
 
