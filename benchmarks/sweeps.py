@@ -39,7 +39,8 @@ def baseline_seconds(steps: int) -> float:
         prices = numpy_loop(scenario.market, scenario.spec.auctioneer.step_size, steps, target)
         seconds += time.perf_counter() - start
         errors.append(((prices - target) ** 2).sum())
-    np.testing.assert_allclose(sweep(load_scenario(SCENARIO, {"steps": steps})).final_error, errors, rtol=1e-9)
+    same = load_scenario(SCENARIO, {"steps": steps, "ties.tolerance": 0})  # argmax knows no near-ties
+    np.testing.assert_allclose(sweep(same).final_error, errors, rtol=1e-9)
     return seconds * STEPS / steps
 
 
@@ -51,7 +52,7 @@ def from_python(workers: int) -> None:
 def from_shell(*arguments: object, program: tuple[str, str] = ("-m", "market_abm")) -> str:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, *program, "sweep", *map(str, arguments), "--no-plots", "--out", folder]
-        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+        return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
 def peak_megabytes(runs: int) -> float:
