@@ -19,13 +19,14 @@ from market_abm import load_scenario, solve, sweep
 from market_abm.experiments.grid import load_grid
 
 SCENARIO, STEPS = "paper-synthetic", 200_000
+# Not ru_maxrss, which a new process inherits from the one that started it.
 _PEAK_MEMORY = """
-import resource, sys
+import sys
 from market_abm.cli import main
 try:
     main(sys.argv[1:])
 finally:
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+    print(int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]) / 1024)
 """
 
 
@@ -91,7 +92,7 @@ def main() -> None:
         ],
         [row("`sweep()`, warm", *warm), row("`market-abm sweep`, with start-up", *cold)],
     )
-    if sys.platform != "win32":
+    if sys.platform == "linux":
         rows = ([f"{runs:,}", f"{peak_megabytes(runs):.0f} MB"] for runs in (1_000, 10_000))
         table("Memory of a sweep with a new market for every four runs", ["Runs", "Peak of the main process"], rows)
 

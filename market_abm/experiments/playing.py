@@ -5,6 +5,7 @@ from __future__ import annotations
 import pickle
 import time
 from collections.abc import Sequence
+from fractions import Fraction
 
 import cloudpickle
 
@@ -13,7 +14,7 @@ from market_abm.experiments.jobs import Job
 from market_abm.experiments.measures import Outcome, failure, measure
 from market_abm.market import Market
 from market_abm.model import MarketModel
-from market_abm.numeric import amount
+from market_abm.numeric import Number, amount
 from market_abm.rules.ties import tie_rule
 from market_abm.run import Run
 from market_abm.scenario.scenario import Scenario
@@ -35,13 +36,19 @@ class _JobScenario(Scenario):
     def market(self) -> Market:
         return self._job.markets[0].market
 
-    def new_model(self) -> MarketModel:
-        spec = self.spec.auctioneer
-        step_size = spec.step_size
-        if self._job.match_step_sizes and spec.rule != "additive" and not starts.is_word(step_size):
+    def _step_size(self) -> Number:
+        spec, markets = self.spec.auctioneer, [solved.market for solved in self._job.markets]
+        if starts.is_word(spec.step_size):
+            # Left to the model, "auto" would solve the markets after each shock again.
+            start = starts.initial_prices(self.market, spec.initial_prices, Fraction(0), exact=False)
+            return starts.named_step_size(spec.step_size, markets, start, spec.rule, spec.schedule)
+        if self._job.match_step_sizes and spec.rule != "additive":
             typical_price = starts.budget_share(self.market, exact=self.spec.arithmetic == "exact")
-            step_size = amount(step_size, "step_size") / typical_price
-        model = self.model(step_size=step_size)
+            return amount(spec.step_size, "step_size") / typical_price
+        return spec.step_size
+
+    def new_model(self) -> MarketModel:
+        model = self.model(step_size=self._step_size())
         for epoch, solved in zip(model.settings.epochs, self._job.markets, strict=True):
             epoch.market.memo["equilibrium"] = solved.equilibrium
         return model

@@ -41,6 +41,13 @@ def test_a_row_is_what_a_run_gives_at_its_very_last_step():
     assert ends.error.tolist() == table.final_error.tolist()
 
 
+@pytest.mark.parametrize("step_size", ["auto", "safe", "1/7"])
+def test_named_step_sizes_and_shocks_are_as_in_a_run(step_size):
+    scenario = cafe(events=[{"step": 5, "good": "Good 1", "supply": 20}]).with_settings({STEP: step_size})
+    row, run = sweep(scenario, {"replications": 1}, workers=1).iloc[0], scenario.run()
+    assert (row.step_size, row.final_error) == (run.settings.price_rule.step_size, run.final_error)
+
+
 def test_a_thinned_curve_keeps_the_extremes():
     errors = random_market(3000).run().errors
     sweep(random_market(3000), {"replications": 1}, workers=1, out="out")
@@ -81,7 +88,11 @@ def test_both_engines_give_the_same_table(monkeypatch):
         (cafe(), {STEP: [0.1, "auto"], "replications": 3}, 1),
         (random_market(), {STEP: [1e-3, 2e-3], "market.random.goods": [2, 3], "replications": 3}, 6),
         (random_market(), {"market.random.seed": [1, 2], "replications": 3}, 2),
-        (cafe(events=[{"step": 5, "good": "Good 1", "supply": 2}]), {STEP: [0.1, 0.2], "events.1.supply": [2, 3]}, 3),
+        (
+            cafe(events=[{"step": 5, "good": "Good 1", "supply": 2}]),
+            {STEP: [0.1, "auto"], "events.1.supply": [2, 3]},
+            3,
+        ),
     ],
 )
 def test_each_distinct_market_is_solved_once(monkeypatch, scenario, grid, distinct):
