@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import pickle
 import time
 from collections.abc import Sequence
@@ -23,6 +24,8 @@ from market_abm.settings import starts
 _WORTH_COMPILING_STEPS = 50_000  # over the whole sweep
 _BATCH_SECONDS = 1.0
 _CURVE_POINTS_IN_ALL = 500_000
+_COLLECT_SECONDS = 5.0
+_collect_at = time.monotonic() + _COLLECT_SECONDS
 
 
 class _JobScenario(Scenario):
@@ -56,10 +59,19 @@ class _JobScenario(Scenario):
 
 def play(job: Job) -> Outcome:
     """Play one job. Whatever goes wrong in it becomes its row."""
+    _free_earlier_runs()
     try:
         return measure(job.run, _run(job), min(max(_CURVE_POINTS_IN_ALL // job.grid_size, 32), 500))
     except Exception as error:
         return failure(job.run, error)
+
+
+def _free_earlier_runs() -> None:
+    """Models and solved markets hold cycles of references, which Python by itself would let pile up for long."""
+    global _collect_at
+    if (start := time.monotonic()) >= _collect_at:
+        gc.collect()
+        _collect_at = start + max(_COLLECT_SECONDS, 50 * (time.monotonic() - start))
 
 
 def _run(job: Job) -> Run:

@@ -1,6 +1,7 @@
 import contextlib
 import gc
 import sqlite3
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -115,6 +116,18 @@ def test_finished_runs_are_let_go():
 
     sweep(random_market(2), {"replications": 100}, workers=1, progress=count)
     assert counts[0] == counts[1]
+
+
+def test_a_worker_frees_old_models_without_waiting_for_python(monkeypatch):
+    gc.disable()
+    try:
+        old = weakref.ref(cafe().model())
+        assert old() is not None
+        monkeypatch.setattr(playing, "_collect_at", 0)
+        sweep(cafe(), {"replications": 1}, workers=1)
+        assert old() is None
+    finally:
+        gc.enable()
 
 
 def test_runs_that_diverge_or_fail_are_rows(capsys):
