@@ -102,7 +102,7 @@ class Driver:
     def _play_agents(self) -> None:
         before = self.model.round
         self.model.step()
-        if self.model.round == before:
+        if self.model.round == before and not self.model.stop:
             raise InputError("step() did not play a round. In a subclass of MarketModel, call super().step().")
 
     def _play_compiled(self, until: int, deadline: float) -> None:

@@ -140,6 +140,8 @@ class MarketModel(PortableModel):
             if self._ties:
                 self._let_coalitions_decide()
             self.auctioneer.step()
+            if self.settings.exact and self._stop_at_digit_limit():
+                return
             self._log_ties()
             self.round += 1
             self.recorder.add(self.auctioneer.prices, self.auctioneer.excess_demand)
@@ -295,19 +297,23 @@ class MarketModel(PortableModel):
             buyer.read_market()
 
     def check_prices(self) -> None:
-        """End the run if a price is no longer positive and finite, or has outgrown exact arithmetic."""
-        prices, settings = self.auctioneer.prices, self.settings
-        if not are_valid(prices, self.market):
-            self.stop = ("diverged", self._explain_divergence())
-        elif settings.exact and (length := max(map(digits, prices))) > settings.max_digits:
+        """End the run if a price is no longer positive and finite."""
+        if not are_valid(self.auctioneer.prices, self.market):
+            self.stop, self.running = ("diverged", self._explain_divergence()), False
+
+    def _stop_at_digit_limit(self) -> bool:
+        """Take back a round whose prices or shares outgrow the limit, so that all that is kept can be written."""
+        shares = [share for chosen in self._shares.values() for share in chosen.values()]
+        length, most = max(map(digits, [*self.auctioneer.prices, *shares])), self.settings.max_digits
+        if length > most:
+            self.auctioneer.prices, self.running = self.auctioneer.posted_prices, False
             self.stop = (
                 "interrupted",
-                f"At step {self.round:,} a price needs {length:,} digits, past the limit of {settings.max_digits:,}. "
-                "Fractions double in length each time a good is bought. Use fewer steps, a larger max_digits (up "
-                f'to {limits.MAX_EXACT_DIGITS:,}), or arithmetic = "float".',
+                f"Step {self.round + 1:,} needs numbers of {length:,} digits, past the limit of {most:,}. Fractions "
+                "double in length each time a good is bought. Use fewer steps, a larger max_digits (up to "
+                f'{limits.MAX_EXACT_DIGITS:,}), or arithmetic = "float".',
             )
-        if self.stop:
-            self.running = False
+        return length > most
 
     def _explain_divergence(self) -> str:
         prices, rule = self.auctioneer.prices, self.auctioneer.price_rule

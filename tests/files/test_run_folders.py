@@ -168,3 +168,11 @@ def test_a_manifest_cannot_point_outside_its_folder(saved):
     with pytest.raises(InputError):
         MarketModel(cafe()).run(1).save(saved, plots=False)
     assert outside.read_text() == "mine"
+
+
+@pytest.mark.parametrize("rule", ["first", "clearing"])
+def test_a_run_stopped_at_the_highest_digit_limit_can_be_saved(tmp_path, rule):
+    model = MarketModel(cafe(), 0.1, arithmetic="exact", max_digits=4_000, tolerance=0.05, tie_breaking=rule)
+    run = model.run(500)
+    assert "digits" in run.message
+    assert_same_run(load_run(run.save(tmp_path / "run")), run)

@@ -132,7 +132,7 @@ def test_exact_arithmetic_stops_at_its_digit_limit():
     run = MarketModel(cafe(), 0.1, arithmetic="exact", max_digits=100).run(500)
     assert run.status == "interrupted"
     assert "past the limit of 100" in run.message
-    assert max(len(str(price.numerator)) for price in run.prices[-2]) <= 100
+    assert max(len(str(price.numerator)) for price in run.final_prices) <= 100
     assert run.float_prices == pytest.approx(MarketModel(cafe(), 0.1).run(run.steps).prices, rel=1e-14)
 
 
