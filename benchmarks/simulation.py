@@ -45,10 +45,12 @@ CASES = (
 )
 
 
-def our_time(market: Market, step_size: float, steps: int, engine: str = "auto", **options: Any) -> float:
-    """The best of five runs."""
+def our_time(
+    market: Market, step_size: float, steps: int, engine: str = "auto", repeats: int = 7, **options: Any
+) -> float:
+    """The best of a few runs."""
     times = []
-    for _ in range(5):
+    for _ in range(repeats):
         model = MarketModel(market, step_size, initial_prices="uniform", rng=1, **options)
         start = time.perf_counter()
         run = model.run(steps, engine=engine)
@@ -93,7 +95,9 @@ def main_rows() -> Iterator[list[str]]:
         market, quasi = case.market(), case.market("quasi-linear")
         if market is None or quasi is None:
             continue
-        baseline, ours = (measure(market, case.step_size, case.steps) for measure in (baseline_time, our_time))
+        # Like the baseline, ours is timed twice, some seconds apart, and the better time counts.
+        ours, baseline, again = (f(market, case.step_size, case.steps) for f in (our_time, baseline_time, our_time))
+        ours = min(ours, again)
         # The paper's quasi-linear step for a market of this size is a tenth of the linear one.
         step = case.step_size / (10 if market.n_goods > 100 else 1)
         quasi_ratio = baseline_time(quasi, step, case.steps) / our_time(quasi, step, case.steps)
@@ -129,15 +133,16 @@ def hostile_rows() -> Iterator[list[str]]:
 
 
 def agent_rows() -> Iterator[list[str]]:
-    for case, steps in zip(CASES, (5_000, 2_000, 100, 100, 10), strict=True):
+    for case, steps in zip(CASES, (5_000, 2_000, 200, 200, 30), strict=True):
         if market := case.market():
             times = []
-            for _ in range(5):
+            for _ in range(10):  # in turns, so that both meet the same moods of the machine
                 plain = PlainModel(market, case.step_size, equilibrium_of(market).prices)
-                times.append(best_time(lambda: [plain.step() for _ in range(steps)], 1))  # noqa: B023
-            ours = our_time(market, case.step_size, steps, "agents", tolerance=0)
-            ratio = min(times) / ours
-            each = [f"{1e6 * seconds / steps:,.0f} µs" for seconds in (min(times), ours)]
+                theirs = best_time(lambda: [plain.step() for _ in range(steps)], 1)  # noqa: B023
+                times.append((theirs, our_time(market, case.step_size, steps, "agents", 1, tolerance=0)))
+            theirs, ours = np.min(times, axis=0)
+            ratio = theirs / ours
+            each = [f"{1e6 * seconds / steps:,.0f} µs" for seconds in (theirs, ours)]
             yield [case.name, *each, f"{ratio:.2f}x", "met" if ratio >= 1 else "MISSED"]
 
 

@@ -167,7 +167,7 @@ class Auctioneer(mesa.Agent):
         """Add up spending in buyer order, and set it against supply."""
         totals = total_spending([buyer.spending for buyer in self.model.buyers], len(prices))
         self.posted_prices = prices
-        self.spending = np.array(totals[:-1], dtype=self.supplies.dtype)
+        self.spending = np.fromiter(totals, self.supplies.dtype, len(prices))
         self.excess_demand = market_excess(self.spending, prices, self.supplies)
 
     def adjust(self, prices: np.ndarray, excess_demand: np.ndarray) -> np.ndarray:

@@ -100,6 +100,7 @@ class MarketModel(PortableModel):
         )
         super().__init__(settings.seed)
         self.market, self.tolerance = market, settings.tolerance
+        self.equilibrium: Equilibrium = equilibrium_of(market)  # of the market as it is now, like `market`
         self.round = 0
         self.epoch = 0  # which of settings.epochs is in force
         self.target = 0  # the step that the latest call of `run` aimed for
@@ -128,26 +129,27 @@ class MarketModel(PortableModel):
         )
         self.datacollector.collect(self)
 
+    @np.errstate(all="ignore")  # an overflow ends the run in `check_prices`, in words
     def step(self) -> None:
         """One round: buyers answer the posted prices, then the auctioneer moves them."""
         if self.stop:
             raise InputError(f"The run has ended. {self.stop[1]}")
+        auctioneer = self.auctioneer
         self.apply_shocks()
+        self.recorder.check_unmoved(auctioneer.prices, self.departures)
         self._ties, self._shares = [], {}
-        with np.errstate(all="ignore"):  # an overflow ends the run below, in words
-            self.recorder.check_unmoved(self.auctioneer.prices, self.departures)
-            self._let_buyers_answer()
-            if self._ties:
-                self._let_coalitions_decide()
-            self.auctioneer.step()
-            if self.settings.exact and self._stop_at_digit_limit():
-                return
-            self._log_ties()
-            self.round += 1
-            self.recorder.add(self.auctioneer.prices, self.auctioneer.excess_demand)
-            self.check_prices()
-            if self.collecting:
-                self.datacollector.collect(self)
+        self._let_buyers_answer()
+        if self._ties:
+            self._let_coalitions_decide()
+        auctioneer.step()
+        if self.settings.exact and self._stop_at_digit_limit():
+            return
+        self._log_ties()
+        self.round += 1
+        self.recorder.add(auctioneer.prices, auctioneer.excess_demand)
+        self.check_prices()
+        if self.collecting:
+            self.datacollector.collect(self)
 
     def run(
         self, steps: int | None = None, *, engine: str = "auto", progress: Callable[[MarketModel], None] | None = None
@@ -209,14 +211,9 @@ class MarketModel(PortableModel):
         return self.auctioneer.prices
 
     @property
-    def equilibrium(self) -> Equilibrium:
-        """The equilibrium of the market as it is now."""
-        return equilibrium_of(self.market)
-
-    @property
     def error(self) -> float:
         """|p - p*|^2."""
-        miss = np.asarray(self.auctioneer.prices, dtype=float) - self.equilibrium.prices
+        miss = self.auctioneer.prices - self.equilibrium.prices
         return float(np.vdot(miss, miss))
 
     def announce_tie(self, buyer: Buyer) -> Tie:
@@ -290,6 +287,7 @@ class MarketModel(PortableModel):
 
     def _enter_epoch(self, epoch: int) -> None:
         self.epoch, self.market = epoch, self.settings.epochs[epoch].market
+        self.equilibrium = equilibrium_of(self.market)
         self._screen = self._make_screen()
         self.recorder.aim_at(self.equilibrium)
         self.auctioneer.read_market()

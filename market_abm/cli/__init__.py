@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -61,6 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a console's code page may lack a good's name
+    atexit.register(gc.freeze)  # spares a last sweep of the heap, which takes tenths of a second
     try:
         app(arguments, prog_name="market-abm")
     except InputError as error:

@@ -27,7 +27,7 @@ def squared_norms(rows: np.ndarray) -> np.ndarray:
     squares = np.zeros((len(rows), -(-rows.shape[1] // LANES), LANES))
     with np.errstate(over="ignore"):
         np.square(rows, out=squares.reshape(len(rows), -1)[:, : rows.shape[1]])
-        lanes = squares.cumsum(axis=1)[:, -1]
+        lanes = squares.sum(axis=1)  # not the last axis, so NumPy adds in plain order
         for half in (4, 2, 1):
             lanes = lanes[:, :half] + lanes[:, half:]
     return lanes[:, 0]
@@ -141,18 +141,19 @@ class Record:
 
     def add_prices(self, block: np.ndarray, active: np.ndarray) -> np.ndarray:
         """Take in the next price vectors, as the compiled loop does for itself, and return them as floats."""
-        first, floats = self.last_step + 1, block.astype(float)
+        first, floats = self.last_step + 1, np.asarray(block, dtype=float)
         rows = slice(*np.searchsorted(self.row_steps, [first, first + len(block)]))
         self.rows[rows] = block[self.row_steps[rows] - first]
         bands, cuts = self._pieces(len(block))
         np.fmin(self.low[bands], np.fmin.reduceat(floats, cuts), out=self.low[bands])
         np.fmax(self.high[bands], np.fmax.reduceat(floats, cuts), out=self.high[bands])
         self.total[:] = np.vstack([self.total, floats]).cumsum(axis=0)[-1]
-        for side, sign in enumerate((-1, 1)):
-            reach = np.fmax.reduce(sign * floats[:, active], axis=1, initial=-math.inf)
-            if reach[at := int(reach.argmax())] > sign * self.extremes[side]:
-                self.extremes[side] = sign * reach[at]
-                self.marked_steps[side], self.marked_rows[side] = first + at, block[at]
+        traded = floats if active.all() else floats[:, active]
+        for side, (extreme, sign) in enumerate(((np.fmin, -1), (np.fmax, 1))):
+            price = extreme.reduce(traded, axis=None)
+            if sign * price > sign * self.extremes[side]:
+                at = int((traded == price).argmax()) // traded.shape[1]
+                self.extremes[side], self.marked_steps[side], self.marked_rows[side] = price, first + at, block[at]
         return floats
 
     def add_errors(

@@ -46,7 +46,8 @@ class Recorder:
         if self._prices:
             if (last := record.last_step + len(self._prices)) > record.horizon:
                 record.plan(last)
-            block, excesses = np.array(self._prices), np.array(self._excesses, dtype=float)
+            block = np.concatenate(self._prices).reshape(-1, record.goods)
+            excesses = np.asarray(np.concatenate(self._excesses), dtype=float).reshape(block.shape)
             self._prices, self._excesses = [], []
             floats = record.add_prices(block, self._active)
             record.largest_excess = max(record.largest_excess, float(squared_norms(excesses).max()))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -69,13 +70,15 @@ class PriceRule:
     price_floor: Any = None
     price_ceiling: Any = None
 
-    @property
+    @cached_property
     def clamps(self) -> tuple[Any, Any, Any]:
         """Cap, floor and ceiling as `next_price` takes them."""
         return self.excess_cap or math.inf, self.price_floor or 0.0, self.price_ceiling or math.inf
 
     def step_at(self, step: int) -> Any:
         """eta_t. For the Polyak schedule this is the most that the step may be."""
+        if self.schedule == "constant":
+            return self.step_size
         schedule = step_sizes.SCHEDULES.index(self.schedule)
         return step_sizes.scheduled(schedule, self.step_size, step // self.stage_length, self.decay)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ def scenario_document(settings: Settings, steps: int, title: str = "", descripti
     market = settings.epochs[0].market
     auctioneer = {
         key: value if isinstance(value, str | int) else to_plain(value)
-        for key, value in vars(settings.price_rule).items()
+        for key, value in asdict(settings.price_rule).items()
         if value is not None and (key != "decay" or settings.price_rule.schedule == "geometric")
     }
     start = _plain(settings.initial_prices)
