@@ -35,29 +35,30 @@ def run(
     """Run tâtonnement, and save prices, figures and a report."""
     from market_abm.equilibrium import equilibrium_of
     from market_abm.storage import folders, runs
-    from market_abm.views.export import VIEW_FILES
+    from market_abm.views.export import run_files
 
     scenario = console.open_scenario(source, assignments)
-    folder = out or folders.unused_folder(scenario.name)
-    folders.check_writable(folder, runs.KIND, runs.DATA_FILES + (() if no_plots else VIEW_FILES))
-    with console.working("Solving for the equilibrium") as detail:
-        equilibrium_of(scenario.market, detail)
-        model = scenario.model()
-    steps = model.suggested_steps() if scenario.steps is None else scenario.steps
-    _play(model, steps, engine, scenario.titled, folder, Printer(as_json), plots=not no_plots)
+    with folders.destination(out, scenario.name, runs.KIND, run_files(not no_plots)) as folder:
+        with console.working("Solving for the equilibrium") as detail:
+            equilibrium_of(scenario.market, detail)
+            model = scenario.model()
+        steps = model.suggested_steps() if scenario.steps is None else scenario.steps
+        _play(model, steps, engine, scenario.titled, folder, Printer(as_json), plots=not no_plots)
 
 
 def resume(folder: Folder, as_json: AsJson = False, no_plots: NoPlots = False) -> None:
     """Finish a run that was interrupted or killed, with the same result as an unbroken one."""
-    from market_abm.storage.runs import resume_model
+    from market_abm.storage import folders, runs
+    from market_abm.views.export import run_files
 
     with console.working("Opening the run"):
-        model, saved = resume_model(folder)
+        model, saved = runs.resume_model(folder)
     printer = Printer(as_json)
     if model.stop or saved.status != "interrupted":
         console.note(f"There is nothing to resume: the run ended at step {saved.steps:,}.")
         _finish(saved, folder, printer)
         return
+    folders.check_writable(folder, runs.KIND, run_files(not no_plots))
     console.note(f"Resuming at step {saved.steps:,} of {saved.target:,}.")
 
     def titled(result: Run) -> Run:
@@ -73,13 +74,16 @@ def report(
 ) -> None:
     """Write report.html and the figures of a saved run."""
     from market_abm.storage import folders, runs
+    from market_abm.storage.locks import locked
     from market_abm.views.export import write_views
 
-    saved, printer = runs.load_run(folder), Printer(as_json)
-    with console.working("Drawing"), folders.writing(folder, runs.KIND, update=True) as place:
-        write_views(saved, place)
-        if gif:
-            saved.animate(place / "run.gif")
+    printer = Printer(as_json)
+    with locked(folder):  # or a run that is still going could finish, and then get the pictures of its checkpoint
+        saved = runs.load_run(folder)
+        with console.working("Drawing"), folders.writing(folder, runs.KIND, update=True) as place:
+            write_views(saved, place)
+            if gif:
+                saved.animate(place / "run.gif")
     written = {"report": str(folder / "report.html")} | ({"gif": str(folder / "run.gif")} if gif else {})
     printer.line(f"Open {' and '.join(written.values())}")
     printer.result(written)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -53,12 +54,10 @@ def explore(
     """Try every way of breaking ties, and save the worst as a scenario."""
     from market_abm import adversary
     from market_abm.adversary.exploration import DATA_FILES, FIGURES, KIND
-    from market_abm.storage import folders
 
     scenario = console.open_scenario(source, assignments)
-    folder = out or folders.unused_folder(f"{scenario.name}-explore")
-    folders.check_writable(folder, KIND, [*DATA_FILES, *(f"{kind}.png" for kind in FIGURES if not no_plots)])
-    with _nothing_saved_on_interrupt():
+    files = [*DATA_FILES, *(f"{kind}.png" for kind in FIGURES if not no_plots)]
+    with _saving(out, f"{scenario.name}-explore", KIND, files) as folder:
         with console.progress_bar("Steps", depth) as show:
             found = adversary.explore(
                 scenario,
@@ -88,9 +87,13 @@ def explore(
 
 
 @contextlib.contextmanager
-def _nothing_saved_on_interrupt() -> Iterator[None]:
+def _saving(out: Path | None, name: str, kind: str, files: list[str]) -> Iterator[Path]:
+    """The folder for work that is saved only once it is whole."""
+    from market_abm.storage import folders
+
     try:
-        yield
+        with folders.destination(out, name, kind, files) as folder:
+            yield folder
     except KeyboardInterrupt:
         console.note("Interrupted. Nothing was saved.")
         raise typer.Exit(console.EXIT_INTERRUPTED) from None
@@ -139,13 +142,14 @@ def compare(
 ) -> None:
     """Run a scenario under several tie rules, for one table and one figure."""
     from market_abm.adversary import comparing
-    from market_abm.storage import folders
 
     scenario = console.open_scenario(source, assignments)
-    folder = out or folders.unused_folder(f"{scenario.name}-compare")
-    folders.check_writable(folder, comparing.KIND, [*comparing.DATA_FILES, *[comparing.FIGURE] * (not no_plots)])
+    files = [*comparing.DATA_FILES, *[comparing.FIGURE] * (not no_plots)]
     names = [name.strip() for given in rules or () for name in given.split(",") if name.strip()]
-    with _nothing_saved_on_interrupt(), console.working("Running") as detail:
+    with (
+        _saving(out, f"{scenario.name}-compare", comparing.KIND, files) as folder,
+        console.working("Running") as detail,
+    ):
         found = comparing.compare(
             scenario,
             comparing.USUAL_RULES if rules is None else names,
@@ -178,11 +182,12 @@ def deepest_fall(
 ) -> None:
     """Search small markets for the deepest fall below a reference price."""
     from market_abm.adversary import falls
-    from market_abm.storage import folders
 
-    folder = out or folders.unused_folder(f"deepest-fall-{goods}")
-    folders.check_writable(folder, falls.KIND, [*falls.DATA_FILES, *[falls.FIGURE] * (not no_plots)])
-    with _nothing_saved_on_interrupt(), console.progress_bar("Trials", trials) as show:
+    files = [*falls.DATA_FILES, *[falls.FIGURE] * (not no_plots)]
+    with (
+        _saving(out, f"deepest-fall-{goods}", falls.KIND, files) as folder,
+        console.progress_bar("Trials", trials) as show,
+    ):
         found = falls.deepest_fall(goods, buyers=buyers, trials=trials, seed=seed, progress=show)
         found.save(folder, plots=not no_plots)
     printer, summary, witness = Printer(as_json), found.summary(), folder / falls.DATA_FILES[0]

@@ -12,6 +12,7 @@ from typing import Any
 from market_abm.experiments.axes import is_file_key
 from market_abm.experiments.grid import Grid
 from market_abm.experiments.jobs import users_rules
+from market_abm.storage import folders
 from market_abm.version import __version__
 
 
@@ -44,10 +45,7 @@ def fingerprint(grid: Grid) -> str:
 def _file_digest(path: str) -> str:
     """A file that cannot be read is reported by the runs that need it."""
     try:
-        if not Path(path).is_file():
-            return ""
-        with Path(path).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return folders.file_digest(Path(path))
     except (OSError, ValueError):
         return ""
 

@@ -1,15 +1,16 @@
 """Atomic writing of a folder of results.
 
-Files are first written to a hidden folder. A new folder of results is that folder, renamed. For one that exists, the
-hidden folder is renamed to `_PENDING`, which is the moment of commitment, and its files then move into place; if that
-is cut short, whoever opens the folder next finishes it. `manifest.json` lists our files with their digests, so that
-any other file, or one of ours that was edited, is never overwritten.
+Files are first written to a hidden folder inside it. That is renamed to `_PENDING`, which is the moment of commitment,
+and its files then move into place; if that is cut short, whoever opens the folder next finishes it. Readers and writers
+take turns, so a hidden folder that one of them finds is abandoned. `manifest.json` lists our files with their digests,
+so that any other file, or one of ours that was edited, is never overwritten.
 """
 
 from __future__ import annotations
 
 import contextlib
 import hashlib
+import itertools
 import json
 import os
 import re
@@ -21,6 +22,7 @@ from pathlib import Path
 from typing import Any
 
 from market_abm.errors import InputError, listed, printable
+from market_abm.storage.locks import locked
 from market_abm.version import __version__
 
 FORMAT = 1
@@ -29,15 +31,41 @@ _PENDING, _DRAFT = ".market-abm-pending", ".market-abm-draft-"
 _SAFE_NAME = re.compile(r"\w[\w.+ -]*(/\w[\w.+ -]*)*")
 
 
-def unused_folder(name: str) -> Path:
-    """runs/NAME, or runs/NAME-2 and so on if that is taken."""
+@contextlib.contextmanager
+def destination(out: Path | None, name: str, kind: str, files: Iterable[str]) -> Iterator[Path]:
+    """The folder for a command's `files`: `out`, or else runs/NAME, or runs/NAME-2 and so on if that is taken.
+
+    A folder under runs/ is made at once, so that a command that starts meanwhile takes the next name.
+    """
+    if out:
+        check_writable(out, kind, files)
+        yield out
+        return
     stem = re.sub(r"[^\w.+-]+", "-", name)[:80].strip("-.") or "run"
-    folder, number = Path("runs", stem), 1
-    with os_errors_explained(folder):
-        while folder.exists():
-            number += 1
-            folder = Path("runs", f"{stem}-{number}")
-    return folder
+    with contextlib.ExitStack() as stack:
+        for number in itertools.count(1):
+            folder = Path("runs", stem if number == 1 else f"{stem}-{number}")
+            with os_errors_explained(folder):
+                try:
+                    stack.enter_context(_made(folder, exist_ok=False))
+                    break
+                except FileExistsError:
+                    if not os.path.lexists(folder):  # then it is runs itself that is in the way
+                        raise
+        yield folder
+
+
+@contextlib.contextmanager
+def _made(folder: Path, *, exist_ok: bool) -> Iterator[None]:
+    """Make a folder and its parents, and in the end remove those that are new and still empty."""
+    new = [path for path in (folder, *folder.parents) if not path.exists()]
+    folder.mkdir(parents=True, exist_ok=exist_ok)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            for path in new:
+                path.rmdir()
 
 
 @contextlib.contextmanager
@@ -54,7 +82,7 @@ def os_errors_explained(folder: Path) -> Iterator[None]:
 
 def check_writable(folder: Path, kind: str, names: Iterable[str] = ()) -> dict[str, str]:
     """Refuse, before the work is done, a folder that cannot take these files. Returns our files that are there."""
-    with os_errors_explained(folder):
+    with os_errors_explained(folder), locked(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"{printable(str(nearest))} is a file, not a folder. Choose another folder with --out.")
@@ -66,7 +94,9 @@ def check_writable(folder: Path, kind: str, names: Iterable[str] = ()) -> dict[s
                 f"{printable(str(folder))} holds the results of `{printable(manifest['kind'])}` in format "
                 f"{manifest['format']}. Choose another folder with --out."
             )
-        ours = {name: digest for name, digest in manifest.get("files", {}).items() if _digest(folder / name) == digest}
+        ours = {
+            name: digest for name, digest in manifest.get("files", {}).items() if file_digest(folder / name) == digest
+        }
         wanted = [*names] if manifest else [*names, MANIFEST]
         if taken := [name for name in wanted if name not in ours and _is_taken(folder, name)]:
             raise InputError(
@@ -88,24 +118,21 @@ def writing(folder: Path, kind: str, *, update: bool = False) -> Iterator[Path]:
     Earlier results of the same `kind` are replaced. With `update`, those not written again stay.
     """
     check_writable(folder, kind)
-    with os_errors_explained(folder):
-        fresh = not folder.exists()
-        home = folder.absolute().parent if fresh else folder
-        home.mkdir(parents=True, exist_ok=True)
-        for abandoned in () if fresh else folder.glob(f"{_DRAFT}*"):
+    with os_errors_explained(folder), _made(folder, exist_ok=True), locked(folder):
+        for abandoned in folder.glob(f"{_DRAFT}*"):
             shutil.rmtree(abandoned, ignore_errors=True)
-        draft = home / f"{_DRAFT}{secrets.token_hex(6)}"
+        draft = folder / f"{_DRAFT}{secrets.token_hex(6)}"
         draft.mkdir()
         try:
             yield draft
             written = sorted(path for path in draft.rglob("*") if path.is_file())
-            files = {path.relative_to(draft).as_posix(): _digest(path, sync=True) for path in written}
+            files = {path.relative_to(draft).as_posix(): file_digest(path, sync=True) for path in written}
             check_writable(folder, kind, files)
             kept = _parse_manifest(folder).get("files", {}) if update else {}
             manifest = {"format": FORMAT, "kind": kind, "written_by": __version__, "files": kept | files}
             write_json(draft / MANIFEST, manifest)
-            _digest(draft / MANIFEST, sync=True)
-            draft.rename(folder / _PENDING if folder.exists() else folder)
+            file_digest(draft / MANIFEST, sync=True)
+            draft.rename(folder / _PENDING)
             _finish(folder)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
@@ -117,7 +144,7 @@ def _finish(folder: Path) -> None:
         return
     if new := _parse_manifest(pending):
         for name, digest in _parse_manifest(folder).get("files", {}).items():
-            if name not in new["files"] and _digest(folder / name) == digest:
+            if name not in new["files"] and file_digest(folder / name) == digest:
                 (folder / name).unlink()
         for name in (*new["files"], MANIFEST):
             if (pending / name).is_file():
@@ -127,7 +154,10 @@ def _finish(folder: Path) -> None:
 
 
 def check_intact(folder: Path, kind: str, optional: Iterable[str] = ()) -> list[str]:
-    """Refuse a folder that is not whole results of this kind, bar files with `optional` suffixes. Lists its files."""
+    """Refuse a folder that is not whole results of this kind, bar files with `optional` suffixes. Lists its files.
+
+    Hold the folder `locked` from this call until its files are read.
+    """
     shown = printable(str(folder))
     with os_errors_explained(folder):
         _finish(folder)
@@ -142,7 +172,7 @@ def check_intact(folder: Path, kind: str, optional: Iterable[str] = ()) -> list[
     if manifest["kind"] != kind:
         raise InputError(f"{shown} holds the results of `{printable(manifest['kind'])}`. Give a {kind} folder.")
     for name, digest in manifest["files"].items():
-        if not name.endswith(tuple(optional)) and _digest(folder / name) != digest:
+        if not name.endswith(tuple(optional)) and file_digest(folder / name) != digest:
             raise damaged(folder, f"{name} is missing or has changed since it was saved")
     return list(manifest["files"])
 
@@ -165,7 +195,7 @@ def _parse_manifest(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def _digest(path: Path, *, sync: bool = False) -> str:
+def file_digest(path: Path, *, sync: bool = False) -> str:
     """SHA-256 of a file, or "" if it is not one. `sync` also waits until the file is on the disk."""
     if not path.is_file():
         return ""

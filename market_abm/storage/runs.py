@@ -23,6 +23,7 @@ from market_abm.run import Run
 from market_abm.scenario.export import rules_have_names, scenario_document, script_of, write_scenario
 from market_abm.scenario.scenario import Scenario, load_scenario
 from market_abm.storage import folders, tables
+from market_abm.storage.locks import locked
 
 if TYPE_CHECKING:
     from market_abm.model import MarketModel
@@ -106,6 +107,11 @@ def resume_model(folder: Path) -> tuple[MarketModel, Run]:
 
 
 def _load(folder: Path) -> tuple[Run, Scenario, list[str]]:
+    with locked(folder):  # a run that is still going saves checkpoints there
+        return _read(folder)
+
+
+def _read(folder: Path) -> tuple[Run, Scenario, list[str]]:
     listed = folders.check_intact(folder, KIND, optional=_VIEWS)
     for name in set(DATA_FILES).difference(listed):
         raise folders.damaged(folder, f"{folders.MANIFEST} does not list {name}")

@@ -10,7 +10,12 @@ from market_abm.storage import folders, runs
 if TYPE_CHECKING:
     from market_abm.run import Run
 
-VIEW_FILES = ("prices.png", "error.png", "phase.png", "spending.png", "report.html")
+_VIEW_FILES = ("prices.png", "error.png", "phase.png", "spending.png", "report.html")
+
+
+def run_files(plots: bool) -> tuple[str, ...]:
+    """The names that saving a run needs."""
+    return runs.DATA_FILES + (_VIEW_FILES if plots else ())
 
 
 def write_views(run: Run, place: Path) -> None:

@@ -14,6 +14,7 @@ import pytest
 import market_abm
 from market_abm import load_run
 from market_abm.cli import app
+from market_abm.storage import folders
 from tests.support import assert_same_run
 
 COMMAND = [sys.executable, "-m", "market_abm"]
@@ -186,3 +187,32 @@ def test_compiled_code_is_cached_outside_an_unwritable_install_and_follows_the_r
     rules = package / "rules" / "prices.py"
     rules.write_text(rules.read_text().replace("price + step * excess", "100 + step * excess"))
     assert probe() == (106, True)
+
+
+@pytest.mark.parametrize(
+    "command", [("run", "cycling"), ("explore", "cycling"), ("compare", "cycling"), ("deepest-fall", 2, "--trials", 5)]
+)
+def test_commands_that_overlap_get_a_folder_each(cli, monkeypatch, command):
+    writing = folders.writing
+
+    def let_another_finish_first(*arguments):
+        monkeypatch.setattr(folders, "writing", writing)
+        assert cli(*command, "--no-plots").code == 0
+        return writing(*arguments)
+
+    monkeypatch.setattr(folders, "writing", let_another_finish_first)
+    assert cli(*command, "--no-plots").code == 0
+    assert len(list(Path().glob("runs/*/summary.json"))) == 2
+
+
+def test_a_refused_command_leaves_no_folder(cli):
+    assert cli("run", "cycling", "--engine", "steam").code == 2
+    assert not list(Path().iterdir())
+
+
+def test_resume_refuses_a_file_in_its_way_before_it_plays(cli, monkeypatch):
+    shutil.copytree(Path(__file__).parents[1] / "fixtures/format-1/stopped-run", "stopped")
+    Path("stopped/report.html").write_text("mine")
+    monkeypatch.delattr(market_abm.MarketModel, "run")
+    done = cli("resume", "stopped")
+    assert (done.code, "report.html" in done.err) == (2, True)

@@ -2,6 +2,8 @@ import csv
 import errno
 import hashlib
 import json
+import sys
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import numpy as np
@@ -176,3 +178,27 @@ def test_a_run_stopped_at_the_highest_digit_limit_can_be_saved(tmp_path, rule):
     run = model.run(500)
     assert "digits" in run.message
     assert_same_run(load_run(run.save(tmp_path / "run")), run)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot lock a folder")
+@pytest.mark.parametrize("moment", [(np, "savez"), (Path, "replace")], ids=["drafting", "moving into place"])
+@pytest.mark.parametrize("other", ["reads", "writes"])
+def test_two_users_of_one_folder_take_turns(saved, monkeypatch, moment, other):
+    first, second = (MarketModel(cafe(), 0.1).run(steps) for steps in (25, 30))
+    original, started = getattr(*moment), []
+
+    def intrude():
+        return load_run(saved) if other == "reads" else second.save(saved, plots=False)
+
+    def pause(*arguments, **keywords):
+        if not started:
+            started.append(None)
+            started[0] = pool.submit(intrude)
+            wait(started, timeout=0.3)
+        return original(*arguments, **keywords)
+
+    monkeypatch.setattr(*moment, pause)
+    with ThreadPoolExecutor(1) as pool:
+        first.save(saved, plots=False)
+        outcome = started[0].result()
+    assert_same_run(*((outcome, first) if other == "reads" else (load_run(saved), second)))
