@@ -1,9 +1,10 @@
 """Atomic writing of a folder of results.
 
-Files are first written to a hidden folder inside it. That is renamed to `_PENDING`, which is the moment of commitment,
-and its files then move into place; if that is cut short, whoever opens the folder next finishes it. Readers and writers
-take turns, so a hidden folder that one of them finds is abandoned. `manifest.json` lists our files with their digests,
-so that any other file, or one of ours that was edited, is never overwritten.
+Files are first written to a hidden folder. A new folder of results is that folder, renamed. For one that exists, the
+hidden folder is renamed to `_PENDING`, which is the moment of commitment, and its files then move into place; if that
+is cut short, whoever opens the folder next finishes it. Readers and writers take turns, so a hidden folder that one of
+them finds inside is abandoned. `manifest.json` lists our files with their digests, so that any other file, or one of
+ours that was edited, is never overwritten.
 """
 
 from __future__ import annotations
@@ -42,30 +43,21 @@ def destination(out: Path | None, name: str, kind: str, files: Iterable[str]) ->
         yield out
         return
     stem = re.sub(r"[^\w.+-]+", "-", name)[:80].strip("-.") or "run"
-    with contextlib.ExitStack() as stack:
+    home, is_first = Path("runs"), not os.path.lexists("runs")
+    with os_errors_explained(home):
+        home.mkdir(exist_ok=True)
         for number in itertools.count(1):
-            folder = Path("runs", stem if number == 1 else f"{stem}-{number}")
-            with os_errors_explained(folder):
-                try:
-                    stack.enter_context(_made(folder, exist_ok=False))
-                    break
-                except FileExistsError:
-                    if not os.path.lexists(folder):  # then it is runs itself that is in the way
-                        raise
-        yield folder
-
-
-@contextlib.contextmanager
-def _made(folder: Path, *, exist_ok: bool) -> Iterator[None]:
-    """Make a folder and its parents, and in the end remove those that are new and still empty."""
-    new = [path for path in (folder, *folder.parents) if not path.exists()]
-    folder.mkdir(parents=True, exist_ok=exist_ok)
+            folder = home / (stem if number == 1 else f"{stem}-{number}")
+            with contextlib.suppress(FileExistsError):
+                folder.mkdir()
+                break
     try:
-        yield
+        yield folder
     finally:
-        with contextlib.suppress(OSError):
-            for path in new:
-                path.rmdir()
+        with contextlib.suppress(OSError):  # only an empty folder can be removed
+            folder.rmdir()
+            if is_first:
+                home.rmdir()
 
 
 @contextlib.contextmanager
@@ -118,24 +110,32 @@ def writing(folder: Path, kind: str, *, update: bool = False) -> Iterator[Path]:
     Earlier results of the same `kind` are replaced. With `update`, those not written again stay.
     """
     check_writable(folder, kind)
-    with os_errors_explained(folder), _made(folder, exist_ok=True), locked(folder):
-        for abandoned in folder.glob(f"{_DRAFT}*"):
+    with os_errors_explained(folder), locked(folder):
+        fresh = not folder.exists()
+        home = folder.absolute().parent if fresh else folder
+        home.mkdir(parents=True, exist_ok=True)
+        for abandoned in () if fresh else folder.glob(f"{_DRAFT}*"):
             shutil.rmtree(abandoned, ignore_errors=True)
-        draft = folder / f"{_DRAFT}{secrets.token_hex(6)}"
+        draft = home / f"{_DRAFT}{secrets.token_hex(6)}"
         draft.mkdir()
         try:
             yield draft
             written = sorted(path for path in draft.rglob("*") if path.is_file())
             files = {path.relative_to(draft).as_posix(): file_digest(path, sync=True) for path in written}
-            check_writable(folder, kind, files)
-            kept = _parse_manifest(folder).get("files", {}) if update else {}
-            manifest = {"format": FORMAT, "kind": kind, "written_by": __version__, "files": kept | files}
-            write_json(draft / MANIFEST, manifest)
-            file_digest(draft / MANIFEST, sync=True)
-            draft.rename(folder / _PENDING)
-            _finish(folder)
+            _commit(draft, folder, kind, files, update)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
+
+
+def _commit(draft: Path, folder: Path, kind: str, files: dict[str, str], update: bool) -> None:
+    with locked(folder):  # another writer may have made it since the draft was begun
+        check_writable(folder, kind, files)
+        kept = _parse_manifest(folder).get("files", {}) if update else {}
+        manifest = {"format": FORMAT, "kind": kind, "written_by": __version__, "files": kept | files}
+        write_json(draft / MANIFEST, manifest)
+        file_digest(draft / MANIFEST, sync=True)
+        draft.rename(folder / _PENDING if folder.exists() else folder)
+        _finish(folder)
 
 
 def _finish(folder: Path) -> None:

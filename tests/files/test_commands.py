@@ -216,3 +216,7 @@ def test_resume_refuses_a_file_in_its_way_before_it_plays(cli, monkeypatch):
     monkeypatch.delattr(market_abm.MarketModel, "run")
     done = cli("resume", "stopped")
     assert (done.code, "report.html" in done.err) == (2, True)
+
+
+def test_the_distance_that_is_printed_is_never_understated(cli):
+    assert "within 2.5% of" in cli("run", "cycling", "--no-plots", "--set", "auctioneer.step_size=0.0122").out
