@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 ENGINES = ("auto", "agents", "compiled")
 _WORTH_COMPILING_SECONDS = 1.5
 _REPORT_SECONDS = 0.2
+_PATIENCE_SECONDS = 1.0
 _MOST_COLLECTED_ROUNDS, _MOST_COLLECTED_PRICES = 10_000, 1_000_000
 
 
@@ -159,11 +160,17 @@ class Driver:
 
     @contextlib.contextmanager
     def _interrupts_between_rounds(self) -> Iterator[None]:
-        """Hold a first Ctrl-C until the model is whole. A second one acts at once."""
+        """Hold Ctrl-C until the model is whole, unless it comes again after a wait, as when a round is stuck.
+
+        A held key, and some programs that pass the signal on, repeat it at once. That must not tear a round.
+        """
+        held_until = math.inf
 
         def note(*_: Any) -> None:
-            self.interrupted = True
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+            nonlocal held_until
+            if time.monotonic() >= held_until:
+                raise KeyboardInterrupt
+            self.interrupted, held_until = True, min(held_until, time.monotonic() + _PATIENCE_SECONDS)
 
         ours = threading.current_thread() is threading.main_thread()
         if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:

@@ -316,7 +316,7 @@ class MarketModel(PortableModel):
     def _explain_divergence(self) -> str:
         prices, rule = self.auctioneer.prices, self.auctioneer.price_rule
         good = next(k for k in np.flatnonzero(self.market.active_goods) if not 0 < prices[k] < math.inf)
-        start = np.where(self.settings.initial_prices > 0, self.settings.initial_prices, math.inf)
+        start = starts.after_shock(self.settings.initial_prices, self.market)
         kind = "multiplicative" if rule.rule == "multiplicative" else "additive"
         return (
             f"The price of {quoted(self.market.goods[good])} became {float(prices[good]):.4g} at step {self.round:,}, "

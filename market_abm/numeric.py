@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from decimal import Decimal
+from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -82,6 +82,11 @@ def round_down(number: float) -> Fraction:
     exponent = int(f"{number:.9e}".partition("e")[2])
     leading = float(f"{number:.9e}".partition("e")[0])
     return max(k for k in (1, 2, 5) if k <= leading) * Fraction(10) ** exponent
+
+
+def round_up(number: float) -> float:
+    """`number` to two significant digits, never less but for rounding error, so that "within" stays true."""
+    return float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(f"{number:.10g}"))
 
 
 def plain_data(value: Any) -> Any:

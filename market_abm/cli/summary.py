@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from market_abm.cli.console import Printer
 from market_abm.errors import counted
+from market_abm.numeric import round_up
 
 if TYPE_CHECKING:
     from market_abm.run import Run
@@ -42,9 +43,10 @@ def _findings(run: Run) -> Iterator[tuple[str, str]]:
     arithmetic = ", exact" * run.settings.exact
     yield "Result", f"{run.status} after {counted(run.steps, 'step')} ({run.engine}{arithmetic})"
     if run.status != "diverged":
-        gap = f"{100 * run.largest_gap:,.0f}" if run.largest_gap >= 0.1 else f"{100 * run.largest_gap:.2g}"
+        percent = round_up(100 * run.largest_gap)
+        gap = f"{percent:,.0f}" if percent >= 10 else f"{percent:.2g}"
         yield "Distance", f"every last price is within {gap}% of equilibrium; squared error {run.final_error:.3g}"
-    if observed.rate:
+    if observed.rate and observed.rate > 0:
         promise = f"; proven at least {proven.rate:.3g}" if proven and proven.informative else ""
         yield "Rate", f"the error falls by {observed.rate:.3g} a step, in logs{promise}"
     if observed.floor is not None:

@@ -95,16 +95,16 @@ class Record:
         """How many of the last steps are kept in a row, for finding cycles."""
         return min(max(100_000 // self.goods, 8), 512)
 
-    def plan(self, horizon: int) -> None:
-        """Make room up to step `horizon`, thinning what is already kept. Earlier snapshots keep their arrays."""
-        horizon = max(horizon, self.horizon)
+    def plan(self, target: int) -> None:
+        """Make room up to step `target`, thinning what is already kept. Earlier snapshots keep their arrays."""
+        horizon = max(target, self.horizon)  # an interrupted run has been thinned for the length that it was to have
         if self.every and (horizon // self.every + 1) * self.goods > limits.MAX_RECORDED_PRICES:
             raise InputError(
                 f"record_every = {self.every} would keep more than {limits.MAX_RECORDED_PRICES:,} prices over "
                 f"{horizon:,} steps. Raise it, or leave it out to thin the record automatically."
             )
         starts = band_starts(horizon, self.goods)
-        wanted = self._wanted_rows(horizon, starts)
+        wanted = self._wanted_rows(horizon, starts, target)
         kept = np.flatnonzero(np.isin(self.row_steps, wanted) & (self.row_steps <= self.last_step))
         steps = np.concatenate([self.row_steps[kept], wanted[wanted > self.last_step]])
         rows = np.empty((len(steps), self.goods), dtype=self.rows.dtype)
@@ -123,12 +123,12 @@ class Record:
         self.high, self.error_high = (merged(old, np.fmax, -math.inf) for old in (self.high, self.error_high))
         self.band_steps, self.horizon = starts, horizon
 
-    def _wanted_rows(self, horizon: int, starts: np.ndarray) -> np.ndarray:
+    def _wanted_rows(self, horizon: int, starts: np.ndarray, target: int) -> np.ndarray:
         if not self.every and horizon <= _EVERY_STEP_UP_TO and horizon * self.goods <= _EVERY_PRICE_UP_TO:
             return np.arange(horizon + 1)
         # Neighbouring steps are kept in pairs, because evenly spaced ones can make a 2-cycle look like rest.
         body = np.arange(0, horizon + 1, self.every) if self.every else np.concatenate([starts, starts + 1])
-        return np.union1d(body[body <= horizon], np.arange(max(0, horizon + 1 - self.tail_length), horizon + 1))
+        return np.union1d(body[body <= horizon], np.arange(max(0, target + 1 - self.tail_length), target + 1))
 
     def _bands_used(self) -> int:
         return int(np.searchsorted(self.band_steps, self.last_step, side="right"))

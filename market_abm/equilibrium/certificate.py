@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from market_abm.errors import InputError
+from market_abm.errors import InputError, quoted
 from market_abm.market import Market
 from market_abm.numeric import amount
 
@@ -89,6 +89,16 @@ def checked(given: Any, shape: tuple[int, ...], name: str) -> Any:
     if numbers.shape != shape:
         raise InputError(f"{name}: expected shape {shape} and found {numbers.shape}. {cure}")
     return numbers
+
+
+def positive_prices(market: Market, given: Any, name: str = "prices") -> np.ndarray:
+    """A float for each good, from as many or from one for all. Only a good that sits out may be free."""
+    if np.isscalar(given):
+        given = float(amount(given, name)) * market.active_goods
+    prices = checked(given, (market.n_goods,), name)
+    for good in np.flatnonzero(~np.isfinite(prices) | (prices < 0) | (market.active_goods & (prices == 0))):
+        raise InputError(f"{name}: {quoted(market.goods[good])} costs {prices[good]:g}. Give it a positive price.")
+    return prices
 
 
 def entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

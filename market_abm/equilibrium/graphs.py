@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from market_abm.equilibrium.certificate import checked, entries
+from market_abm.equilibrium.certificate import checked, entries, positive_prices
 from market_abm.errors import InputError, quoted
 from market_abm.market import KEEP_NAME, Market
-from market_abm.numeric import amount
-from market_abm.rules.demand import DEFAULT_TOLERANCE, KEEP_RATE, bang_per_buck, best_options
+from market_abm.rules.demand import DEFAULT_TOLERANCE, KEEP_RATE, bang_per_buck, best_options, checked_tolerance
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -25,12 +24,7 @@ def mbb_graph(market: Market, prices: Any, tolerance: float = DEFAULT_TOLERANCE)
     Edges carry `bang_per_buck` and goods carry `price`. In a quasi-linear market, keeping money is the node
     `("good", "(keep)")`. Those who sit out have no edges.
     """
-    width = float(amount(tolerance, "tolerance", zero=True))
-    if width >= 1:
-        raise InputError(f"tolerance: {width:g} makes every option a best one. Use a number below 1.")
-    prices = checked(prices, (market.n_goods,), "prices")
-    for good in np.flatnonzero(~np.isfinite(prices) | (prices < 0) | (market.active_goods & (prices == 0))):
-        raise InputError(f"prices: {quoted(market.goods[good])} costs {prices[good]:g}. Give it a positive price.")
+    width, prices = float(checked_tolerance(tolerance)), positive_prices(market, prices)
     graph = _nodes(market)
     for name, price in zip(market.goods, prices.tolist(), strict=True):
         graph.nodes["good", name]["price"] = price

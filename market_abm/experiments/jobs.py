@@ -67,9 +67,11 @@ def jobs_of(grid: Grid, done: Container[int]) -> Iterator[Job | Outcome]:
             continue
         settings = grid.settings(point)
         shaping = {key: settings.pop(key) for key in list(settings) if key.partition(".")[0] in MARKET_TABLES}
+        # The grid holds each value once, and a frame or a matrix cannot be compared with ==.
+        chosen = {key: value if key == "seed" else id(value) for key, value in shaping.items()}
         try:
-            if shaping != prepared_for:
-                (document, solved), prepared_for = markets.prepare(shaping), shaping
+            if chosen != prepared_for:
+                (document, solved), prepared_for = markets.prepare(shaping), chosen
         except Exception as error:
             yield failure(point.run, error)
         else:

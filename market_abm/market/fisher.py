@@ -230,7 +230,8 @@ class Market:
 
     def option_index(self, option: str | int, where: str = "option") -> int:
         """Like `good_index`, but also takes "(keep)" and `market.keep`."""
-        return self.keep if option in (KEEP_NAME, self.keep) else self.good_index(option, where)
+        keeps = isinstance(option, str | int | np.integer) and option in (KEEP_NAME, self.keep)
+        return self.keep if keeps else self.good_index(option, where)
 
     def option_name(self, option: int) -> str:
         return KEEP_NAME if option == self.keep else self.goods[option]

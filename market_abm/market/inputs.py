@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -75,12 +75,11 @@ def names_of(given: Any, count: int, noun: str) -> Names:
     """Distinct names for `count` buyers or goods; "Buyer 1", "Buyer 2" and so on if none are given."""
     if given is None:
         return tuple(f"{noun.title()} {k}" for k in range(1, count + 1))
-    if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != count:
+    if isinstance(given, str | set | frozenset) or not hasattr(given, "__len__") or len(given) != count:
         raise InputError(f"{noun}s: the valuations have {counted(count, noun)}. Give a list with one name for each.")
     names = tuple(str(name) for name in given)
     if len(set(names)) != count:
-        twice = [name for name, times in Counter(names).items() if times > 1]
-        raise InputError(f"{noun}s: more than one is named {listed(twice)}. Give each {noun} its own name.")
+        raise InputError(f"{noun}s: more than one is named {listed(_repeated(names))}. Give each {noun} its own name.")
     for position, name in enumerate(names, start=1):
         if not name.strip() or "\0" in name or name.encode(errors="replace").decode() != name:
             raise InputError(f"{noun}s, name {position}: {quoted(name)} is blank or is not text. Give it a name.")
@@ -111,10 +110,10 @@ def matrix_of(table: Any, buyers: Names, goods: Names) -> tuple[Any, Unrounded]:
 
 def in_order(given: Any, names: Names, key: str, noun: str) -> Any:
     """The values of a mapping or a pandas Series, in the order of `names`."""
-    if hasattr(given, "to_numpy"):
-        if given.ndim != 1 or type(given.index).__name__ == "RangeIndex":
-            return given.to_numpy()
-        given = given.to_dict()
+    if hasattr(given, "to_numpy") and (given.ndim != 1 or type(given.index).__name__ == "RangeIndex"):
+        return given.to_numpy()
+    if twice := _repeated(str(name) for name, _ in given.items()):
+        raise InputError(f"{key}: {quoted(twice[0])} is given more than once. Give each {noun} one number.")
     given = {str(name): value for name, value in given.items()}
     for name in sorted(given.keys() - set(names)):
         raise InputError(f"{key}: there is no {noun} {quoted(name)}. {suggestion(name, names)}")
@@ -146,6 +145,10 @@ def with_fractions(floats: np.ndarray, unrounded: Unrounded) -> np.ndarray:
         exact[position] = number
     exact.flags.writeable = False
     return exact
+
+
+def _repeated(names: Iterable[str]) -> list[str]:
+    return [name for name, times in Counter(names).items() if times > 1]
 
 
 def _is_list(given: Any) -> bool:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from market_abm.errors import InputError
 from market_abm.market import Market
+from market_abm.numeric import amount
 
 KEEP_RATE = 1
 """The bang-per-buck of keeping money, for a quasi-linear buyer."""
@@ -23,6 +26,14 @@ def bang_per_buck(value: Any, price: Any) -> Any:
 def cutoff(best: Any, tolerance: Any) -> Any:
     """The least bang-per-buck that still counts as the best."""
     return (1 - tolerance) * best
+
+
+def checked_tolerance(given: Any) -> Fraction:
+    """The share by which an option may fall short of the best and still be tied with it."""
+    tolerance = amount(given, "tolerance", zero=True)
+    if float(tolerance) >= 1:
+        raise InputError(f"tolerance: {given} would make every good a tie. Use a share under 1, such as 0.05.")
+    return tolerance
 
 
 class LinearDemand:

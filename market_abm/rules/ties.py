@@ -180,7 +180,7 @@ def tie_rule(name: str) -> Callable[[_Rule], _Rule]:
 def is_built_in(rule: Any) -> bool:
     """Whether a rule ships with the package, so that a scenario file can name it anywhere."""
     owner = rule.function if isinstance(rule, FunctionRule) else rule
-    return str(getattr(owner, "__module__", "")).startswith("market_abm.")
+    return str(getattr(owner, "__module__", "")).startswith("market_abm.rules.")
 
 
 def tie_rule_names() -> list[str]:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import cloudpickle
 
 from market_abm import limits
 from market_abm.errors import InputError, printable, quoted, suggestion
@@ -68,9 +69,9 @@ class Scenario:
         return self._build()[0]
 
     @property
-    def market_key(self) -> str:
-        """Text that is equal for scenarios that describe their market the same way."""
-        return json.dumps([self.document["market"], market_seed(self.spec.market, self.spec.seed)], default=repr)
+    def market_key(self) -> bytes:
+        """Equal only for scenarios with the same market. Arrays and frames count whole, not as they print."""
+        return cloudpickle.dumps([self.document["market"], market_seed(self.spec.market, self.spec.seed)])
 
     def _build(self) -> tuple[Market, str]:
         if self._built is None:
@@ -94,7 +95,8 @@ class Scenario:
         with _named(self.label):
             document = documents.with_settings(self.document, settings)
         changed = Scenario(document, self.name, self.label)
-        if changed.market_key == self.market_key:
+        touched = any(documents.key_path(key)[0] in ("market", "seed") for key in settings)
+        if self._built and (not touched or changed.market_key == self.market_key):
             changed._built = self._built
         return changed
 

@@ -14,10 +14,10 @@ import numpy as np
 from market_abm import limits
 from market_abm.engine import tie_log
 from market_abm.equilibrium import Equilibrium, equilibrium_of
-from market_abm.errors import InputError, counted, one_of, quoted
+from market_abm.errors import InputError, counted, one_of, quoted, spelling
 from market_abm.market import Event, Market
 from market_abm.numeric import amount, whole
-from market_abm.rules.demand import DEFAULT_TOLERANCE
+from market_abm.rules.demand import DEFAULT_TOLERANCE, checked_tolerance
 from market_abm.rules.prices import UPDATE_RULES, PriceRule
 from market_abm.rules.step_sizes import SCHEDULES
 from market_abm.rules.ties import TieRule, as_tie_rule
@@ -84,9 +84,7 @@ def resolve(
     price_rule = _price_rule([epoch.market for epoch in epochs], initial_prices, exact, **policy)
     if tolerance is None:
         tolerance = 0 if exact else DEFAULT_TOLERANCE
-    slack = amount(tolerance, "tolerance", zero=True)
-    if float(slack) >= 1:
-        raise InputError(f"tolerance: {tolerance} would make every good a tie. Use a share under 1, such as 0.05.")
+    slack = checked_tolerance(tolerance)
     max_digits = DEFAULT_MAX_DIGITS if max_digits is None else max_digits
     tie_log_limit = tie_log.DEFAULT_LIMIT if tie_log_limit is None else tie_log_limit
     return Settings(
@@ -159,7 +157,7 @@ def _tie_rules(epochs: Sequence[Epoch], given: Any) -> tuple[TieRule, ...]:
     # Buyers who name the same rule share one object, which is what makes them a coalition.
     followers: dict[Any, list[int]] = {}
     for buyer, rule in enumerate(chosen):
-        followers.setdefault(rule if isinstance(rule, str) else id(rule), []).append(buyer)
+        followers.setdefault(spelling(rule) if isinstance(rule, str) else id(rule), []).append(buyer)
     rules: dict[int, TieRule] = {}
     for buyers in followers.values():
         made = as_tie_rule(chosen[buyers[0]])

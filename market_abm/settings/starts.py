@@ -35,7 +35,7 @@ def initial_prices(market: Market, given: Any, step_size: Fraction, exact: bool)
     else:
         if isinstance(given, Mapping) or hasattr(given, "to_numpy"):
             given = in_order(given, market.goods, "initial_prices", "good")
-        if isinstance(given, str) or not hasattr(given, "__len__"):
+        if isinstance(given, str | set | frozenset) or not hasattr(given, "__len__"):
             prices = _typed_price(given, step_size, "initial_prices", zero=False)
         elif len(given) != market.n_goods:
             raise InputError(

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from market_abm.equilibrium import equilibrium_of
+from market_abm.equilibrium.certificate import positive_prices
 from market_abm.errors import InputError
 from market_abm.market import Market
 from market_abm.numeric import Number, amount, round_down, whole
@@ -58,8 +59,8 @@ def safe_step_size(market: Market, initial_prices: Any = None) -> Fraction:
     """
     scale = 1.0
     if initial_prices is not None:
-        active = market.active_goods
-        scale = min(1.0, (np.asarray(initial_prices, dtype=float)[active] / reference_prices(market)[active]).min())
+        active, start = market.active_goods, positive_prices(market, initial_prices, "initial_prices")
+        scale = min(1.0, (start[active] / reference_prices(market)[active]).min())
     return round_down(scale * step_limit(market) / 2)
 
 
@@ -91,7 +92,7 @@ def price_upper_bounds(market: Market, step_size: Number) -> np.ndarray:
 
 def dual_objective(market: Market, prices: Any) -> float:
     """phi(p) = sum_j s_j p_j + sum_i B_i log(buyer i's maximum bang-per-buck). Equilibrium prices minimise it."""
-    prices = np.asarray(prices, dtype=float)
+    prices = positive_prices(market, prices)
     return float(market.supplies @ prices + market.budgets @ np.log(best_rates(market, prices)))
 
 
@@ -122,7 +123,7 @@ class Envelope:
 def convergence_envelope(market: Market, step_size: Number, initial_prices: Any) -> Envelope:
     """The bound of Theorems 1 and 2."""
     eta, alpha = float(amount(step_size, "step_size")), growth_modulus(market, step_size)
-    miss = np.asarray(initial_prices, dtype=float) - equilibrium_of(market).prices
+    miss = positive_prices(market, initial_prices, "initial_prices") - equilibrium_of(market).prices
     excess = excess_demand_bound(market, step_size)
     return Envelope(float(miss @ miss), -math.log1p(-2 * eta * alpha), eta * excess * excess / (2 * alpha))
 
@@ -170,7 +171,7 @@ class ApproximateEquilibrium(NamedTuple):
 
 def approximate_equilibrium(market: Market, prices: Any) -> ApproximateEquilibrium:
     """epsilon = |p - p*| / min_j p*_j, and the equilibrium allocation cut by that share wherever p_j > p*_j."""
-    prices, equilibrium = np.asarray(prices, dtype=float), equilibrium_of(market)
+    prices, equilibrium = positive_prices(market, prices), equilibrium_of(market)
     epsilon = float(np.linalg.norm(prices - equilibrium.prices) / equilibrium.prices[market.active_goods].min())
     if not epsilon < 1:
         raise InputError(f"These prices give epsilon = {epsilon:.3g}, and it must be under 1. Use closer prices.")

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import pytest
 
-from market_abm import InputError, load_scenario
+from market_abm import InputError, load_run, load_scenario
 from market_abm.adversary import attempts, deepest_fall
 from market_abm.scenario.bundled import bundled_files
 
@@ -80,3 +80,10 @@ def test_no_random_attempt_falls_further_than_proven():
 def test_one_good_is_refused():
     with pytest.raises(InputError, match="goods"):
         deepest_fall(1)
+
+
+def test_the_run_of_a_fall_reopens_and_replays(tmp_path):
+    run = deepest_fall(3, trials=5).run
+    folder = run.save(tmp_path / "run", plots=False)
+    assert (load_run(folder).prices == run.prices).all()
+    assert (load_scenario(folder).run().prices == run.prices).all()

@@ -149,7 +149,7 @@ def test_the_mbb_graph_shows_ties(utility):
 def test_graphs_refuse_bad_numbers():
     with pytest.raises(InputError, match='"b" costs 0'):
         mbb_graph(TEXTBOOK, [1, 0, 1])
-    with pytest.raises(InputError, match="below 1"):
+    with pytest.raises(InputError, match="under 1"):
         mbb_graph(TEXTBOOK, [1, 1, 1], 1)
     with pytest.raises(InputError, match='"z" spends nan on "c"'):
         spending_graph(TEXTBOOK, [[1, 1, 1], [1, 1, np.nan]])

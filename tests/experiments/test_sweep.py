@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
-from market_abm import InputError, Market, MarketModel, load_scenario, sweep
+from market_abm import InputError, Market, MarketModel, Scenario, load_scenario, sweep
 from market_abm.equilibrium import solver
 from market_abm.experiments import playing
 from market_abm.experiments.backlog import Backlog
@@ -256,3 +257,12 @@ def test_the_floor_figure_gives_the_true_slope(monkeypatch):
     monkeypatch.setattr(style, "save_figure", lambda figure, path: drawn.update({path.stem: figure}))
     sweep("cycling", {STEP: np.geomspace(1e-4, 1e-1, 9)}, workers=1, out="out")
     assert [text.get_text() for text in drawn["floor"].axes[0].get_legend().get_texts()] == ["slope 2.00"]
+
+
+@pytest.mark.parametrize("kind", [pd.DataFrame, sparse.csr_array])
+def test_a_sweep_over_tables_gives_each_its_own_market(kind):
+    tables = np.ones((2, 70, 70))
+    tables[1, 35, 35] = 9
+    scenario = Scenario({"steps": 1, "market": {"valuations": 1}})
+    table = sweep(scenario, {"market.valuations": list(map(kind, tables))}, workers=1)
+    assert table.final_error.tolist() == [MarketModel(Market(values)).run(1).final_error for values in tables]

@@ -4,8 +4,9 @@ import tomllib
 from fractions import Fraction as F
 
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 
 from market_abm import InputError, Scenario, load_scenario
 from market_abm.scenario.bundled import bundled_files
@@ -182,3 +183,13 @@ def test_fuzzed_scenarios_give_a_run_or_our_own_error(load):
         except InputError:
             outcomes.add("refused")
     assert outcomes >= {"completed", "refused"}
+
+
+@pytest.mark.parametrize("kind", [np.array, pd.DataFrame, sparse.csr_array])
+def test_markets_that_print_alike_are_not_taken_for_each_other(kind):
+    before, after = np.ones((2, 70, 70))
+    after[35, 35] = 9
+    scenario = Scenario({"market": {"valuations": kind(before)}})
+    assert scenario.market.valuations[35, 35] == 1
+    assert scenario.with_settings({"steps": 5}).market is scenario.market
+    assert scenario.with_settings({"market.valuations": kind(after)}).market.valuations[35, 35] == 9

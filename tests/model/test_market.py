@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from market_abm import InputError, Market
+from market_abm import InputError, Market, MarketModel
 from tests.support import cafe
 
 ROWS = [[8, 4, 2], [2, 6, 5]]
@@ -73,3 +73,16 @@ def test_bad_input_names_its_place(arguments, message):
     named = {} if "valuations" in arguments else {"valuations": ROWS, **NAMES}
     with pytest.raises(InputError, match=message):
         Market(**(named | arguments))
+
+
+@pytest.mark.parametrize("budgets", [pd.Series([60, 40, 5], ["1", "2", "1"]), {"1": 60, "2": 40, 1: 5}])
+def test_a_name_that_is_given_two_numbers_is_refused(budgets):
+    with pytest.raises(InputError, match='budgets: "1" is given more than once'):
+        Market(ROWS, budgets, buyers=[1, 2])
+
+
+def test_a_set_has_no_order_to_go_by():
+    with pytest.raises(InputError, match="goods.*Give a list"):
+        Market(ROWS, goods={"tea", "coffee", "cake"})
+    with pytest.raises(InputError, match="initial_prices"):
+        MarketModel(cafe(), initial_prices={30, 20, 10})

@@ -1,9 +1,12 @@
 """A thinned record tells the truth about the steps that it drops."""
 
+import signal
+
 import numpy as np
 import pytest
 
-from market_abm import InputError, Market, MarketModel, load_scenario
+from market_abm import InputError, Market, MarketModel, driver, load_scenario
+from market_abm.engine.compiled import CompiledLoop
 from market_abm.theory.observed import cycle_period, observe
 from tests.support import assert_same_run, cafe
 
@@ -44,8 +47,6 @@ def test_pauses_change_nothing_and_earlier_results_stay_as_they_were():
 
 
 def test_ctrl_c_leaves_a_model_that_can_go_on():
-    import signal
-
     model = MarketModel(cafe(), 0.5)
     with pytest.raises(KeyboardInterrupt):
         model.run(10**10, progress=lambda _: signal.raise_signal(signal.SIGINT))
@@ -80,3 +81,40 @@ def test_cycle_periods(pattern, period):
 
 def test_a_slow_crawl_is_no_cycle():
     assert cycle_period(1 + 1e-11 * np.arange(100.0)[:, None]) is None
+
+
+def test_a_run_that_goes_on_after_ctrl_c_for_fewer_steps_still_shows_its_cycle():
+    model = load_scenario("cycling").model()
+    with pytest.raises(KeyboardInterrupt):
+        model.run(10**10, progress=lambda _: signal.raise_signal(signal.SIGINT))
+    run = model.run(1_000)
+    assert (run.status, run.observed.period) == ("completed", 2)
+
+
+def test_ctrl_c_twice_in_quick_succession_tears_no_round(monkeypatch):
+    def make():
+        return MarketModel(cafe(), 0.1, tolerance=0.3, tie_breaking="round-robin")
+
+    def play_then_press_twice(*arguments):
+        valid = play(*arguments)
+        if arguments[2].last_step:
+            signal.raise_signal(signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
+        return valid
+
+    model, play = make(), CompiledLoop.play
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(CompiledLoop, "play", play_then_press_twice)
+        model.run(500, engine="compiled")
+    assert_same_run(model.result(), make().run(500))
+
+
+def test_a_later_ctrl_c_stops_a_round_that_is_stuck(monkeypatch):
+    def stuck(tie):
+        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
+        pytest.fail("the second Ctrl-C was held back")
+
+    monkeypatch.setattr(driver, "_PATIENCE_SECONDS", 0)
+    with pytest.raises(KeyboardInterrupt):
+        MarketModel(Market([[1, 1]]), 0.01, tie_breaking=stuck).run(5)

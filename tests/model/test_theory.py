@@ -142,3 +142,19 @@ def test_an_approximate_equilibrium_meets_the_papers_definition(seed):
     assert (bundles @ prices <= market.budgets * slack).all()
     assert ((1 - epsilon) / slack <= bundles.sum(axis=0)).all()
     assert (bundles.sum(axis=0) <= slack).all()
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        theory.dual_objective,
+        theory.approximate_equilibrium,
+        theory.safe_step_size,
+        lambda market, prices: theory.convergence_envelope(market, 0.001, prices),
+    ],
+)
+def test_formulas_check_their_prices(formula):
+    for prices in ([0.5], [0.5, 0.5, 0.5], [0.5, -0.01], [0.5, 0], [0.5, math.nan], "cheap"):
+        with pytest.raises(InputError, match="prices: "):
+            formula(TWINS, prices)
+    assert repr(formula(TWINS, 0.51)) == repr(formula(TWINS, [0.51, 0.51]))

@@ -131,3 +131,14 @@ def test_every_rule_spends_the_budget_on_best_options_and_replays(name, utility)
 def test_the_log_is_bounded_and_the_count_is_not():
     run = MarketModel(LIKE_GOODS, 0.001, tolerance=0.5, tie_breaking="split", tie_log_limit=7).run(50)
     assert (len(run.tie_log()), run.ties.count, run.ties.complete) == (7, 50, False)
+
+
+def test_buyers_who_spell_one_rule_differently_are_one_coalition():
+    first, second = MarketModel(Market(np.ones((2, 2))), tie_breaking=["clearing", "Clearing"]).settings.tie_rules
+    assert first is second
+
+
+@pytest.mark.parametrize("answer", [np.array([0.5, 0.5, 0]), np.array([0]), [0, 1], None, 3.0])
+def test_an_answer_that_is_no_choice_is_refused_in_words(answer):
+    with pytest.raises(InputError, match="Step 0.*there is no good"):
+        choices(lambda tie: answer)

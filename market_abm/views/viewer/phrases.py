@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from typing import Any
 
 from market_abm.market import Market
+from market_abm.numeric import round_up
 
 ROUNDING = 1e-13  # a relative difference that floats cannot be trusted to show
 _MOST_DIGITS = 17
@@ -49,8 +49,7 @@ def closeness(gap: float) -> str:
     """How near prices are to equilibrium, given the largest relative gap. It is rounded up, to stay true."""
     if gap <= ROUNDING:
         return "every price is at equilibrium"
-    bound = Context(prec=2, rounding=ROUND_CEILING).create_decimal(f"{100 * gap:.10g}")
-    return f"every price is within {number(float(bound))}% of equilibrium"
+    return f"every price is within {number(round_up(100 * gap))}% of equilibrium"
 
 
 def joined(parts: Sequence[str], total: int | None = None) -> str:
