@@ -15,6 +15,10 @@ from market_abm.errors import InputError, quoted
 Number: TypeAlias = int | float | Fraction | str
 """What users may give for a number; text is a decimal or a ratio such as "1/3"."""
 
+OUT_OF_RANGE = (
+    f"the number is outside the range {limits.SMALLEST_NUMBER:g} to {limits.LARGEST_NUMBER:g}. Change the units."
+)
+
 _DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
 _TYPED = re.compile(rf"\s*([+-]?{_DECIMAL})\s*(?:/\s*({_DECIMAL})\s*)?")
 
@@ -48,10 +52,7 @@ def amount(value: Any, where: str, *, zero: bool = False) -> Fraction:
         cure = "0 or a positive number" if zero else "a positive number"
         raise InputError(f"{where}: {quoted(value)[1:-1]} is {fault}. Use {cure}.")
     if number and not limits.SMALLEST_NUMBER / 2 < number < limits.LARGEST_NUMBER * 2:
-        raise InputError(
-            f"{where}: the number is outside the range {limits.SMALLEST_NUMBER:g} to {limits.LARGEST_NUMBER:g}. "
-            "Change the units."
-        )
+        raise InputError(f"{where}: {OUT_OF_RANGE}")
     return number
 
 
@@ -91,6 +92,10 @@ def round_up(number: float) -> float:
 
 def plain_data(value: Any) -> Any:
     """`value` as strict JSON can hold it: lists for arrays, and None for NaN and infinity."""
+    if getattr(value, "ndim", 0) and value.dtype.kind in "fi":  # a whole array at a time, which keeps the lab quick
+        cells = value.astype(object)
+        cells[~(abs(value) < math.inf)] = None
+        return cells.tolist()
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):

@@ -33,7 +33,7 @@ class Subject:
             self.scenario = scenario = source if isinstance(source, Scenario) else load_scenario(source)
             self.market, self.title, self.steps = scenario.market, scenario.title, scenario.steps
             ties = scenario.spec.ties
-            self.rule_settings = ties.model_dump(include={"script", "good", "depth"}, exclude_none=True)
+            self.rule_settings = ties.rule_settings()
             members, own_rule = ties.coalition, ties.buyers
         if coalition is not None:
             members, own_rule = [coalition] if isinstance(coalition, str | int) else coalition, ()

@@ -13,8 +13,6 @@ import typer
 from market_abm.cli import console
 from market_abm.errors import InputError
 
-_LOOPBACK = ("127.0.0.1", "localhost", "::1")
-
 
 def lab(
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on; 0 picks a free one.")] = 8765,
@@ -28,12 +26,13 @@ def lab(
         )
     if not host.strip():  # a socket would take that for every address
         raise InputError("--host is empty. Give an address such as 127.0.0.1, or leave it out.")
+    from market_abm.lab.gate import LOOPBACK
     from market_abm.lab.server import address_of, listen, make_server
 
     with listen(host, port) as listener, contextlib.suppress(KeyboardInterrupt):
         server, address = make_server(host), address_of(host, listener)
         print(f"The lab is at {address} (Ctrl-C stops it)", flush=True)
-        if host not in _LOOPBACK:
+        if host not in LOOPBACK:
             console.note("Anyone who can reach this machine can use the lab, at this machine's address and that port.")
         if not no_browser:
             # Some browsers do not return until they are closed.

@@ -94,8 +94,8 @@ class Printer:
 
 def open_scenario(source: str, assignments: list[str] | None) -> Scenario:
     """Load SOURCE with its --set changes, read its market, and say how."""
-    from market_abm.scenario.documents import parse_assignments
     from market_abm.scenario.scenario import load_scenario
+    from market_abm.scenario.syntax import parse_assignments
 
     scenario = load_scenario(source, parse_assignments(assignments or ()))
     with working("Reading the market"):

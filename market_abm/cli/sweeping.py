@@ -39,7 +39,7 @@ def sweep(
     with local_workers(None if scheduler else workers):
         from market_abm.experiments import sweeps
         from market_abm.experiments.grid import load_grid
-        from market_abm.scenario.documents import parse_assignments
+        from market_abm.scenario.syntax import parse_assignments
 
         grid, printer = load_grid(source, parse_assignments(assignments or ())), Printer(as_json)
         if not any(key.startswith(("market", "ties", "auctioneer.schedule")) for key in grid.keys):

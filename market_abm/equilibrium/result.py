@@ -15,6 +15,7 @@ from market_abm.equilibrium.certificate import TOLERANCE, Certificate, certify, 
 from market_abm.equilibrium.exact import ExactEquilibrium, exact_equilibrium
 from market_abm.errors import InputError
 from market_abm.market import Market
+from market_abm.market.inputs import frozen
 from market_abm.rules.demand import DEFAULT_TOLERANCE
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ class Equilibrium:
         cls, market: Market, prices: Any, spending: Any, method: str = "auto", tolerance: float = TOLERANCE
     ) -> Equilibrium:
         """Rebuild an equilibrium from its prices and its spending, dense or sparse, and certify it afresh."""
-        prices = _frozen(checked(prices, (market.n_goods,), "prices").copy())
+        prices = frozen(checked(prices, (market.n_goods,), "prices").copy())
         buyers, goods, money = purchases = entries(checked(spending, market.valuations.shape, "spending"))
         with np.errstate(all="ignore"):
             allocation = _sparse_table(market, buyers, goods, money / prices[goods])
@@ -97,7 +98,7 @@ class Equilibrium:
         if self.market.quasi_linear:
             gain = worth - self.prices[goods]
             worth = np.where(abs(gain) <= _ROUNDING * worth, 0, gain)
-        return _frozen(np.bincount(buyers, worth * self._units, self.market.n_buyers))
+        return frozen(np.bincount(buyers, worth * self._units, self.market.n_buyers))
 
     @cached_property
     def leftover(self) -> np.ndarray:
@@ -105,7 +106,7 @@ class Equilibrium:
         buyers, _, money = self._purchases
         kept = self.market.budgets - np.bincount(buyers, money, self.market.n_buyers)
         rounding = _ROUNDING + np.finfo(float).eps * np.bincount(buyers, minlength=self.market.n_buyers)
-        return _frozen(np.where(abs(kept) <= rounding * self.market.budgets, 0, kept))
+        return frozen(np.where(abs(kept) <= rounding * self.market.budgets, 0, kept))
 
     @cached_property
     def pacing(self) -> np.ndarray:
@@ -117,7 +118,7 @@ class Equilibrium:
         least = np.full(self.market.n_buyers, 1.0 if self.market.quasi_linear else np.inf)
         with np.errstate(all="ignore"):
             np.minimum.at(least, buyers, self.prices[goods] / values)
-        return _frozen(np.where(np.isinf(least), 0, least))
+        return frozen(np.where(np.isinf(least), 0, least))
 
     @cached_property
     def exact(self) -> ExactEquilibrium | None:
@@ -171,17 +172,12 @@ class Equilibrium:
     def _table(self, numbers: np.ndarray) -> Any:
         table = _sparse_table(self.market, *self._purchases[:2], numbers)
         if not self.market.is_sparse:
-            return _frozen(table.toarray())
+            return frozen(table.toarray())
         for part in (table.data, table.indices, table.indptr):
-            _frozen(part)
+            frozen(part)
         return table
 
 
 def _sparse_table(market: Market, buyers: np.ndarray, goods: np.ndarray, numbers: np.ndarray) -> Any:
     starts = np.searchsorted(buyers, np.arange(market.n_buyers + 1))
     return sparse.csr_array((numbers, goods, starts), shape=market.valuations.shape)
-
-
-def _frozen(array: np.ndarray) -> np.ndarray:
-    array.flags.writeable = False
-    return array

@@ -15,6 +15,7 @@ from typing import Any
 from market_abm.errors import InputError, quoted, spelling
 from market_abm.numeric import to_plain
 from market_abm.scenario import documents
+from market_abm.scenario.paths import absolute, is_path_key
 
 MAX_RUNS = 100_000
 REPLICATIONS, MATCH_STEPS, CASES = OPTIONS = ("replications", "match_step_sizes", "cases")
@@ -106,11 +107,7 @@ def _plain(value: Any) -> Any:
 def _setting(key: str, value: Any) -> Any:
     if isinstance(value, str) and value.lower() == "none":
         return None
-    return documents.absolute(value, Path.cwd()) if is_file_key(key) else value
-
-
-def is_file_key(key: str) -> bool:
-    return documents.is_path_key(key.rpartition(".")[2])
+    return absolute(value, Path.cwd()) if is_path_key(key) else value
 
 
 def cell(value: Any) -> Any:

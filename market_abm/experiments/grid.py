@@ -16,6 +16,7 @@ from market_abm.experiments import axes
 from market_abm.experiments.axes import MATCH_STEPS, MAX_RUNS, REPLICATIONS, Axis
 from market_abm.numeric import whole
 from market_abm.scenario import documents
+from market_abm.scenario.paths import is_path_key
 from market_abm.scenario.scenario import Scenario, load_scenario
 
 # The tables that decide which markets a run meets, from the slowest to change to the fastest.
@@ -123,7 +124,7 @@ class Grid:
             for key in axis.keys:
                 own = self._own_value(key)
                 values = [case.get(key, own) for case in axis.cases]
-                columns[key] = [axes.cell(value) for value in (_short(values) if axes.is_file_key(key) else values)]
+                columns[key] = [axes.cell(value) for value in (_short(values) if is_path_key(key) else values)]
             described.append([{key: column[at] for key, column in columns.items()} for at in range(len(axis.cases))])
         return described
 

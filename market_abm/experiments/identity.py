@@ -9,9 +9,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from market_abm.experiments.axes import is_file_key
 from market_abm.experiments.grid import Grid
 from market_abm.experiments.jobs import users_rules
+from market_abm.scenario.paths import is_path_key
 from market_abm.storage import folders
 from market_abm.version import __version__
 
@@ -33,7 +33,7 @@ def fingerprint(grid: Grid) -> str:
             return value.tolist()
         if isinstance(value, list | tuple):
             return [contents(key, item) for item in value]
-        return file_digest(value) if isinstance(value, str) and is_file_key(key) else value
+        return file_digest(value) if isinstance(value, str) and is_path_key(key) else value
 
     document = {key: value for key, value in grid.base.document.items() if key not in ("title", "description")}
     swept = [(axis.name, axis.cases, axis.case_names) for axis in grid.axes]

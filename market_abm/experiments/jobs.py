@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from market_abm.equilibrium import Equilibrium, equilibrium_of
+from market_abm.equilibrium.solver import remember
 from market_abm.errors import InputError, spelling
 from market_abm.experiments.grid import MARKET_TABLES, Grid
 from market_abm.experiments.measures import Outcome, failure
@@ -17,6 +18,7 @@ from market_abm.market import Event, Market
 from market_abm.rules import ties
 from market_abm.scenario.documents import Document
 from market_abm.scenario.scenario import Scenario
+from market_abm.settings.resolved import epochs_of
 
 _KEPT_VALUES = 5_000_000  # solved markets are kept for reuse until they hold this many valuations
 _KEPT_MARKETS = 64
@@ -27,7 +29,7 @@ class Solved:
 
     def __init__(self, equilibrium: Equilibrium) -> None:
         self.equilibrium, self.market = equilibrium, equilibrium.market
-        self.market.memo["equilibrium"] = equilibrium
+        remember(self.market, equilibrium)
 
     @functools.cached_property
     def _pickled(self) -> bytes:
@@ -98,10 +100,8 @@ class _Markets:
         except InputError as error:
             self.fault = error
             raise
-        markets = {-1: market}
-        for event in sorted(scenario.spec.events, key=lambda event: event.step):
-            market = markets[event.step] = Event(**dict(event)).apply(market)
-        return scenario.document | {"market": {}}, tuple(map(self._solve, markets.values()))
+        epochs = epochs_of(market, [Event(**dict(event)) for event in scenario.spec.events])
+        return scenario.document | {"market": {}}, tuple(self._solve(epoch.market) for epoch in epochs)
 
     def _solve(self, market: Market) -> Solved:
         solved = self.solved.pop(market.fingerprint, None) or Solved(equilibrium_of(market))

@@ -10,6 +10,7 @@ from fractions import Fraction
 
 import cloudpickle
 
+from market_abm.equilibrium.solver import remember
 from market_abm.errors import InputError
 from market_abm.experiments.jobs import Job
 from market_abm.experiments.measures import Outcome, failure, measure
@@ -53,7 +54,7 @@ class _JobScenario(Scenario):
     def new_model(self) -> MarketModel:
         model = self.model(step_size=self._step_size())
         for epoch, solved in zip(model.settings.epochs, self._job.markets, strict=True):
-            epoch.market.memo["equilibrium"] = solved.equilibrium
+            remember(epoch.market, solved.equilibrium)
         return model
 
 

@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from market_abm.lab import limits
 
 EVERY_ADDRESS = ("0.0.0.0", "::")
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::[0-9]+)?")
 
 
@@ -23,7 +23,7 @@ class Gate:
     def __init__(self, app: ASGIApp, host: str) -> None:
         self.app, self.shared = app, host in EVERY_ADDRESS
         machine = socket.gethostname().lower()
-        self.names = {*_LOOPBACK, host.lower(), *([machine, f"{machine}.local"] if self.shared else [])}
+        self.names = {*LOOPBACK, host.lower(), *([machine, f"{machine}.local"] if self.shared else [])}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         body = b""

@@ -8,6 +8,7 @@ from typing import Any
 
 from market_abm.errors import InputError
 from market_abm.limits import MAX_NESTING
+from market_abm.scenario.markets import named_size
 from market_abm.scenario.schema import MarketSpec, ScenarioSpec
 
 MAX_BODY_BYTES = 2**20
@@ -89,8 +90,7 @@ def _size(market: MarketSpec) -> tuple[int, int]:
         return len(rows), len({good for row in rows.values() if isinstance(row, Mapping) for good in row})
     if isinstance(rows, list):
         return len(rows), max((len(row) for row in rows if isinstance(row, list)), default=0)
-    buyers, goods = (len(names) if isinstance(names, list) else names or 1 for names in (market.buyers, market.goods))
-    return buyers, goods
+    return named_size(market)
 
 
 def stopwatch() -> Callable[..., None]:

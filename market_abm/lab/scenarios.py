@@ -24,6 +24,7 @@ from market_abm.scenario.bundled import bundled_files, catalogue
 from market_abm.scenario.documents import Document
 from market_abm.scenario.export import inline_market
 from market_abm.scenario.scenario import Scenario
+from market_abm.scenario.syntax import parse_assignments, parse_toml
 
 _QUICK_BUYER_STEPS, _QUICK_STEPS = 200_000, 10_000
 _LARGEST_SAFE_INTEGER = 2**53  # JavaScript rounds larger ones
@@ -34,7 +35,7 @@ def checked(document: Document, changes: list[str] | None = None) -> Scenario:
     """A scenario that is within the lab's limits and names no file, after `changes` like "steps=100"."""
     limits.check_plain(document)
     documents.check_format(document)
-    document = documents.with_settings(documents.respelled(document), documents.parse_assignments(changes or ()))
+    document = documents.with_settings(documents.respelled(document), parse_assignments(changes or ()))
     document.pop("sweep", None)
     limits.check_plain(document)
     scenario = Scenario(document)
@@ -116,9 +117,9 @@ def menu() -> list[dict[str, str]]:
 def uploaded(data: bytes, name: str, options: str, utility: str) -> tuple[Document, str]:
     """The scenario in a pasted or uploaded file, and a line on how it was read. `options` is like "header=true"."""
     if name.lower().endswith((".toml", ".toml.txt")):
-        return documents.parse_toml(decode(data, name)[0]), ""
+        return parse_toml(decode(data, name)[0]), ""
     assignments = options.replace(_READ_OPTION, "").replace(";", "\n").splitlines()
-    given = {key.strip(): value for key, value in documents.parse_assignments(filter(str.strip, assignments)).items()}
+    given = {key.strip(): value for key, value in parse_assignments(filter(str.strip, assignments)).items()}
     most = limits.MAX_BUYERS * limits.MAX_GOODS
     try:
         table = parse_table(data, name, options_from(given), max_values=most, max_unpacked=limits.MAX_UNPACKED_BYTES)

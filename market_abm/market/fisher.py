@@ -14,6 +14,7 @@ from scipy import sparse
 from market_abm import limits
 from market_abm.errors import InputError, counted, listed, one_of, quoted, suggestion
 from market_abm.market import inputs
+from market_abm.market.inputs import frozen
 
 UTILITIES = ("linear", "quasi-linear")
 KEEP_NAME = "(keep)"
@@ -141,19 +142,14 @@ class Market:
         return len(self.goods)
 
     @cached_property
-    def csr(self) -> Any:
-        """The positive valuations as a CSR array with sorted indices."""
-        return self.valuations if self.is_sparse else sparse.csr_array(self.valuations)
-
-    @cached_property
     def active_buyers(self) -> np.ndarray:
         """True for each buyer who has money and wants something. The others sit out."""
-        return _frozen((self.valuations @ np.ones(self.n_goods) > 0) & (self.budgets > 0))
+        return frozen((self.valuations @ np.ones(self.n_goods) > 0) & (self.budgets > 0))
 
     @cached_property
     def active_goods(self) -> np.ndarray:
         """True for each good that an active buyer wants. The others sit out at price 0."""
-        return _frozen(self.active_buyers.astype(float) @ self.valuations > 0)
+        return frozen(self.active_buyers.astype(float) @ self.valuations > 0)
 
     @cached_property
     def all_goods_active(self) -> bool:
@@ -252,8 +248,3 @@ def _index(key: Any, positions: dict[str, int], noun: str, where: str) -> int:
             f"{len(positions) - 1}."
         )
     return int(key)
-
-
-def _frozen(array: np.ndarray) -> np.ndarray:
-    array.flags.writeable = False
-    return array

@@ -104,7 +104,7 @@ def matrix_of(table: Any, buyers: Names, goods: Names) -> tuple[Any, Unrounded]:
         amount(matrix.data[entry], place(row, matrix.indices[entry]))
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     for part in (matrix.data, matrix.indices, matrix.indptr):
-        part.flags.writeable = False
+        frozen(part)
     return matrix, {}
 
 
@@ -143,8 +143,13 @@ def with_fractions(floats: np.ndarray, unrounded: Unrounded) -> np.ndarray:
     exact = np.frompyfunc(to_fraction, 1, 1)(floats)
     for position, number in unrounded.items():
         exact[position] = number
-    exact.flags.writeable = False
-    return exact
+    return frozen(exact)
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    """`array`, made read-only."""
+    array.flags.writeable = False
+    return array
 
 
 def _repeated(names: Iterable[str]) -> list[str]:
@@ -178,8 +183,7 @@ def _floats(
                 unrounded[position] = number
     for suspect in _suspects(floats, zero=zero):
         amount(floats[tuple(suspect)], place(*suspect), zero=zero)
-    floats.flags.writeable = False
-    return floats, unrounded
+    return frozen(floats), unrounded
 
 
 def _suspects(floats: np.ndarray, *, zero: bool) -> np.ndarray:

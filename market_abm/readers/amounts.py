@@ -11,7 +11,7 @@ import numpy as np
 
 from market_abm import limits
 from market_abm.errors import InputError, quoted
-from market_abm.numeric import to_fraction
+from market_abm.numeric import OUT_OF_RANGE, to_fraction
 from market_abm.readers.cells import MISSING, RATIO, Stored, is_number, spelled, trimmed
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
@@ -150,11 +150,7 @@ def check_values(numbers: np.ndarray, place: Place, reading: Reading) -> None:
     floats = numbers.astype(float, copy=False).ravel()
     size = np.abs(floats)
     for position in np.flatnonzero((size > limits.LARGEST_NUMBER) | ((size > 0) & (size < limits.SMALLEST_NUMBER)))[:1]:
-        raise reading.error(
-            f"the number is outside the range {limits.SMALLEST_NUMBER:g} to {limits.LARGEST_NUMBER:g}. "
-            "Change the units.",
-            place(position),
-        )
+        raise reading.error(OUT_OF_RANGE, place(position))
     if reading.options.negatives == "error":
         for position in np.flatnonzero(floats < 0)[:1]:
             raise reading.error(

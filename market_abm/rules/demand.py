@@ -111,6 +111,21 @@ class Screen:
         return found
 
 
+def only_options(market: Market, prices: np.ndarray, tolerance: float) -> np.ndarray:
+    """`Screen.winners` for any market: each buyer's one best option, or -1 if it has a tie or sits out."""
+    prices, values = np.where(market.active_goods, prices, np.inf), market.valuations
+    if not market.is_sparse:
+        return np.where(market.active_buyers, Screen(market).winners(prices, tolerance), -1)
+    bars = cutoff(best_rates(market, prices), tolerance)
+    rates = bang_per_buck(values.data, prices[values.indices])
+    entries = np.flatnonzero(rates >= np.repeat(bars, np.diff(values.indptr)))
+    buyers = np.searchsorted(values.indptr, entries, side="right") - 1
+    keeps = (bars <= KEEP_RATE) & market.quasi_linear
+    counts, options = np.bincount(buyers, minlength=market.n_buyers) + keeps, np.full(market.n_buyers, market.keep)
+    options[buyers] = values.indices[entries]
+    return np.where((counts == 1) & market.active_buyers, options, -1)
+
+
 def _blocks(values: np.ndarray) -> list[np.ndarray]:
     """Runs of rows that fit in the processor's cache."""
     rows = max(1, 30_000 // values.shape[1])

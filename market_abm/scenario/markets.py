@@ -16,10 +16,8 @@ from market_abm.scenario.random_markets import random_budgets, random_values, ro
 from market_abm.scenario.schema import MarketSpec
 
 SOURCES = ("valuations", "file", "random")
-RATINGS_ADVICE = (
-    "Download snapshots/100K/ratings.dat from github.com/sidooms/MovieTweetings, then add "
-    "--set market.file=path/to/ratings.dat"
-)
+RATINGS_SOURCE = "snapshots/100K/ratings.dat from github.com/sidooms/MovieTweetings"
+_RATINGS_ADVICE = f"Download {RATINGS_SOURCE}, then add --set market.file=path/to/ratings.dat"
 
 
 def market_seed(spec: MarketSpec, seed: int) -> int | None:
@@ -56,6 +54,12 @@ def build_market(spec: MarketSpec, seed: int) -> tuple[Market, str]:
     return (market.replace(**changes) if changes else market), notice
 
 
+def named_size(spec: MarketSpec) -> tuple[int, int]:
+    """Buyers and goods, by the keys that name or count them."""
+    buyers, goods = (len(names) if isinstance(names, list) else names or 1 for names in (spec.buyers, spec.goods))
+    return buyers, goods
+
+
 def _has_random_budgets(spec: MarketSpec) -> bool:
     if spec.budgets is None:
         return bool(spec.random or spec.movies)
@@ -68,7 +72,7 @@ def _is_single_value(spec: MarketSpec) -> bool:
 
 def _from_source(spec: MarketSpec, seed: int) -> tuple[dict[str, Any], str]:
     if spec.movies and spec.file is None:
-        raise InputError(f"The movie market needs a ratings file. {RATINGS_ADVICE}")
+        raise InputError(f"The movie market needs a ratings file. {_RATINGS_ADVICE}")
     given = [source for source in SOURCES if getattr(spec, source) is not None]
     if len(given) != 1:
         raise InputError(
@@ -85,7 +89,7 @@ def _from_source(spec: MarketSpec, seed: int) -> tuple[dict[str, Any], str]:
     if not _is_single_value(spec):
         return {"valuations": spec.valuations}, ""
     value = amount(spec.valuations, "market.valuations")
-    n, m = (len(names) if isinstance(names, list) else names or 1 for names in (spec.buyers, spec.goods))
+    n, m = named_size(spec)
     check_size(n, m, n * m)
     return {"valuations": np.full((n, m), value if n * m <= limits.MAX_EXACT_VALUES else float(value))}, ""
 

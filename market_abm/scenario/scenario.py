@@ -16,16 +16,16 @@ from market_abm.errors import InputError, printable, quoted, suggestion
 from market_abm.market import Event, Market
 from market_abm.readers.text import read_text
 from market_abm.rules.ties import TieRule, as_tie_rule, settings_taken_by
-from market_abm.scenario import documents
+from market_abm.scenario import documents, paths
 from market_abm.scenario.bundled import bundled_files
 from market_abm.scenario.markets import build_market, market_seed
+from market_abm.scenario.schema import RULE_SETTINGS
+from market_abm.scenario.syntax import parse_toml
 from market_abm.settings import Settings, resolve
 
 if TYPE_CHECKING:
     from market_abm.model import MarketModel
     from market_abm.run import Run
-
-_RULE_SETTINGS = ("script", "good", "depth")
 
 
 class Scenario:
@@ -41,7 +41,7 @@ class Scenario:
         self.name, self.label = name, label
         with _named(label):
             documents.check_format(dict(document))
-            self.document = documents.with_absolute_paths(documents.respelled(document), Path.cwd())
+            self.document = paths.with_absolute_paths(documents.respelled(document), Path.cwd())
             self.spec = documents.validated(self.document)
         self._built: tuple[Market, str] | None = None
 
@@ -84,7 +84,7 @@ class Scenario:
         """How the market's file was read, and which settings have no effect."""
         ties, auctioneer = self.spec.ties, self.spec.auctioneer
         taken = {key for name in self._rule_names() for key in settings_taken_by(name)}
-        idle = [f"ties.{key}" for key in _RULE_SETTINGS if getattr(ties, key) is not None and key not in taken]
+        idle = [f"ties.{key}" for key in RULE_SETTINGS if getattr(ties, key) is not None and key not in taken]
         idle += ["ties.others"] * ("others" in ties.model_fields_set and ties.coalition is None)
         idle += ["auctioneer.decay"] * (auctioneer.decay is not None and auctioneer.schedule != "geometric")
         unused = [f"{key} has no effect under the rules that this scenario chooses." for key in idle]
@@ -147,8 +147,7 @@ class Scenario:
 
     def _tie_breaking(self, market: Market) -> list[TieRule]:
         ties, names = self.spec.ties, self._rule_names()
-        given = ties.model_dump(include=set(_RULE_SETTINGS), exclude_none=True)
-        made = {name: as_tie_rule(name, "ties.rule", **given) for name in dict.fromkeys(names)}
+        made = {name: as_tie_rule(name, "ties.rule", **ties.rule_settings()) for name in dict.fromkeys(names)}
         rules = [made[names[0] if ties.coalition is None else ties.others]] * market.n_buyers
         for buyer in ties.coalition or ():
             rules[market.buyer_index(buyer, "ties.coalition")] = made[names[0]]
@@ -188,28 +187,17 @@ def load_scenario(source: str | os.PathLike[str], settings: Mapping[str, Any] | 
     else:
         text = read_text(path, limit=limits.MAX_SCENARIO_BYTES)
         with _named(label):
-            document = documents.parse_toml(text)
+            document = parse_toml(text)
             documents.check_format(document)
-            document = documents.with_absolute_paths(documents.respelled(document), path.parent)
-            document = _with_absolute_sweep_paths(document, path.parent)
+            document = paths.with_absolute_paths(documents.respelled(document), path.parent)
+            document = paths.with_absolute_sweep_paths(document, path.parent)
     with _named("--set" if settings else ""):
         document = documents.with_settings(document, settings or {})
     return Scenario(document, printable(name), label)
 
 
-def _with_absolute_sweep_paths(document: documents.Document, folder: Path) -> documents.Document:
-    def fixed(key: str, value: Any) -> Any:
-        if isinstance(value, dict):
-            return {inner: fixed(inner, item) for inner, item in value.items()}
-        if isinstance(value, list):
-            return [fixed(key, item) for item in value]
-        return documents.absolute(value, folder) if documents.is_path_key(key.rpartition(".")[2].lower()) else value
-
-    return document | {"sweep": fixed("sweep", document["sweep"])} if "sweep" in document else document
-
-
 def _locate(source: str | os.PathLike[str]) -> Path:
-    path, bundled = Path(documents.absolute(os.fspath(source), Path.cwd())), bundled_files()
+    path, bundled = Path(paths.absolute(os.fspath(source), Path.cwd())), bundled_files()
     with contextlib.suppress(OSError, ValueError):
         if Path(source).is_file():
             return Path(source).absolute()

@@ -32,6 +32,7 @@ from market_abm.scenario.random_markets import DISTRIBUTIONS
 from market_abm.settings.resolved import ARITHMETICS
 
 FORMAT = 1
+RULE_SETTINGS = ("script", "good", "depth")
 
 # Looked up at each use, because users can register rules of their own.
 RuleName = Annotated[
@@ -119,6 +120,10 @@ class TiesSpec(Table):
     good: Name | None = key("For starve: the good whose price is pushed down. Default: the lowest price.")
     depth: Length | None = key("For rules that look ahead: how many steps.")
     log_limit: Annotated[int, *counts(0, limits.MAX_LOGGED_TIES)] | None = key("How many ties to log. Default: 10000.")
+
+    def rule_settings(self) -> dict[str, Any]:
+        """The keys that are given for a named rule to read."""
+        return self.model_dump(include=set(RULE_SETTINGS), exclude_none=True)
 
 
 class EventSpec(Table):

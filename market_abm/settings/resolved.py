@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from market_abm.settings import starts
 
 ARITHMETICS = ("float", "exact")
 DEFAULT_MAX_DIGITS = 2_000
+_STEP = attrgetter("step")
 
 
 class Epoch(NamedTuple):
@@ -79,8 +81,8 @@ def resolve(
         raise InputError(f"market: expected a Market, not {type(market).__name__}. Use Market(valuations, budgets).")
     exact = one_of(arithmetic, ARITHMETICS, "arithmetic") == "exact"
     market.quantities(exact)
-    shocks = tuple(sorted((_event(event) for event in events), key=lambda event: event.step))
-    epochs = _epochs(market, shocks)
+    shocks = tuple(sorted((_event(event) for event in events), key=_STEP))
+    epochs = epochs_of(market, shocks)
     price_rule = _price_rule([epoch.market for epoch in epochs], initial_prices, exact, **policy)
     if tolerance is None:
         tolerance = 0 if exact else DEFAULT_TOLERANCE
@@ -174,12 +176,13 @@ def _event(given: Any) -> Event:
     return Event(**{one_of(key, Event.__dataclass_fields__, "events"): value for key, value in given.items()})
 
 
-def _epochs(market: Market, events: Sequence[Event]) -> tuple[Epoch, ...]:
+def epochs_of(market: Market, events: Sequence[Event]) -> tuple[Epoch, ...]:
+    """The first market, and the market after each step that has events."""
     most = min(limits.MAX_EVENTS, max(1, 2 * limits.MAX_VALUES // market.n_values))
     if len(events) > most:
         raise InputError(f"events: there are {len(events):,}, and this market allows {most:,}. Use fewer.")
     epochs = [Epoch(0, market)]
-    for step, together in groupby(events, key=lambda event: event.step):
+    for step, together in groupby(sorted(events, key=_STEP), key=_STEP):
         for event in together:
             market = event.apply(market)
         epochs.append(Epoch(step, market))

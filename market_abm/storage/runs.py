@@ -17,6 +17,7 @@ from market_abm import limits
 from market_abm.engine.record import Record
 from market_abm.engine.tie_log import TieBreak, TieLog
 from market_abm.equilibrium import Equilibrium
+from market_abm.equilibrium.solver import remember
 from market_abm.errors import InputError, printable
 from market_abm.numeric import to_fraction
 from market_abm.run import Run
@@ -101,7 +102,7 @@ def resume_model(folder: Path) -> tuple[MarketModel, Run]:
         raise InputError(f"{printable(str(folder))} cannot be resumed: {reasons}. Run it again from Python.")
     model = scenario.model()
     for saved, epoch in zip(run.epochs, model.settings.epochs, strict=False):
-        epoch.market.memo.update(saved.market.memo)
+        remember(epoch.market, saved.equilibrium)
     model.restore(run)
     return model, run
 
@@ -125,7 +126,7 @@ def _read(folder: Path) -> tuple[Run, Scenario, list[str]]:
             buyers, goods, money = arrays[f"equilibrium_{number}_purchases"]
             spending = sparse.csr_array((money, (buyers.astype(int), goods.astype(int))), market.valuations.shape)
             saved = Equilibrium.from_spending(market, arrays[f"equilibrium_{number}_prices"], spending, method)
-            market.memo["equilibrium"] = saved
+            remember(market, saved)
         run = Run(
             settings=settings,
             record=_record(arrays, facts["record"], scenario.market.n_goods, settings.exact),

@@ -19,7 +19,7 @@ from market_abm.equilibrium.certificate import positive_prices
 from market_abm.errors import InputError
 from market_abm.market import Market
 from market_abm.numeric import Number, amount, round_down, whole
-from market_abm.rules.demand import best_rates
+from market_abm.rules.demand import KEEP_RATE, bang_per_buck, best_rates
 
 
 def reference_prices(market: Market, exact: bool = False) -> np.ndarray:
@@ -94,6 +94,18 @@ def dual_objective(market: Market, prices: Any) -> float:
     """phi(p) = sum_j s_j p_j + sum_i B_i log(buyer i's maximum bang-per-buck). Equilibrium prices minimise it."""
     prices = positive_prices(market, prices)
     return float(market.supplies @ prices + market.budgets @ np.log(best_rates(market, prices)))
+
+
+def dual_objectives(market: Market, prices: np.ndarray) -> np.ndarray:
+    """`dual_objective` at every row of `prices`, for the contours of a market of few goods."""
+    heights = prices @ market.supplies
+    values = market.valuations[market.active_buyers]
+    for row, budget in zip(
+        values.toarray() if market.is_sparse else values, market.budgets[market.active_buyers], strict=True
+    ):
+        best = np.maximum.reduce([bang_per_buck(value, column) for value, column in zip(row, prices.T, strict=True)])
+        heights += budget * np.log(np.maximum(best, KEEP_RATE) if market.quasi_linear else best)
+    return heights
 
 
 def growth_modulus(market: Market, step_size: Number) -> float:

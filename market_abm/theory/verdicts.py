@@ -104,16 +104,11 @@ def envelope_if_defined(market: Market, rule: PriceRule, start: np.ndarray) -> E
     return bounds.convergence_envelope(market, rule.step_size, start) if positive else None
 
 
-def hypotheses(
-    market: Market, rule: PriceRule, start: np.ndarray, tolerance: Any, departures: Sequence[str] = ()
-) -> tuple[Hypothesis, ...]:
-    """Each assumption and whether it holds. `departures` are ways in which the run left the plain model."""
-    return tuple(_hypotheses(market, rule, start, tolerance, departures))
-
-
 def _hypotheses(
     market: Market, rule: PriceRule, start: np.ndarray, tolerance: Any, departures: Sequence[str]
 ) -> Iterator[Hypothesis]:
+    """Each assumption and whether it holds. `departures` are ways in which the run left the plain model."""
+
     def plain(name: str, faults: Sequence[str], otherwise: str) -> Hypothesis:
         return Hypothesis(name, not faults, "; ".join(faults) or otherwise)
 
@@ -166,7 +161,7 @@ def judge(
     observed: Observed,
 ) -> Verdicts:
     """The verdicts on a recorded run."""
-    assumed = hypotheses(market, rule, start, tolerance, departures)
+    assumed = tuple(_hypotheses(market, rule, start, tolerance, departures))
     lemma = all(hypothesis.holds for hypothesis in assumed if hypothesis.name != _START_BELOW)
     envelope = envelope_if_defined(market, rule, start)
     theorem = lemma and envelope is not None and all(hypothesis.holds for hypothesis in assumed)

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from market_abm.views.style import COLOURS, INK, Figure, dress, label, legend, new_figure
+from market_abm.views.curves import log_y
+from market_abm.views.style import COLOURS, INK, Figure, drawable, dress, label, legend, new_figure
 
 if TYPE_CHECKING:
     from market_abm.run import Run
 
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-_DRAWABLE, _ROUNDING = 1e150, 1e-28
+_ROUNDING = 1e-28
 
 
 def comparison(runs: Mapping[str, Run], title: str) -> Figure:
@@ -28,16 +29,12 @@ def comparison(runs: Mapping[str, Run], title: str) -> Figure:
     # Rules often agree for long stretches, so each line is thinner than the one under it.
     widths = np.linspace(2.4 if first.steps <= 200 else 1.4, 0.9, len(runs))
     for (name, run), colour, dashes, width in zip(runs.items(), cycle(COLOURS), cycle(_DASHES), widths):
-        error = np.where((run.errors > rounding) & (run.errors < _DRAWABLE), run.errors, np.nan)
+        error = np.where(run.errors > rounding, drawable(run.errors), np.nan)
         remark = " (diverged)" if run.status == "diverged" else " (at equilibrium)" * bool(np.isnan(error).all())
         style = {"color": colour, "linestyle": dashes, "linewidth": width}
         errors.plot(run.recorded_steps, error, **style)
-        price = run.float_prices[:, good]
-        prices.plot(
-            run.recorded_steps, np.where(abs(price) < _DRAWABLE, price, np.nan), **style, label=label(name) + remark
-        )
-    if any(np.isfinite(line.get_ydata()).any() for line in errors.lines):
-        errors.set_yscale("log")
+        prices.plot(run.recorded_steps, drawable(run.float_prices[:, good]), **style, label=label(name) + remark)
+    log_y(errors)
     longest = max(runs.values(), key=lambda run: run.steps)
     target = longest.equilibrium_at(longest.recorded_steps)[:, good]
     prices.plot(longest.recorded_steps, target, color=INK, linewidth=0.7, zorder=1, label="equilibrium")

@@ -9,13 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
-_DRAWABLE = 1e150
+from market_abm.views.style import DRAWABLE
 
 
 def positive(numbers: Any) -> np.ndarray:
     """The numbers that a log scale can show, and NaN for the others."""
     numbers = np.asarray(numbers, dtype=float)
-    return np.where((numbers > 1 / _DRAWABLE) & (numbers < _DRAWABLE), numbers, np.nan)
+    return np.where((numbers > 1 / DRAWABLE) & (numbers < DRAWABLE), numbers, np.nan)
 
 
 def draw_curve(axes: Axes, curve: np.ndarray, colour: Any, name: str = "", **style: Any) -> None:
@@ -33,6 +33,14 @@ def draw_band(axes: Axes, curves: Sequence[np.ndarray], colour: Any, name: str =
     least, median, greatest = (positive(f(errors, axis=0).filled(np.nan)) for f in (np.ma.min, np.ma.median, np.ma.max))
     axes.fill_between(steps, least, greatest, color=colour, alpha=0.18, linewidth=0)
     axes.plot(steps, median, color=colour, label=name, linewidth=1.0)
+
+
+def draw_fit(axes: Axes, steps: np.ndarray, errors: np.ndarray, rate: float, **style: Any) -> None:
+    """The dashed line of slope -`rate` through the logarithms of a fall's errors."""
+    if len(steps) > 1:
+        height = np.average(np.log(errors) + rate * steps, weights=np.gradient(steps))
+        ends = steps[[0, -1]]
+        axes.plot(ends, np.exp(height - rate * ends), linestyle="--", **style)
 
 
 def log_y(axes: Axes) -> None:

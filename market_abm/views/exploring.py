@@ -12,7 +12,18 @@ from matplotlib.collections import LineCollection
 
 from market_abm import theory
 from market_abm.errors import counted
-from market_abm.views.style import COLOURS, GRID, INK, MUTED, Figure, dress, label, legend, new_figure
+from market_abm.views.style import (
+    COLOURS,
+    GRID,
+    INK,
+    MUTED,
+    Figure,
+    drawable,
+    dress,
+    label,
+    legend,
+    new_figure,
+)
 
 if TYPE_CHECKING:
     from market_abm.engine.tie_log import TieBreak
@@ -21,7 +32,6 @@ if TYPE_CHECKING:
 Place: TypeAlias = tuple[int, float]
 _WORST, _REACHED, _CYCLE = COLOURS[1], COLOURS[0], COLOURS[2]
 _MOST_PANELS, _MOST_STEPS, _MOST_STATES, _MOST_CAPTIONS = 6, 40, 60, 14
-_DRAWABLE = 1e150
 
 
 def fan_chart(
@@ -29,7 +39,7 @@ def fan_chart(
 ) -> Figure:
     """For each good, the range of reachable prices, the worst trajectory and the proven bounds."""
     market = run.market
-    low, high, prices = (_drawable(numbers) for numbers in (*price_range, path))
+    low, high, prices = (drawable(numbers) for numbers in (*price_range, path))
     traded = np.flatnonzero((prices != 0).any(axis=0)).tolist()
     # The watched good, the one that the worst trajectory takes lowest, then those that ties move most.
     cheapest = min(traded, key=lambda k: np.nanmin(np.where(prices[:, k] == 0, np.inf, prices[:, k])))
@@ -52,11 +62,6 @@ def fan_chart(
     named = {name: artist for axes in page.axes for artist, name in zip(*axes.get_legend_handles_labels(), strict=True)}
     page.legend(named.values(), named, loc="outside lower center", ncols=len(named), fontsize=9, frameon=False)
     return page
-
-
-def _drawable(numbers: np.ndarray) -> np.ndarray:
-    numbers = np.asarray(numbers, dtype=float)
-    return np.where(abs(numbers) < _DRAWABLE, numbers, np.nan)
 
 
 def _draw_levels(axes: Axes, run: Run, good: int) -> None:

@@ -9,14 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from market_abm.errors import InputError, one_of
-from market_abm.theory import dual_objective
+from market_abm.theory.bounds import dual_objectives
+from market_abm.views.curves import draw_fit
 from market_abm.views.spending import draw_spending
-from market_abm.views.style import COLOURS, INK, MUTED, Figure, dress, label, legend, new_figure
+from market_abm.views.style import COLOURS, DRAWABLE, INK, MUTED, Figure, drawable, dress, label, legend, new_figure
 
 if TYPE_CHECKING:
     from market_abm.run import Run
-
-_DRAWABLE = 1e150
 
 
 def figure_kinds(run: Run) -> list[str]:
@@ -53,10 +52,6 @@ def _has_two_goods(run: Run) -> bool:
     return run.market.n_goods == 2 and all(epoch.market.all_goods_active for epoch in run.epochs)
 
 
-def _finite(numbers: np.ndarray) -> np.ndarray:
-    return np.where(abs(numbers) < _DRAWABLE, numbers, np.nan)
-
-
 def _is_thinned(run: Run) -> bool:
     return len(run.recorded_steps) <= run.steps
 
@@ -64,7 +59,7 @@ def _is_thinned(run: Run) -> bool:
 def _shade(axes: Axes, run: Run, low: np.ndarray, high: np.ndarray, **style: Any) -> None:
     """Fill between the extremes of each band of steps."""
     edges = np.append(run.record.band_steps, run.steps)
-    low, high = (_finite(np.append(side, side[-1])) for side in (low, high))
+    low, high = (drawable(np.append(side, side[-1])) for side in (low, high))
     axes.fill_between(edges, low, high, step="post", linewidth=0, alpha=0.2, **style)
 
 
@@ -86,7 +81,7 @@ def draw_prices(axes: Axes, run: Run) -> None:
     for good, (name, colour) in enumerate(zip(run.market.goods, COLOURS, strict=False)):
         if _is_thinned(run):
             _shade(axes, run, run.record.low[:, good], run.record.high[:, good], color=colour)
-        prices = _finite(run.float_prices[:, good])
+        prices = drawable(run.float_prices[:, good])
         axes.plot(run.recorded_steps, prices, color=colour, label=label(name), **_line_style(run))
         axes.hlines(targets[:, good], edges[:-1], edges[1:], color=colour, linestyle="--", linewidth=1, zorder=3)
     axes.plot([], [], color=MUTED, linestyle="--", linewidth=1, label="equilibrium")
@@ -105,7 +100,7 @@ def draw_price_ratios(axes: Axes, run: Run) -> None:
     if traded.any():
         with np.errstate(over="ignore"):
             ratios = np.clip(
-                run.float_prices[rows][:, traded] / run.equilibrium_at(steps)[:, traded], -_DRAWABLE, _DRAWABLE
+                run.float_prices[rows][:, traded] / run.equilibrium_at(steps)[:, traded], -DRAWABLE, DRAWABLE
             )
         lowest, low, median, high, highest = np.percentile(ratios, [0, 10, 50, 90, 100], axis=1)
         style: dict[str, Any] = {"color": COLOURS[0], "linewidth": 0}
@@ -126,7 +121,7 @@ def draw_final_prices(axes: Axes, run: Run) -> None:
     traded = target > 0
     size = 20 if len(target) < 200 else 6
     for row, name, colour in ((0, "step 0", "#b8c1cc"), (-1, f"step {run.steps:,}", COLOURS[0])):
-        axes.scatter(target[traded], _finite(run.float_prices[row, traded]), size, colour, linewidths=0, label=name)
+        axes.scatter(target[traded], drawable(run.float_prices[row, traded]), size, colour, linewidths=0, label=name)
     ends = [target[traded].min(), target.max()]
     axes.plot(ends, ends, color=INK, linestyle="--", linewidth=0.8, label="equilibrium")
     if run.status != "diverged" and ends[1] > 50 * ends[0]:
@@ -139,19 +134,16 @@ def draw_final_prices(axes: Axes, run: Run) -> None:
 
 def draw_error(axes: Axes, run: Run) -> None:
     """The squared distance to equilibrium, with the fitted rate, the floor, and the proven envelope."""
-    steps, errors, observed = run.recorded_steps, _finite(run.errors), run.observed
+    steps, errors, observed = run.recorded_steps, drawable(run.errors), run.observed
     positive = errors[errors > 0]
     if _is_thinned(run) and len(positive):
         low = np.maximum(run.record.error_low, positive.min() / 100)
         _shade(axes, run, low, np.maximum(run.record.error_high, low), color=COLOURS[0], label="range over all steps")
     axes.plot(steps, errors, color=COLOURS[0], label="squared error", **_line_style(run))
-    if observed.rate and observed.fall_steps:
+    if observed.rate and observed.rate > 0 and observed.fall_steps:
         fall = (steps <= observed.fall_steps) & (steps > run.epochs[-1].start) & (errors > 0)
-        ends = steps[fall][[0, -1]]
-        middle = np.average(np.log(errors[fall]) + observed.rate * steps[fall], weights=np.gradient(steps[fall]))
         name = f"fit: tenfold fall every {np.log(10) / observed.rate:,.0f} steps"
-        if observed.rate > 0:
-            axes.plot(ends, np.exp(middle - observed.rate * ends), color=COLOURS[1], linestyle="--", label=name)
+        draw_fit(axes, steps[fall], errors[fall], observed.rate, color=COLOURS[1], label=name)
     if observed.settled and observed.floor:
         axes.axhline(observed.floor, color=INK, linestyle="--", linewidth=1, label=f"floor {observed.floor:.2g}")
     envelope = run.theory.envelope if run.theory.applies else None
@@ -170,13 +162,13 @@ def draw_error(axes: Axes, run: Run) -> None:
 
 def draw_phase(axes: Axes, run: Run) -> None:
     """The path of two prices over contours of the dual objective, which tâtonnement descends."""
-    path, target, market = _finite(run.float_prices), run.equilibrium.prices, run.epochs[-1].market
+    path, target, market = drawable(run.float_prices), run.equilibrium.prices, run.epochs[-1].market
     points = np.vstack([path, target])
     low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
     margin = np.maximum(0.25 * (high - low), 0.002 * target)
     x, y = (np.linspace(max(a, 0.05 * p), b, 70) for a, b, p in zip(low - margin, high + margin, target, strict=True))
     if market.n_buyers <= 5_000:
-        heights = np.array([[dual_objective(market, (a, b)) for a in x] for b in y])
+        heights = dual_objectives(market, np.dstack(np.meshgrid(x, y)).reshape(-1, 2)).reshape(len(y), len(x))
         levels = np.unique(np.quantile(heights, np.linspace(0.08, 0.96, 10)))
         axes.contour(x, y, heights, levels, colors="#b8c1cc", linewidths=0.8, linestyles="solid")
     axes.plot(*path.T, color=COLOURS[0], label="path", **_line_style(run))

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from market_abm.views.curves import draw_curve, log_slope, log_x, log_y, positive
+from market_abm.views.curves import draw_curve, draw_fit, log_slope, log_x, log_y, positive
 from market_abm.views.figures import draw_prices
 from market_abm.views.style import COLOURS, INK, MUTED, Figure, dress, legend, new_figure
 
@@ -64,7 +63,8 @@ def panels(title: str, rows: Sequence[Sequence[Panel]], log_steps: bool = False,
                     axes, line.curve[:, int(log_steps) : shown], colour, linewidth=2.6 * 0.55**number if nested else 1
                 )
                 if line.fall_steps:
-                    _draw_fit(axes, line)
+                    steps, errors = line.curve[:2, line.curve[0] <= line.fall_steps]
+                    draw_fit(axes, steps, errors, line.rate, color=INK, linewidth=0.7)
             log_y(axes)
             axes.tick_params(labelsize=9)
             if log_steps:
@@ -73,14 +73,6 @@ def panels(title: str, rows: Sequence[Sequence[Panel]], log_steps: bool = False,
     keys = [Line2D([], [], color=colour, linewidth=2) for colour in COLOURS[: len(names)]]
     page.legend(keys, names, loc="outside lower center", ncols=len(names), frameon=False)
     return page
-
-
-def _draw_fit(axes: Axes, line: Line) -> None:
-    steps, errors = line.curve[:2, line.curve[0] <= line.fall_steps]
-    if len(steps) > 1:
-        height = np.average(np.log(errors) + line.rate * steps, weights=np.gradient(steps))
-        ends = steps[[0, -1]]
-        axes.plot(ends, np.exp(height - line.rate * ends), color=INK, linestyle="--", linewidth=0.7)
 
 
 def floors_and_limits(markets: Sequence[tuple[str, pd.DataFrame]]) -> Figure:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import matplotlib.figure
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -19,6 +20,7 @@ from market_abm.errors import printable
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C7A00", "#222222")
 INK, MUTED, GRID = "#1f2933", "#616e7c", "#e4e7eb"
 MISSING_GLYPHS = "Glyph .* missing|Matplotlib currently does not support"
+DRAWABLE = 1e150  # past this, the arithmetic of drawing overflows
 _UNNAMED = re.compile(r"|_child\d+|_nolegend_")
 
 
@@ -44,6 +46,12 @@ def label(text: str, width: int = 28) -> str:
     """Users' text, cut short, that Matplotlib will not read as mathematics."""
     text = printable(text)
     return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
+
+
+def drawable(numbers: Any) -> np.ndarray:
+    """The numbers as floats, with NaN for those too large to draw."""
+    numbers = np.asarray(numbers, dtype=float)
+    return np.where(abs(numbers) < DRAWABLE, numbers, np.nan)
 
 
 def dress(axes: Axes, title: str = "", x: str = "", y: str = "") -> Axes:

@@ -9,7 +9,7 @@ from pytest import approx
 
 from market_abm import load_scenario
 from market_abm.scenario.bundled import catalogue
-from market_abm.scenario.documents import parse_assignments
+from market_abm.scenario.syntax import parse_assignments
 
 LESSONS = [entry.name for entry in catalogue() if entry.group == "lessons"]
 CAFE_EQUILIBRIUM = np.array([12, 6, 5]) * 100 / 23

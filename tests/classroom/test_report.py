@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from market_abm import Event, Market, MarketModel, load_run, load_scenario, solve, theory
-from market_abm.views.viewer.landscape import dual_objectives
+from market_abm.theory.bounds import dual_objectives
 from market_abm.views.viewer.pages import report_html
 from market_abm.views.viewer.selection import choose_cast, ranked_rows
 from market_abm.views.viewer.story import story

@@ -91,7 +91,10 @@ def test_all_movie_ratings_as_a_sparse_market(data, utility):
 @pytest.mark.parametrize("utility", UTILITIES)
 def test_dense_and_sparse_input_give_the_same_bits(method, utility):
     for market in (random_sparse(20, 10, utility), random_sparse(300, 80, utility)):
-        first, second = (solve(m, method, rounds=60) for m in (market, market.replace(valuations=market.csr.toarray())))
+        first, second = (
+            solve(m, method, rounds=60)
+            for m in (market, market.replace(valuations=sparse.csr_array(market.valuations).toarray()))
+        )
         assert np.array_equal(first.prices, second.prices)
         assert np.array_equal(first.spending.toarray(), second.spending)
 

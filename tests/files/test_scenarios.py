@@ -10,8 +10,9 @@ from scipy import sparse, stats
 
 from market_abm import InputError, Scenario, load_scenario
 from market_abm.scenario.bundled import bundled_files
-from market_abm.scenario.documents import dotted_keys, parse_assignments
+from market_abm.scenario.documents import dotted_keys
 from market_abm.scenario.random_markets import random_values
+from market_abm.scenario.syntax import parse_assignments
 from tests.support import assert_same_run, cafe
 
 CLEAN = """\

@@ -4,10 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from market_abm import InputError, Market, MarketModel, Scripted, load_scenario, tie_rule
 from market_abm.rules import tie_rule_names, ties
-from market_abm.rules.demand import best_options
+from market_abm.rules.demand import best_options, only_options
 from tests.support import assert_same_run
 
 LIKE_GOODS = Market([[1, 1, 1]], goods=["a", "b", "c"], buyers=["Ann"])
@@ -142,3 +143,14 @@ def test_buyers_who_spell_one_rule_differently_are_one_coalition():
 def test_an_answer_that_is_no_choice_is_refused_in_words(answer):
     with pytest.raises(InputError, match="Step 0.*there is no good"):
         choices(lambda tie: answer)
+
+
+@pytest.mark.parametrize("utility", ["linear", "quasi-linear"])
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+def test_finding_clear_choices_together_agrees_with_asking_each_buyer(utility, layout):
+    rng = np.random.default_rng(0)
+    market = Market(layout(rng.integers(0, 4, (300, 4)) * [1, 1, 0, 1]), rng.integers(0, 3, 300), utility=utility)
+    prices = np.array([2.0, 3.0, 0.0, 2.1])
+    for tolerance in (0, 0.1):
+        asked = [options[0] if len(options) == 1 else -1 for options in best_options(market, prices, tolerance)]
+        assert only_options(market, prices, tolerance).tolist() == asked

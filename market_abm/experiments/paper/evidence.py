@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from market_abm.errors import counted
+
 REPRODUCED, MOSTLY, PARTLY, NOT_REPRODUCED = "reproduced", "mostly", "partly", "not reproduced"
 MEASURED, NOT_RUN = "measured", "not run"
 SCALE = (
@@ -71,7 +73,7 @@ def of_most(passed: Any) -> str:
 
 
 def tally(passed: Any, noun: str) -> str:
-    return f"{int(np.sum(passed))} of {len(passed)} {noun}{'s' * (len(passed) != 1)}"
+    return f"{int(np.sum(passed))} of {counted(len(passed), noun)}"
 
 
 def number(value: float) -> str:

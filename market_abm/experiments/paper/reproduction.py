@@ -17,11 +17,11 @@ from market_abm.experiments.measures import FAILED
 from market_abm.experiments.paper.evidence import NOT_RUN, SCALE, Finding, evidence
 from market_abm.experiments.paper.parts import PARTS, Part
 from market_abm.scenario.bundled import bundled_files
+from market_abm.scenario.markets import RATINGS_SOURCE
 from market_abm.storage import folders
 
 KIND = "reproduce"
 PAGE, SUMMARY = "report.html", "summary.json"
-RATINGS_SOURCE = "snapshots/100K/ratings.dat from github.com/sidooms/MovieTweetings"
 NO_RATINGS = f"The movie market is skipped: it needs a ratings file. Download {RATINGS_SOURCE}, and add --ratings FILE."
 
 

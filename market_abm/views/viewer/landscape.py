@@ -8,7 +8,7 @@ import numpy as np
 from contourpy import contour_generator
 
 from market_abm.market import Market
-from market_abm.rules.demand import KEEP_RATE, bang_per_buck
+from market_abm.theory.bounds import dual_objectives
 from market_abm.views.viewer.phrases import number
 
 if TYPE_CHECKING:
@@ -77,16 +77,6 @@ def landscape(run: Run, prices: np.ndarray) -> dict[str, Any] | None:
             for epoch, target in zip(run.epochs, targets, strict=True)
         ],
     }
-
-
-def dual_objectives(market: Market, prices: np.ndarray) -> np.ndarray:
-    """`theory.dual_objective` for every row of `prices` at once."""
-    heights = prices @ market.supplies
-    values = market.csr[market.active_buyers].toarray()
-    for row, budget in zip(values, market.budgets[market.active_buyers], strict=True):
-        best = np.maximum.reduce([bang_per_buck(value, column) for value, column in zip(row, prices.T, strict=True)])
-        heights += budget * np.log(np.maximum(best, KEEP_RATE) if market.quasi_linear else best)
-    return heights
 
 
 def _contours(market: Market, grid: np.ndarray, prices: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from market_abm.market import Market
 from market_abm.rules import ties
-from market_abm.rules.demand import KEEP_RATE, LinearDemand, bang_per_buck, best_rates, cutoff
+from market_abm.rules.demand import LinearDemand, only_options
 from market_abm.rules.prices import market_excess
 from market_abm.rules.ties import Shares, StockRule, Tie
 from market_abm.settings.starts import after_shock
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 _ONE_BY_ONE_UP_TO = 30  # buyers; in a larger market, those without a tie are handled together
 _MEMORYLESS = {StockRule(code) for code in (ties.FIRST, ties.LAST, ties.RANDOM, ties.SPLIT)}
-_BLOCK_VALUES = 50_000
 
 
 class Decision(NamedTuple):
@@ -94,7 +93,7 @@ class Replay:
         found.undecided = spending.copy()
         buyers = list(range(market.n_buyers))
         if market.n_buyers > _ONE_BY_ONE_UP_TO and not exact:
-            only = _only_options(market, found.prices, self.settings.tolerance)
+            only = only_options(market, found.prices, self.settings.tolerance)
             only[self.followed] = -1
             alone = only >= 0
             spending = np.bincount(only[alone], budgets[alone], len(spending)).tolist()
@@ -134,26 +133,3 @@ class Replay:
             found.work = 2 * found.work + market.n_buyers + market.n_goods
         target = self.run.epochs[found.epoch].equilibrium.prices
         return rule.step_in(market, found.step, found.prices, found.excess, target)
-
-
-def _only_options(market: Market, prices: np.ndarray, tolerance: float) -> np.ndarray:
-    """Each buyer's one best option, or -1 for a buyer who has a tie or sits out."""
-    bars = cutoff(best_rates(market, prices), tolerance)
-    prices, values = np.where(market.active_goods, prices, np.inf), market.valuations
-    counts, options = np.zeros(market.n_buyers, dtype=int), np.zeros(market.n_buyers, dtype=int)
-    if market.is_sparse:
-        rates = bang_per_buck(values.data, prices[values.indices])
-        entries = np.flatnonzero(rates >= np.repeat(bars, np.diff(values.indptr)))
-        buyers = np.searchsorted(values.indptr, entries, side="right") - 1
-        counts += np.bincount(buyers, minlength=market.n_buyers)
-        options[buyers] = values.indices[entries]
-    else:
-        rows = max(1, _BLOCK_VALUES // market.n_goods)
-        for block in (slice(start, start + rows) for start in range(0, market.n_buyers, rows)):
-            best = bang_per_buck(values[block], prices) >= bars[block, None]
-            counts[block], options[block] = best.sum(axis=1), best.argmax(axis=1)
-    if market.quasi_linear:
-        keeps = bars <= KEEP_RATE
-        counts += keeps
-        options[keeps] = market.keep
-    return np.where((counts == 1) & market.active_buyers, options, -1)

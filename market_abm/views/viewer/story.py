@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from market_abm.errors import counted
-from market_abm.views.style import COLOURS
+from market_abm.numeric import plain_data
+from market_abm.views.style import COLOURS, DRAWABLE, drawable
 from market_abm.views.viewer.landscape import landscape
 from market_abm.views.viewer.phrases import buyer_name, good_name
 from market_abm.views.viewer.rounds import Replay, Round
@@ -22,7 +23,6 @@ _MOST_POINTS = 1_600
 _MOST_BANDS = 300
 _MOST_WORK = 1_500_000  # see Round.work
 _FEWEST_FRAMES = 4
-_DRAWABLE = 1e150
 
 
 def story(run: Run, most_frames: int = _MOST_POINTS) -> dict[str, Any]:
@@ -31,7 +31,7 @@ def story(run: Run, most_frames: int = _MOST_POINTS) -> dict[str, Any]:
     ranked = ranked_rows(run, _MOST_POINTS)
     rows = np.sort(ranked)
     most_frames = min(most_frames, _MOST_SENTENCES // (len(cast.goods) + len(cast.buyers))) // 2 * 2
-    prices = _drawable(run.float_prices[rows[:, None], cast.goods])
+    prices = drawable(run.float_prices[rows[:, None], cast.goods])
     with np.errstate(all="ignore"):
         frames = _frames(run, cast, ranked[:most_frames], rows)
         path = landscape(run, prices)
@@ -47,12 +47,12 @@ def story(run: Run, most_frames: int = _MOST_POINTS) -> dict[str, Any]:
         "canKeep": market.quasi_linear,
         "lastStep": run.steps,
         "frames": frames,
-        **_plain(
+        **plain_data(
             {
                 "epochs": [_epoch(run, number, cast) for number in range(len(run.epochs))],
                 "steps": run.recorded_steps[rows],
                 "prices": prices.T,
-                "errors": _drawable(run.errors[rows]),
+                "errors": drawable(run.errors[rows]),
                 "bands": _bands(run, cast) if len(rows) <= run.steps else None,
                 "envelope": envelope(run.recorded_steps[rows]) if envelope and envelope.informative else None,
                 "path": path,
@@ -100,7 +100,7 @@ def _trade(told: Round, cast: Cast) -> dict[str, Any]:
     goods come all other goods as one, then keeping money.
     """
     prices = [float(told.prices.item(good)) for good in cast.goods]
-    shown = {"prices": [price if abs(price) < _DRAWABLE else None for price in prices]}
+    shown = {"prices": [price if abs(price) < DRAWABLE else None for price in prices]}
     if told.spending is None:
         return shown | {"demand": None, "undecided": None, "flows": None}
     market, others = told.market, len(cast.goods)
@@ -118,7 +118,7 @@ def _trade(told: Round, cast: Cast) -> dict[str, Any]:
             flows[len(cast.buyers), place] = [len(cast.buyers), place, rest, False]
 
     def units(money: list[Any]) -> list[float]:
-        return [min(float(money[j]) / p, _DRAWABLE) if p else 0 for j, p in zip(cast.goods, prices, strict=True)]
+        return [min(float(money[j]) / p, DRAWABLE) if p else 0 for j, p in zip(cast.goods, prices, strict=True)]
 
     undecided = units(told.undecided) if told.step_size is None else None
     return shown | {"demand": units(told.spending), "undecided": undecided, "flows": list(flows.values())}
@@ -130,21 +130,8 @@ def _bands(run: Run, cast: Cast) -> dict[str, Any]:
     cuts = np.arange(0, len(record.band_steps), -(-len(record.band_steps) // _MOST_BANDS))
     return {
         "edges": np.append(record.band_steps[cuts], run.steps),
-        "low": _drawable(np.fmin.reduceat(record.low[:, cast.goods], cuts)).T,
-        "high": _drawable(np.fmax.reduceat(record.high[:, cast.goods], cuts)).T,
-        "errorLow": _drawable(np.fmin.reduceat(record.error_low, cuts)),
-        "errorHigh": _drawable(np.fmax.reduceat(record.error_high, cuts)),
+        "low": drawable(np.fmin.reduceat(record.low[:, cast.goods], cuts)).T,
+        "high": drawable(np.fmax.reduceat(record.high[:, cast.goods], cuts)).T,
+        "errorLow": drawable(np.fmin.reduceat(record.error_low, cuts)),
+        "errorHigh": drawable(np.fmax.reduceat(record.error_high, cuts)),
     }
-
-
-def _drawable(numbers: np.ndarray) -> np.ndarray:
-    return np.where(abs(numbers) < _DRAWABLE, numbers, np.nan)
-
-
-def _plain(value: Any) -> Any:
-    """Like `numeric.plain_data`, but a whole array at a time, which keeps the lab quick."""
-    if isinstance(value, np.ndarray):
-        return np.where(np.isfinite(value), value, np.array(None)).tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list) else value
