@@ -31,6 +31,11 @@ class Buyer(mesa.Agent):
     """
 
     model: MarketModel
+    index: int
+    name: str
+    budget: Any
+    options: tuple[int, ...]
+    spending: dict[int, Any]
 
     def __init__(self, model: MarketModel, index: int) -> None:
         super().__init__(model)
@@ -38,12 +43,12 @@ class Buyer(mesa.Agent):
         self.name = model.market.buyers[index]
         self.tie_rule = model.settings.tie_rules[index]
         self.removed = False
-        self.options: tuple[int, ...] = ()
-        self.spending: dict[int, Any] = {}
+        self.options = ()
+        self.spending = {}
         self.earlier_ties = 0
-        self.read_market()
+        self._read_market()
 
-    def read_market(self) -> None:
+    def _read_market(self) -> None:
         """Take budget and values from the market, at the start and after a shock."""
         market, exact = self.model.market, self.model.settings.exact
         self.budget = 0 if self.removed else market.quantities(exact).budgets.item(self.index)
@@ -56,7 +61,7 @@ class Buyer(mesa.Agent):
         if len(options) == 1 and not self._tie_rule.sees_every_round:
             self.spending = {options[0]: self.budget}
         elif options:
-            tie = self.model.announce_tie(self)
+            tie = self.model._announce_tie(self)
             if not isinstance(self.tie_rule, JointRule):  # a coalition decides together, once the others have
                 self.spend(tie, self.break_tie(tie))
         else:
@@ -66,7 +71,7 @@ class Buyer(mesa.Agent):
         """The options with maximum bang-per-buck v_ij / p_j. Keeping money has 1, if the market is quasi-linear."""
         if self._preferences is None:
             return ()
-        if prices is self.model.screened_prices and (winner := self.model.winners[self.index]) >= 0:
+        if prices is self.model._screened_prices and (winner := self.model._winners[self.index]) >= 0:
             return (winner,)  # a short cut to the same answer
         return self._preferences.options(prices, self.model.tolerance)
 
@@ -78,13 +83,13 @@ class Buyer(mesa.Agent):
         """Divide the budget as chosen. A choice outside the best options is refused."""
         shares = legal_shares(tie, choice)
         self.spending = {option: self.budget * share for option, share in shares.items()}
-        self.model.note_choice(tie, shares)
+        self.model._note_choice(tie, shares)
 
     def remove(self) -> None:
         """Leave the market. The buyer keeps its place in `model.buyers`, and buys nothing more."""
         super().remove()
         self.removed = True
-        self.read_market()
+        self._read_market()
 
     @property
     def tie_rule(self) -> TieRule:
@@ -146,24 +151,29 @@ class Auctioneer(mesa.Agent):
     """
 
     model: MarketModel
+    prices: np.ndarray
+    posted_prices: np.ndarray
+    supplies: np.ndarray
+    spending: np.ndarray
+    excess_demand: np.ndarray
 
     def __init__(self, model: MarketModel) -> None:
         super().__init__(model)
         self.price_rule = model.settings.price_rule
         self.prices = self.posted_prices = model.settings.initial_prices.copy()
-        self.read_market()
+        self._read_market()
         self.spending, self.excess_demand = self.supplies * 0, self.supplies * 0
 
-    def read_market(self) -> None:
+    def _read_market(self) -> None:
         """Take supplies from the market, at the start and after a shock."""
         self.supplies = self.model.market.quantities(self.model.settings.exact).supplies.copy()
 
     def step(self) -> None:
         """Count the buyers' orders and move the prices."""
-        self.take_orders(self.prices)
+        self._take_orders(self.prices)
         self.prices = self.adjust(self.prices, self.excess_demand)
 
-    def take_orders(self, prices: np.ndarray) -> None:
+    def _take_orders(self, prices: np.ndarray) -> None:
         """Add up spending in buyer order, and set it against supply."""
         totals = total_spending([buyer.spending for buyer in self.model.buyers], len(prices))
         self.posted_prices = prices

@@ -70,7 +70,7 @@ class Driver:
         if model.stop and self.target > model.round:
             raise InputError(f"The run has ended. {model.stop[1]}")
         model.running = model.stop is None
-        model.recorder.flush().plan(self.target)
+        model._recorder.flush().plan(self.target)
         model.target, model.engine = self.target, "compiled" if self.fast else "agents"
         if self.fast:
             self._play_compiled(model.round, 0)  # any compiling happens here, where Ctrl-C still acts at once
@@ -83,9 +83,9 @@ class Driver:
             with self._interrupts_between_rounds():
                 report_at = time.monotonic() + interval
                 while model.round < self.target and model.running and not self.interrupted:
-                    model.collecting = collect_all or (not self.fast and model.round < collect_until)
+                    model._collecting = collect_all or (not self.fast and model.round < collect_until)
                     if self.fast and model.round not in self.scripted:
-                        model.apply_shocks()
+                        model._apply_shocks()
                         until = self.pauses[np.searchsorted(self.pauses, model.round, side="right")]
                         self._play_compiled(int(until), report_at)
                     else:
@@ -94,7 +94,7 @@ class Driver:
                         progress(model)
                         report_at = time.monotonic() + interval
         finally:
-            collected, model.collecting = model.collecting, True
+            collected, model._collecting = model._collecting, True
         if not collected:
             model.datacollector.collect(model)
         if self.interrupted:
@@ -110,7 +110,7 @@ class Driver:
         from market_abm.engine.compiled import CompiledLoop
 
         model = self.model
-        auctioneer, recorder = model.auctioneer, model.recorder
+        auctioneer, recorder = model.auctioneer, model._recorder
         if self._loop is None or self._loop_epoch != model.epoch:
             code = {key: getattr(rule, "otherwise", rule).code for key, rule in self.rules.items()}  # type: ignore
             codes = [code[id(buyer.tie_rule)] for buyer in model.buyers]
@@ -140,7 +140,7 @@ class Driver:
     def _update_agents(self, loop: CompiledLoop, buyers: list[Buyer], step: int) -> None:
         """Leave the model as if its agents had played."""
         model, state = self.model, loop.buyers
-        model.set_clock(model.steps + step - model.round)
+        model._set_clock(model.steps + step - model.round)
         model.round = step
         posted, prices = loop.goods.posted[: loop.n_goods].copy(), loop.goods.prices[: loop.n_goods].copy()
         for index in np.flatnonzero(~model.market.active_buyers):
@@ -154,9 +154,9 @@ class Driver:
                 if state.rules[place] == ties.SPLIT:
                     money = buyer.budget * ties.equal_share(1.0, len(buyer.options))
                     buyer.spending = dict.fromkeys(buyer.options, money)
-            model.auctioneer.take_orders(posted)
-        model.auctioneer.prices, model.recorder.latest = prices, prices.copy()
-        model.check_prices()
+            model.auctioneer._take_orders(posted)
+        model.auctioneer.prices, model._recorder.latest = prices, prices.copy()
+        model._check_prices()
 
     @contextlib.contextmanager
     def _interrupts_between_rounds(self) -> Iterator[None]:
@@ -200,7 +200,7 @@ _BUYER_METHODS, _AUCTIONEER_METHODS = (frozenset(vars(kind)) for kind in (Buyer,
 def _custom_behaviour(model: MarketModel) -> str | None:
     from market_abm.model import MarketModel
 
-    if type(model) is not MarketModel or model.step != model._wrapped_step or model.has_scheduled_events():
+    if type(model) is not MarketModel or model.step != model._wrapped_step or model._has_scheduled_events():
         return "the model has behaviour of its own"
     if type(model.auctioneer) is not Auctioneer or not _AUCTIONEER_METHODS.isdisjoint(vars(model.auctioneer)):
         return "the auctioneer has behaviour of its own"
@@ -221,4 +221,4 @@ def _changed_quantities(model: MarketModel) -> str | None:
 def _has_own_collector(model: MarketModel) -> bool:
     collector = model.datacollector
     added = len(collector.model_reporters) != 3 or collector.agent_reporters or collector.agenttype_reporters
-    return collector is not model.stock_collector or bool(added)
+    return collector is not model._stock_collector or bool(added)

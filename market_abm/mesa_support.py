@@ -21,7 +21,7 @@ class PortableModel(mesa.Model):
             agent.unique_id = self._agents_made
         super().register_agent(agent)
 
-    def set_clock(self, steps: int) -> None:
+    def _set_clock(self, steps: int) -> None:
         """Make Mesa's own counters read `steps`, as if `step` had been called that often."""
         self.steps = steps
         if hasattr(self, "_default_schedule"):
@@ -34,7 +34,7 @@ class PortableModel(mesa.Model):
                 self._do_step, Schedule(interval=1.0, start=steps + 1.0), Priority.HIGH
             )
 
-    def has_scheduled_events(self) -> bool:
+    def _has_scheduled_events(self) -> bool:
         """Whether the user has put events of their own on Mesa 3.5's clock."""
         return hasattr(self, "_default_schedule") and len(self._event_list) > 1
 
@@ -44,5 +44,5 @@ class PortableModel(mesa.Model):
         try:
             super()._do_step()
         except BaseException:
-            self.set_clock(steps)
+            self._set_clock(steps)
             raise

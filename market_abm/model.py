@@ -24,7 +24,7 @@ from market_abm.rules.joint import JointRule, Situation
 from market_abm.rules.prices import are_valid
 from market_abm.rules.ties import NO_CHOICE, Shares, Tie
 from market_abm.run import Run
-from market_abm.settings import resolve, starts, suggested_steps
+from market_abm.settings import Settings, resolve, starts, suggested_steps
 from market_abm.theory.verdicts import envelope_if_defined
 
 
@@ -53,6 +53,13 @@ class MarketModel(PortableModel):
         buyer_class: A subclass of `Buyer` for all buyers, or `{buyer: subclass}` for some.
         auctioneer_class: A subclass of `Auctioneer`.
     """
+
+    settings: Settings
+    market: Market  # as it is now, after any shocks
+    equilibrium: Equilibrium  # of that market
+    buyers: list[Buyer]
+    auctioneer: Auctioneer
+    round: int
 
     def __init__(
         self,
@@ -100,7 +107,7 @@ class MarketModel(PortableModel):
         )
         super().__init__(settings.seed)
         self.market, self.tolerance = market, settings.tolerance
-        self.equilibrium: Equilibrium = equilibrium_of(market)  # of the market as it is now, like `market`
+        self.equilibrium = equilibrium_of(market)
         self.round = 0
         self.epoch = 0  # which of settings.epochs is in force
         self.target = 0  # the step that the latest call of `run` aimed for
@@ -116,27 +123,27 @@ class MarketModel(PortableModel):
             self.buyers = [buyer_class(self, index) for index in range(market.n_buyers)]
 
         self._screen = self._make_screen()
-        self.screened_prices: np.ndarray | None = None
-        self.winners: list[int] = []
+        self._screened_prices: np.ndarray | None = None
+        self._winners: list[int] = []
         self._ties: list[Tie] = []
         self._shares: dict[int, Shares] = {}
         self.tie_log = TieLog(settings.tie_log_limit)
         envelope = envelope_if_defined(market, settings.price_rule, settings.initial_prices)
-        self.recorder = Recorder(self.auctioneer.prices, self.equilibrium, settings.record_every, envelope)
-        self.collecting = True
-        self.datacollector = self.stock_collector = mesa.DataCollector(
+        self._recorder = Recorder(self.auctioneer.prices, self.equilibrium, settings.record_every, envelope)
+        self._collecting = True
+        self.datacollector = self._stock_collector = mesa.DataCollector(
             model_reporters={"round": "round", "prices": "prices", "error": "error"}
         )
         self.datacollector.collect(self)
 
-    @np.errstate(all="ignore")  # an overflow ends the run in `check_prices`, in words
+    @np.errstate(all="ignore")  # an overflow ends the run in `_check_prices`, in words
     def step(self) -> None:
         """One round: buyers answer the posted prices, then the auctioneer moves them."""
         if self.stop:
             raise InputError(f"The run has ended. {self.stop[1]}")
         auctioneer = self.auctioneer
-        self.apply_shocks()
-        self.recorder.check_unmoved(auctioneer.prices, self.departures)
+        self._apply_shocks()
+        self._recorder.check_unmoved(auctioneer.prices, self.departures)
         self._ties, self._shares = [], {}
         self._let_buyers_answer()
         if self._ties:
@@ -146,9 +153,9 @@ class MarketModel(PortableModel):
             return
         self._log_ties()
         self.round += 1
-        self.recorder.add(auctioneer.prices, auctioneer.excess_demand)
-        self.check_prices()
-        if self.collecting:
+        self._recorder.add(auctioneer.prices, auctioneer.excess_demand)
+        self._check_prices()
+        if self._collecting:
             self.datacollector.collect(self)
 
     def run(
@@ -181,29 +188,31 @@ class MarketModel(PortableModel):
             status, message = "interrupted", f"Stopped at step {self.round:,} of {self.target:,}."
         return Run(
             settings=self.settings,
-            record=self.recorder.snapshot(),
+            record=self._recorder.snapshot(),
             ties=self.tie_log.snapshot(),
             status=status,
             message=message,
             target=max(self.target, self.round),
             engine=self.engine,
             departures=tuple(self.departures | departures_from_stock(self)),
-            memory=np.array([[buyer.previous for buyer in self.buyers], [buyer.earlier_ties for buyer in self.buyers]]),
+            _memory=np.array(
+                [[buyer.previous for buyer in self.buyers], [buyer.earlier_ties for buyer in self.buyers]]
+            ),
         )
 
-    def restore(self, run: Run) -> None:
+    def _restore(self, run: Run) -> None:
         """Bring a new model with a run's settings to where that run stopped."""
         self.round, self.target, self.engine = run.steps, run.target, run.engine
-        self.set_clock(run.steps)
+        self._set_clock(run.steps)
         if shocks := len(run.epochs) - 1:
             self._enter_epoch(shocks)
         self.auctioneer.prices = run.final_prices.copy()
-        for buyer, previous, earlier_ties in zip(self.buyers, *run.memory.tolist(), strict=True):
+        for buyer, previous, earlier_ties in zip(self.buyers, *run._memory.tolist(), strict=True):
             buyer.spending = {} if previous == NO_CHOICE else {previous: buyer.budget}
             buyer.earlier_ties = earlier_ties
-        self.recorder.restore(run.record)
+        self._recorder.restore(run.record)
         self.tie_log = run.ties.snapshot()
-        self.check_prices()
+        self._check_prices()
 
     @property
     def prices(self) -> np.ndarray:
@@ -216,26 +225,26 @@ class MarketModel(PortableModel):
         miss = self.auctioneer.prices - self.equilibrium.prices
         return float(np.vdot(miss, miss))
 
-    def announce_tie(self, buyer: Buyer) -> Tie:
+    def _announce_tie(self, buyer: Buyer) -> Tie:
         """Note that a buyer's rule has a choice to make in this round."""
         facts = (buyer.budget, buyer.previous, buyer.earlier_ties, self.settings.seed, self.market)
         tie = Tie(buyer.index, buyer.options, self.round, self.auctioneer.prices, *facts)
         self._ties.append(tie)
         return tie
 
-    def note_choice(self, tie: Tie, shares: Shares) -> None:
+    def _note_choice(self, tie: Tie, shares: Shares) -> None:
         """Note how a tie was broken."""
         self._shares[tie.buyer] = shares
 
     def _let_buyers_answer(self) -> None:
         if self._screen:
-            self.screened_prices = self.auctioneer.prices
-            self.winners = self._screen.winners(self.screened_prices, self.tolerance)
+            self._screened_prices = self.auctioneer.prices
+            self._winners = self._screen.winners(self._screened_prices, self.tolerance)
         try:
             for buyer in self.buyers:
                 buyer.step()
         finally:
-            self.screened_prices = None
+            self._screened_prices = None
 
     def _make_screen(self) -> Screen | None:
         """Stock buyers all see the same prices, so a dense market's clear choices can be found together."""
@@ -275,26 +284,26 @@ class MarketModel(PortableModel):
                 self.buyers[tie.buyer].earlier_ties += 1
                 self.tie_log.add(TieBreak(tie.step, tie.buyer, tie.options, self._shares[tie.buyer]))
 
-    def apply_shocks(self) -> None:
+    def _apply_shocks(self) -> None:
         """Change the market if this round's events say so."""
         epochs = self.settings.epochs
         if self.epoch + 1 < len(epochs) and epochs[self.epoch + 1].start <= self.round:
-            self.recorder.check_unmoved(self.auctioneer.prices, self.departures)
+            self._recorder.check_unmoved(self.auctioneer.prices, self.departures)
             self.departures |= departures_from_stock(self)
             self._enter_epoch(self.epoch + 1)
             self.auctioneer.prices = starts.after_shock(self.auctioneer.prices, self.market)
-            self.recorder.latest = self.auctioneer.prices.copy()
+            self._recorder.latest = self.auctioneer.prices.copy()
 
     def _enter_epoch(self, epoch: int) -> None:
         self.epoch, self.market = epoch, self.settings.epochs[epoch].market
         self.equilibrium = equilibrium_of(self.market)
         self._screen = self._make_screen()
-        self.recorder.aim_at(self.equilibrium)
-        self.auctioneer.read_market()
+        self._recorder.aim_at(self.equilibrium)
+        self.auctioneer._read_market()
         for buyer in self.buyers:
-            buyer.read_market()
+            buyer._read_market()
 
-    def check_prices(self) -> None:
+    def _check_prices(self) -> None:
         """End the run if a price is no longer positive and finite."""
         if not are_valid(self.auctioneer.prices, self.market):
             self.stop, self.running = ("diverged", self._explain_divergence()), False

@@ -47,7 +47,7 @@ class Run:
     target: int
     engine: str
     departures: tuple[str, ...]
-    memory: np.ndarray  # each buyer's previous choice and count of ties, which resuming needs
+    _memory: np.ndarray  # each buyer's previous choice and count of ties, which resuming needs
     title: str = ""
     description: str = ""
     lesson: dict[str, Any] | None = None  # the scenario's [lesson] table, which the report shows

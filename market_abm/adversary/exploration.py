@@ -16,9 +16,11 @@ import numpy as np
 
 from market_abm.adversary.search import Search, Trajectory
 from market_abm.adversary.witness import WITNESS, witness_document, write_witness
+from market_abm.engine.tie_log import TieBreak
 from market_abm.errors import counted, one_of, printable
 from market_abm.numeric import plain_data
 from market_abm.run import Run
+from market_abm.settings import Settings
 from market_abm.storage import folders, tables
 
 if TYPE_CHECKING:
@@ -47,12 +49,25 @@ class Exploration:
         settings: The model's arguments, resolved in that arithmetic.
     """
 
+    value: float
+    exact_value: Fraction | None
+    step: int | None
+    exhaustive: bool
+    states: int
+    path: np.ndarray
+    choices: tuple[TieBreak, ...]
+    coalition: frozenset[int]
+    status: str
+    diverged: int
+    arithmetic: str
+    settings: Settings
+
     def __init__(self, search: Search, worst: Trajectory, good: int | None, title: str, why_floats: str) -> None:
         self._search, self._good, self._why_floats = search, good, why_floats
         game = search.game
         self.settings, self.market, self.title = game.settings, game.market, title
         self.objective, self.depth, self.splits = search.objective.name, search.depth, game.splits
-        value = search.objective.value_of(worst.score, search.depth)
+        value = search.objective._value_of(worst.score, search.depth)
         self.value = float(value)
         self.exact_value = value if isinstance(value, Fraction) else None
         self.step = None if self._never_arrives() else worst.since

@@ -54,7 +54,7 @@ class Objective:
     at_end: bool = False
     symmetric: bool = False
 
-    def judge(self, so_far: Any, state: State) -> tuple[Any, Any]:
+    def _judge(self, so_far: Any, state: State) -> tuple[Any, Any]:
         """How bad a trajectory is once it reaches `state`, and how promising that state looks. More is worse.
 
         The first never falls when `so_far` rises, so of two trajectories that meet only the worse need go on.
@@ -66,8 +66,8 @@ class Objective:
         now = -now if self.minimize else now
         return (now if self.at_end or so_far is None else max(so_far, now)), now
 
-    def value_of(self, score: Any, depth: int) -> Any:
-        """The number to report for a score from `judge`."""
+    def _value_of(self, score: Any, depth: int) -> Any:
+        """The number to report for a score from `_judge`."""
         return -score if self.minimize else score
 
 
@@ -77,13 +77,13 @@ class _Arrival(Objective):
 
     radius: float = 0.0
 
-    def judge(self, so_far: Any, state: State) -> tuple[Any, Any]:
+    def _judge(self, so_far: Any, state: State) -> tuple[Any, Any]:
         if so_far is not None and so_far < math.inf:
             return so_far, -1.0
         distance = self.measure(state)
         return (state.step if distance <= self.radius else math.inf), distance
 
-    def value_of(self, score: Any, depth: int) -> Any:
+    def _value_of(self, score: Any, depth: int) -> Any:
         return min(score, depth + 1)
 
 

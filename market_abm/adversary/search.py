@@ -77,7 +77,7 @@ class Search:
     def run(self, progress: Callable[[int], None] | None = None) -> Trajectory:
         """The worst trajectory found. `progress` is told the number of steps done."""
         game, start = self.game, self.game.start()
-        root = Node(0, start.prices, (), *self.objective.judge(None, start), game.key(0, start.prices, ()))
+        root = Node(0, start.prices, (), *self.objective._judge(None, start), game.key(0, start.prices, ()))
         self.reached.add_step([root], [], mapped=True)
         layer, ended = [root], list[Node]()
         with np.errstate(all="ignore"):  # an overflow is a divergence, and is counted as one
@@ -131,7 +131,7 @@ class Search:
                 excess, prices = _outcome(fork, fork.play(move)[1] if fork.waiting else totals)
                 if game.settings.exact and max(map(digits, prices)) > game.settings.max_digits:
                     raise TooLong(step + 1)
-                score, promise = self.objective.judge(node.score, game.state(step + 1, prices, excess))
+                score, promise = self.objective._judge(node.score, game.state(step + 1, prices, excess))
                 key = game.key(step + 1, prices, fork.memory)
                 since = node.since if score == node.score and not self.objective.at_end else step + 1
                 child = Node(step + 1, prices, fork.memory, score, promise, key, node, move, fork, since)
@@ -178,7 +178,7 @@ class Search:
             tied = ((buyer, options) for buyer, options in fork.options().items() if len(options) > 1)
             choices += [TieBreak(before.step, buyer, options, shares[buyer]) for buyer, options in tied]
             states.append(game.state(node.step, prices, excess))
-            score = self.objective.judge(score, states[-1])[0]
+            score = self.objective._judge(score, states[-1])[0]
             arrows.append((before.key, node.key, fork.moves.blocs, node.move))
         self.reached.mark_worst(nodes, arrows)
         return Trajectory(states, choices, score, last.since)

@@ -43,7 +43,7 @@ def run(
             equilibrium_of(scenario.market, detail)
             model = scenario.model()
         steps = model.suggested_steps() if scenario.steps is None else scenario.steps
-        _play(model, steps, engine, scenario.titled, folder, Printer(as_json), plots=not no_plots)
+        _play(model, steps, engine, scenario._titled, folder, Printer(as_json), plots=not no_plots)
 
 
 def resume(folder: Folder, as_json: AsJson = False, no_plots: NoPlots = False) -> None:

@@ -72,14 +72,14 @@ def solve(
 
 def equilibrium_of(market: Market, progress: Progress | None = None) -> Equilibrium:
     """`solve(market)`, computed once and kept with the market."""
-    if "equilibrium" not in market.memo:
+    if "equilibrium" not in market._memo:
         remember(market, solve(market, progress=progress))
-    return market.memo["equilibrium"]
+    return market._memo["equilibrium"]
 
 
 def remember(market: Market, equilibrium: Equilibrium) -> None:
     """Have `equilibrium_of` answer with one that was found elsewhere, for this market or an equal one."""
-    market.memo["equilibrium"] = equilibrium
+    market._memo["equilibrium"] = equilibrium
 
 
 def _in_users_terms(market: Market, prices: np.ndarray, edges: Edges, money: np.ndarray) -> tuple[np.ndarray, Any]:

@@ -91,7 +91,7 @@ class _Markets:
     def prepare(self, settings: dict[str, Any]) -> tuple[Document, tuple[Solved, ...]]:
         """The scenario without its [market] table, and its markets."""
         scenario = self.base.with_settings(settings)
-        if scenario.market_key != self.latest.market_key:
+        if scenario._market_key != self.latest._market_key:
             self.latest, self.fault = scenario, None
         if self.fault:
             raise self.fault.with_traceback(None)

@@ -51,7 +51,7 @@ def play_game(scenario: Scenario, rounds: int, goal: str, choices: Sequence[int]
     model = model_for(scenario, tie_breaking=student, record_every=None, tie_log_limit=None)
     with contextlib.suppress(_Waiting):
         model.run(rounds, engine="agents", progress=check_time)
-    run = scenario.titled(model.result())
+    run = scenario._titled(model.result())
     if tie := student.waiting_at:
         for made in student.made:
             if made.step == tie.step:  # the model logs a round's ties only once the round is over

@@ -94,7 +94,7 @@ def play(scenario: Scenario) -> Run:
     check_time, model, steps = limits.stopwatch(), model_for(scenario), scenario.steps
     if steps is None:
         steps = min(model.suggested_steps(), _QUICK_STEPS, _QUICK_BUYER_STEPS // scenario.market.n_buyers)
-    return scenario.titled(model.run(steps, engine="agents", progress=check_time))
+    return scenario._titled(model.run(steps, engine="agents", progress=check_time))
 
 
 def bundled(name: str) -> Document:

@@ -41,7 +41,7 @@ class Event:
         where = f"The event at step {self.step}"
         buyer = None if self.buyer is None else market.buyer_index(self.buyer, where)
         good = None if self.good is None else market.good_index(self.good, where)
-        valuations, budgets, supplies = market.given
+        valuations, budgets, supplies = market._given
         if self.budget is not None:
             change = {"budgets": _with(budgets, buyer, amount(self.budget, f"{where}, budget", zero=True))}
         elif self.supply is not None:

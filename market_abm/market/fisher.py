@@ -94,7 +94,7 @@ class Market:
         raise AttributeError(f"A Market cannot be changed. Use market.replace({name}=...) for a changed copy.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Market, (*self.given, self.utility, self.goods, self.buyers)
+        return Market, (*self._given, self.utility, self.goods, self.buyers)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Market) and self.fingerprint == other.fingerprint
@@ -178,7 +178,7 @@ class Market:
         return digest.hexdigest()
 
     @cached_property
-    def memo(self) -> dict[str, Any]:
+    def _memo(self) -> dict[str, Any]:
         """Results that depend on this market alone, such as its equilibrium, kept as long as it lives."""
         return {}
 
@@ -197,7 +197,7 @@ class Market:
         return Quantities(*map(inputs.with_fractions, (dense, self.budgets, self.supplies), self._unrounded))
 
     @property
-    def given(self) -> Quantities:
+    def _given(self) -> Quantities:
         """The numbers without loss: each part as floats if they spell it exactly, and as fractions if not."""
         parts = zip(self.quantities(), self._unrounded, strict=True)
         return Quantities(*(inputs.with_fractions(part, rest) if rest else part for part, rest in parts))
@@ -213,7 +213,7 @@ class Market:
 
     def replace(self, **changes: Any) -> Market:
         """A copy with some of the constructor's arguments changed."""
-        current = {**self.given._asdict(), "utility": self.utility, "goods": self.goods, "buyers": self.buyers}
+        current = {**self._given._asdict(), "utility": self.utility, "goods": self.goods, "buyers": self.buyers}
         return Market(**(current | changes))
 
     def buyer_index(self, buyer: str | int, where: str = "buyer") -> int:

@@ -105,7 +105,7 @@ def _plain(numbers: np.ndarray) -> list[Any]:
 
 def inline_market(market: Market) -> Document:
     """A [market] table that holds every number."""
-    valuations, budgets, supplies = market.given
+    valuations, budgets, supplies = market._given
     dense = valuations if isinstance(valuations, np.ndarray) else valuations.toarray()
     return {
         "utility": market.utility,
@@ -119,7 +119,7 @@ def inline_market(market: Market) -> Document:
 
 def write_scenario(path: Path, document: Document, market: Market, comment: str = "") -> None:
     """Write the scenario with its market inside it or, if that is large, in market.npz beside it."""
-    valuations, budgets, supplies = market.given
+    valuations, budgets, supplies = market._given
     if valuations.dtype == object or (market.n_values <= _MOST_INLINE_VALUES and not market.is_sparse):
         table = inline_market(market)
     else:

@@ -69,7 +69,7 @@ class Scenario:
         return self._build()[0]
 
     @property
-    def market_key(self) -> bytes:
+    def _market_key(self) -> bytes:
         """Equal only for scenarios with the same market. Arrays and frames count whole, not as they print."""
         return cloudpickle.dumps([self.document["market"], market_seed(self.spec.market, self.spec.seed)])
 
@@ -96,7 +96,7 @@ class Scenario:
             document = documents.with_settings(self.document, settings)
         changed = Scenario(document, self.name, self.label)
         touched = any(documents.key_path(key)[0] in ("market", "seed") for key in settings)
-        if self._built and (not touched or changed.market_key == self.market_key):
+        if self._built and (not touched or changed._market_key == self._market_key):
             changed._built = self._built
         return changed
 
@@ -115,7 +115,7 @@ class Scenario:
                 "rng": spec.seed,
             }
 
-    def settings(self) -> Settings:
+    def _settings(self) -> Settings:
         """Those arguments resolved to numbers, without building any agents."""
         market, arguments = self.market, self.arguments()
         with _named(self.label):
@@ -133,9 +133,9 @@ class Scenario:
         self, steps: int | None = None, *, engine: str = "auto", progress: Callable[[MarketModel], None] | None = None
     ) -> Run:
         """Build the model and run it; see `MarketModel.run`."""
-        return self.titled(self.model().run(self.steps if steps is None else steps, engine=engine, progress=progress))
+        return self._titled(self.model().run(self.steps if steps is None else steps, engine=engine, progress=progress))
 
-    def titled(self, run: Run) -> Run:
+    def _titled(self, run: Run) -> Run:
         """The run with this scenario's title, description and lesson."""
         return replace(run, title=self.title, description=self.description, lesson=self.lesson)
 

@@ -51,7 +51,7 @@ def write_run(run: Run, place: Path) -> None:
         bought = sparse.coo_array(epoch.equilibrium.spending)
         arrays[f"equilibrium_{number}_prices"] = epoch.equilibrium.prices
         arrays[f"equilibrium_{number}_purchases"] = np.array([bought.row, bought.col, bought.data])
-    np.savez(record, memory=run.memory, **arrays)  # type: ignore[arg-type]
+    np.savez(record, memory=run._memory, **arrays)  # type: ignore[arg-type]
     facts = {name: getattr(run, name) for name in _RUN_FACTS} | {
         "departures": run.departures,
         "cannot_resume": obstacles,
@@ -103,7 +103,7 @@ def resume_model(folder: Path) -> tuple[MarketModel, Run]:
     model = scenario.model()
     for saved, epoch in zip(run.epochs, model.settings.epochs, strict=False):
         remember(epoch.market, saved.equilibrium)
-    model.restore(run)
+    model._restore(run)
     return model, run
 
 
@@ -117,7 +117,7 @@ def _read(folder: Path) -> tuple[Run, Scenario, list[str]]:
     for name in set(DATA_FILES).difference(listed):
         raise folders.damaged(folder, f"{folders.MANIFEST} does not list {name}")
     scenario = load_scenario(folder / "scenario.toml")
-    settings = scenario.settings()
+    settings = scenario._settings()
     try:
         facts = json.loads((folder / "state.json").read_bytes())
         arrays = _read_arrays(folder / "record.npz")
@@ -132,7 +132,7 @@ def _read(folder: Path) -> tuple[Run, Scenario, list[str]]:
             record=_record(arrays, facts["record"], scenario.market.n_goods, settings.exact),
             ties=_tie_log(facts, settings.tie_log_limit, settings.exact),
             departures=tuple(facts["departures"]),
-            memory=arrays["memory"].reshape(2, scenario.market.n_buyers),
+            _memory=arrays["memory"].reshape(2, scenario.market.n_buyers),
             lesson=scenario.lesson,
             **{name: facts[name] for name in _RUN_FACTS},
         )

@@ -29,7 +29,7 @@ def reference_prices(market: Market, exact: bool = False) -> np.ndarray:
     good to the first buyer who attains its maximum.
     """
     key = f"reference prices, exact={exact}"
-    if key not in market.memo:
+    if key not in market._memo:
         _, budgets, supplies = market.quantities(exact)
         relative, worth = supplies * 0, supplies * 0
         for buyer in np.flatnonzero(market.active_buyers).tolist():
@@ -41,8 +41,8 @@ def reference_prices(market: Market, exact: bool = False) -> np.ndarray:
         factor = budgets[market.active_buyers].min() / (4 * _goods(market))
         if market.quasi_linear:
             factor = min(factor, worth[market.active_goods].min() / 2)
-        market.memo[key] = factor * relative / supplies
-    return market.memo[key].copy()
+        market._memo[key] = factor * relative / supplies
+    return market._memo[key].copy()
 
 
 def step_limit(market: Market, exact: bool = False) -> Any:

@@ -152,7 +152,7 @@ def test_too_few_rounds_are_not_passed_off():
 def test_only_equilibrium_of_remembers():
     market, heard = Market([[1, 2]]), []
     assert solve(market) is not solve(market)
-    assert not market.memo
+    assert not market._memo
     first = equilibrium_of(market, heard.append)
     stages = len(heard)
     assert equilibrium_of(market, heard.append) is first

@@ -23,7 +23,7 @@ def test_the_synthetic_grid_is_the_papers():
     paper = product(("linear", "quasi-linear"), distributions, (10, 20, 30, 40), (2e-5, 4e-5, 6e-5))
     assert sorted(runs) == sorted((utility, values, n, 2 * n, step) for utility, values, n, step in paper)
     assert grid.base.steps == 200_000
-    assert grid.base.settings().initial_prices.tolist() == [1 / 20] * 20
+    assert grid.base._settings().initial_prices.tolist() == [1 / 20] * 20
 
 
 @pytest.mark.parametrize("name", ["step-size-sweep", *(f"paper-{p.name}" for p in parts.PARTS if not p.needs_ratings)])

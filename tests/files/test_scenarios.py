@@ -109,8 +109,8 @@ def test_set_takes_toml_or_bare_text():
     typed = ["Steps=1e3", "ties.rule=last", "market.goods=[a,b,c]", "market.budgets=[1/3,2]", "ties.buyers.Bob=split"]
     scenario = load_scenario("textbook", parse_assignments([*typed, "title=none"]))
     assert (scenario.steps, scenario.title, scenario.market.goods) == (1000, "textbook", ("a", "b", "c"))
-    assert scenario.market.given.budgets.tolist() == [F(1, 3), 2]
-    assert [rule.name for rule in scenario.settings().tie_rules] == ["last", "split"]
+    assert scenario.market._given.budgets.tolist() == [F(1, 3), 2]
+    assert [rule.name for rule in scenario._settings().tie_rules] == ["last", "split"]
 
 
 def test_setting_one_source_of_valuations_replaces_the_other():

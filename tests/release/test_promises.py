@@ -23,6 +23,11 @@ from tests.support import assert_same_run
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 PUBLIC_MODULES = ("market_abm", "market_abm.theory", "market_abm.rules", "market_abm.adversary")
+# Users are handed these and never build them, so they are free to gain fields.
+RESULTS = {
+    *("Run", "Equilibrium", "Certificate", "Situation", "Exploration", "Comparison", "Fall"),
+    *("Bound", "Envelope", "Hypothesis", "Observed", "Verdicts"),
+}
 
 
 def parameters(name, function):
@@ -42,7 +47,7 @@ def parameters(name, function):
 
 def members(name, kind):
     yield name
-    if kind.__init__ is not object.__init__ and not issubclass(kind, Exception):
+    if kind.__init__ is not object.__init__ and not issubclass(kind, Exception) and kind.__name__ not in RESULTS:
         yield from parameters(name, kind)
     yield from (f"{name}.{field}" for field in inspect.get_annotations(kind) if not field.startswith("_"))
     for key, member in vars(kind).items():
