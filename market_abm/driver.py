@@ -39,7 +39,7 @@ class Driver:
         self.departures = departures_from_stock(model)
         model.departures |= self.departures
         self.rules = {id(buyer.tie_rule): buyer.tie_rule for buyer in model.buyers}
-        engine, obstacle = one_of(engine, ENGINES, "engine"), self._obstacle()
+        engine, obstacle = one_of(engine, ENGINES, "engine"), obstacle_to_compiling(model, self.departures)
         if engine == "compiled" and obstacle:
             raise InputError(f'The compiled engine cannot play this run: {obstacle}. Use the engine "agents".')
         market = model.market
@@ -49,20 +49,6 @@ class Driver:
         # The agents play a scripted round themselves, so that they check it.
         self.scripted = {step for rule in self.rules.values() if isinstance(rule, Scripted) for step in rule.steps}
         self.pauses = np.array(sorted({self.target, *self.scripted, *(e.start for e in model.settings.epochs)}))
-
-    def _obstacle(self) -> str | None:
-        """Why the compiled loop might not give what stepping the agents gives."""
-        model = self.model
-        if model.settings.exact:
-            return "it is in exact arithmetic"
-        if self.departures:
-            return next(iter(self.departures))
-        if _has_own_collector(model):
-            return "its data collector has reporters of its own"
-        for rule in self.rules.values():
-            if type(rule) not in (ties.StockRule, Scripted):
-                return f'the tie rule "{rule.name}" runs in Python'
-        return None
 
     def drive(self, progress: Callable[[MarketModel], None] | None) -> None:
         """Play until the target, the end of the run, or Ctrl-C."""
@@ -129,7 +115,7 @@ class Driver:
         if until == model.round:
             loop.play(until, record, model.tie_log, None)
             return
-        recorder.check_unmoved(auctioneer.prices, model.departures)
+        model._notice_prices_set_by_hand()
         buyers = [model.buyers[index] for index in loop.buyers.market_index.tolist()]
         loop.load(auctioneer.prices, [buyer.previous for buyer in buyers], [buyer.earlier_ties for buyer in buyers])
         while loop.play(until, record, model.tie_log, recorder.envelope):
@@ -181,6 +167,20 @@ class Driver:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def obstacle_to_compiling(model: MarketModel, departures: dict[str, None]) -> str | None:
+    """Why the compiled loop might not give what stepping the agents gives."""
+    if model.settings.exact:
+        return "it is in exact arithmetic"
+    if departures:
+        return next(iter(departures))
+    if _has_own_collector(model):
+        return "its data collector has reporters of its own"
+    for rule in model.settings.tie_rules:
+        if type(rule) not in (ties.StockRule, Scripted):
+            return f'the tie rule "{rule.name}" runs in Python'
+    return None
 
 
 def departures_from_stock(model: MarketModel) -> dict[str, None]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
 from typing import Any
 
 import mesa
@@ -11,7 +12,7 @@ import numpy as np
 
 from market_abm import limits
 from market_abm.agents import Auctioneer, Buyer
-from market_abm.driver import Driver, departures_from_stock
+from market_abm.driver import Driver, departures_from_stock, obstacle_to_compiling
 from market_abm.engine.recorder import Recorder
 from market_abm.engine.tie_log import TieBreak, TieLog
 from market_abm.equilibrium import Equilibrium, equilibrium_of
@@ -143,7 +144,7 @@ class MarketModel(PortableModel):
             raise InputError(f"The run has ended. {self.stop[1]}")
         auctioneer = self.auctioneer
         self._apply_shocks()
-        self._recorder.check_unmoved(auctioneer.prices, self.departures)
+        self._notice_prices_set_by_hand()
         self._ties, self._shares = [], {}
         self._let_buyers_answer()
         if self._ties:
@@ -177,9 +178,13 @@ class MarketModel(PortableModel):
 
     def suggested_steps(self) -> int:
         """The length of a run when none is given."""
-        last = self.settings.epochs[-1]
-        start = self.auctioneer.prices
-        return max(0, last.start - self.round) + suggested_steps(self.market, self.auctioneer.price_rule, start)
+        last, start = self.settings.epochs[-1], self.auctioneer.prices
+        if last.market is not self.market and not self.settings.exact:
+            start = starts.after_shock(np.maximum(start, self.equilibrium.prices), last.market)
+        compiled = obstacle_to_compiling(self, departures_from_stock(self)) is None
+        return max(0, last.start - self.round) + suggested_steps(
+            last.market, self.auctioneer.price_rule, start, compiled
+        )
 
     def result(self) -> Run:
         """The run so far."""
@@ -284,11 +289,17 @@ class MarketModel(PortableModel):
                 self.buyers[tie.buyer].earlier_ties += 1
                 self.tie_log.add(TieBreak(tie.step, tie.buyer, tie.options, self._shares[tie.buyer]))
 
+    def _notice_prices_set_by_hand(self) -> None:
+        auctioneer = self.auctioneer
+        if not self._recorder.ends_with(auctioneer.prices):
+            auctioneer.prices = starts.initial_prices(self.market, auctioneer.prices, Fraction(0), self.settings.exact)
+            self.departures["prices were set by hand"] = None
+
     def _apply_shocks(self) -> None:
         """Change the market if this round's events say so."""
         epochs = self.settings.epochs
         if self.epoch + 1 < len(epochs) and epochs[self.epoch + 1].start <= self.round:
-            self._recorder.check_unmoved(self.auctioneer.prices, self.departures)
+            self._notice_prices_set_by_hand()
             self.departures |= departures_from_stock(self)
             self._enter_epoch(self.epoch + 1)
             self.auctioneer.prices = starts.after_shock(self.auctioneer.prices, self.market)

@@ -17,6 +17,7 @@ from market_abm.equilibrium import Equilibrium
 from market_abm.market import Market
 from market_abm.numeric import plain_data
 from market_abm.settings import Epoch, Settings
+from market_abm.settings.advice import hindrances
 from market_abm.theory.observed import Observed, observe
 from market_abm.theory.verdicts import Verdicts, judge
 
@@ -160,6 +161,8 @@ class Run:
             notices.append(f"The equilibrium is NOT certified (residual {max(residuals):.2g}), so errors may be off.")
         if self.status == "completed" and (unreached := [e for e in self.settings.events if e.step >= self.steps]):
             notices.append(f"The run ended before the event at step {unreached[0].step:,} could act.")
+        if self.status == "completed":
+            notices += hindrances(self.settings.price_rule, self.equilibrium, self.largest_gap)
         if self.departures:
             notices.append(f"A scenario file cannot replay this run: {'; '.join(self.departures)}.")
         return tuple(dict.fromkeys(notices))

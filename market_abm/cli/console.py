@@ -71,7 +71,7 @@ class Printer:
             if self.console.is_terminal:
                 grid.add_row(name, Text(printable(text)))
             else:
-                self.line(f"{name:<12}{text}")
+                self.line(f"{name:<12} {text}")
         self.console.print(grid, end="")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:

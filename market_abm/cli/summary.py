@@ -51,7 +51,7 @@ def _findings(run: Run) -> Iterator[tuple[str, str]]:
         yield "Rate", f"the error falls by {observed.rate:.3g} a step, in logs{promise}"
     if observed.floor is not None:
         promise = f"; proven at most {proven.radius:.3g}" if proven else ""
-        yield "Floor", f"{observed.floor:.3g}{promise}" if observed.settled else "not reached; try more steps"
+        yield "Error floor", f"{observed.floor:.3g}{promise}" if observed.settled else "not reached in these steps"
     if observed.period:
         cycle = "none: prices are at rest" if observed.period == 1 else f"period {observed.period}"
         yield "Cycle", cycle + ", as the paper predicts" * (observed.period == theory.predicted_period)

@@ -34,11 +34,13 @@ class Recorder:
         if len(self._prices) >= self._block_length:
             self.flush()
 
-    def check_unmoved(self, prices: np.ndarray, departures: dict[str, None]) -> None:
-        """Add to `departures` if `prices` are not the ones last recorded."""
-        same = (prices == self.latest).all() if prices.dtype == object else prices.tobytes() == self.latest.tobytes()
-        if not same:
-            departures["prices were set by hand"] = None
+    def ends_with(self, prices: object) -> bool:
+        """Whether `prices` are the ones last recorded."""
+        if not isinstance(prices, np.ndarray):
+            return False
+        return (
+            np.array_equal(prices, self.latest) if prices.dtype == object else prices.tobytes() == self.latest.tobytes()
+        )
 
     def flush(self) -> Record:
         """Bring the record up to date, and return it."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from market_abm import limits
-from market_abm.errors import InputError, counted, listed, one_of, quoted, suggestion
+from market_abm.errors import InputError, counted, listed, one_of, quoted, spelling, suggestion
 from market_abm.market import inputs
 from market_abm.market.inputs import frozen
 
@@ -69,6 +69,10 @@ class Market:
             own = tuple(map(str, labels or ()))
             if given is not None and own != names and set(own) == set(names):
                 raise InputError(f"The valuations list {listed(own)} in another order. Leave the names out.")
+        for given, labels, key in ((goods, good_labels, "budgets"), (buyers, buyer_labels, "supplies")):
+            for label in (labels or ()) if given is None else ():
+                if spelling(str(label)) in (key, {"budgets": "budget", "supplies": "supply"}[key]):
+                    raise InputError(f"valuations: {quoted(label)} would be read as values. Pass it apart, as {key}=.")
         if KEEP_NAME in good_names:
             raise InputError(f"goods: {quoted(KEEP_NAME)} stands for keeping money. Give the good another name.")
         matrix, exact_values = inputs.matrix_of(table, buyer_names, good_names)

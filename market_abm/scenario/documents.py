@@ -16,6 +16,7 @@ from market_abm.scenario.schema import FORMAT, ScenarioSpec
 
 Document = dict[str, Any]
 
+_SYMBOLS = {"eta": "step_size", "η": "step_size", "values": "valuations", "rounds": "steps", "iterations": "steps"}
 _LISTS_OF_TABLES = ("events.", "ties.script.", "lesson.")
 
 
@@ -38,8 +39,9 @@ def _field(table: type[BaseModel], key: Any, prefix: str) -> str:
     for name in table.model_fields:
         if spelling(name) == spelling(str(key)):
             return name
+    meant = _SYMBOLS.get(spelling(str(key)), str(key))
     movable = (dotted for dotted in dotted_keys() if not dotted.startswith(_LISTS_OF_TABLES))
-    elsewhere = [dotted for dotted in movable if spelling(dotted.rpartition(".")[2]) == spelling(str(key))]
+    elsewhere = [dotted for dotted in movable if spelling(dotted.rpartition(".")[2]) == spelling(meant)]
     cure = suggestion(key, table.model_fields)
     if elsewhere:
         home = elsewhere[0].rpartition(".")[0]
@@ -129,6 +131,8 @@ def validated(document: Document) -> ScenarioSpec:
             raise InputError(f"{place} is missing.{example}") from None
         if first["type"] == "value_error":
             raise InputError(f"{place}: {first['msg'].removeprefix('Value error, ').removeprefix(': ')}") from None
+        if first["type"] == "list_type" and isinstance(first["input"], dict):
+            raise InputError(f"{place} is a list of tables. Head each with double brackets: [[{place}]].") from None
         wanted = "Input should be a table" if first["type"] in ("model_type", "dict_type") else first["msg"]
         cure = wanted.replace("Input should", "It should").split(", unable")[0]
         raise InputError(f"{place}: {quoted(first['input'])} cannot be used. {cure}.") from None

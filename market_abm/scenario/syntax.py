@@ -43,6 +43,12 @@ def _explain(fault: str, lines: list[str]) -> str:
         cure = "Put text with backslashes in single quotes, or use forward slashes."
     elif re.search(r"overwrite|twice", fault):
         cure = "Give each key and each table once."
+    elif re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        cure = "Write true and false in small letters."
+    elif re.search(r"=\s*[0-9]+,[0-9]", line):
+        cure = "Write numbers without commas, like 10000 or 0.5, and lists in square brackets."
+    elif "array" in fault:
+        cure = "Put a comma after each number and each row, and close every bracket."
     else:
         cure = 'Write key = value, with words and fractions in quotes ("first", "1/3") and decimals like 0.5.'
     return f"line {place[1]}: {printable(fault[: place.start()][:200])} in {quoted(line.strip())}. {cure}"

@@ -89,7 +89,10 @@ def named_step_size(name: str, markets: Sequence[Market], start: np.ndarray, rul
     """The step size that "auto" or "safe" stands for. `markets` are the first market and those after each shock."""
     if one_of(name, NAMED_STEP_SIZES, "step_size") == "auto":
         step = min(_practical_step_size(market, start, rule) for market in markets)
-        return round_down(step if schedule == "constant" else 25 * step)  # a step that shrinks can start bolder
+        # Where goods differ so much that prices could not arrive in time, some accuracy is given up for speed.
+        haste = _steps_to_settle(markets[0], rule, step, start.astype(float)) / _most_steps(markets[0])
+        step *= min(max(2 * haste, 1), 10) if schedule == "constant" else 25  # a step that shrinks can start bolder
+        return round_down(min(step, _survivable_step_size(markets[0], start)) if rule == "additive" else step)
     if rule == "entropic":
         raise InputError('step_size: no step size is proven safe for the entropic rule. Use "auto" or a number.')
     return proven_step_size(markets[0], start, rule)
@@ -113,18 +116,29 @@ def _practical_step_size(market: Market, start: np.ndarray, rule: str) -> float:
     return float((share * prices / market.supplies[active] if rule == "additive" else share).min())
 
 
-def suggested_steps(market: Market, rule: PriceRule, start: np.ndarray) -> int:
-    """Enough steps to travel to equilibrium and settle, within about half a minute of work; 20 in exact arithmetic."""
+def _survivable_step_size(market: Market, start: np.ndarray) -> float:
+    """While one good is far too cheap, the others go unsold until they are as cheap. No step may jump past that."""
+    active = market.active_goods
+    target = equilibrium_of(market).prices[active]
+    return float(0.75 * (start[active].astype(float) / target).min() * (target / market.supplies[active]).min())
+
+
+def suggested_steps(market: Market, rule: PriceRule, start: np.ndarray, compiled: bool) -> int:
+    """Enough steps to settle, within about half a minute of work; 20 in exact arithmetic."""
     if start.dtype == object:
         return 20
+    needed = _steps_to_settle(market, rule.rule, rule.step_size, start) * (1 if rule.schedule == "constant" else 25)
+    return int(float(f"{max(min(needed, _most_steps(market) / (1 if compiled else 100)), 200):.1e}"))
+
+
+def _steps_to_settle(market: Market, rule: str, step_size: float, start: np.ndarray) -> float:
+    """An unsold good's price falls by eta * supply a round, or by the share eta. The last stretch is exponential."""
     active = market.active_goods
     target, start = equilibrium_of(market).prices[active], start[active]
-    if rule.rule == "additive":
-        # An unsold good's price falls by eta * supply a round, and the last stretch closes exponentially.
-        needed = ((np.maximum(start - target, 0) + 10 * target) / market.supplies[active]).max() / rule.step_size
-    else:
-        needed = (np.log(np.maximum(start / target, 1)).max() + 10) / rule.step_size
-    if rule.schedule != "constant":
-        needed *= 25
-    most = min(2e6, 4e9 / (market.n_buyers + market.n_goods))
-    return int(float(f"{min(max(needed, 200), most):.1e}"))
+    if rule == "additive":
+        return float(((np.maximum(start - target, 0) + 12 * target) / market.supplies[active]).max() / step_size)
+    return float((np.log(np.maximum(start / target, 1)).max() + 12) / step_size)
+
+
+def _most_steps(market: Market) -> float:
+    return min(2e7, 4e9 / (market.n_buyers + market.n_goods))

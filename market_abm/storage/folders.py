@@ -10,6 +10,7 @@ ours that was edited, is never overwritten.
 from __future__ import annotations
 
 import contextlib
+import errno
 import hashlib
 import itertools
 import json
@@ -66,9 +67,10 @@ def os_errors_explained(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        cure = "Check its permissions" if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS) else "Free some space"
         raise InputError(
             f"Cannot write to {printable(str(folder))}: {error.strerror or error}. Earlier results are unharmed. "
-            "Free some space, or choose another folder with --out."
+            f"{cure}, or choose another folder with --out."
         ) from None
 
 

@@ -160,6 +160,8 @@ def last_iterate_gap_bound(market: Market, steps: int) -> float:
     It asks for prices above p~ that sum to B, and for a step size of at most half the limit.
     """
     steps = whole(steps, "steps", least=1, most=10**100)
+    if steps < (fewest := (2 / step_limit(market)) ** 2):
+        raise InputError(f"steps: the result covers {fewest:.3g} steps or more on this market. Use more.")
     return _half_limit_excess(market) * 2 * _budget(market) / math.sqrt(steps) * (5 + math.log(steps)) / 4
 
 

@@ -121,7 +121,10 @@ def _hypotheses(
     yield plain("plain additive rule", faults, "prices move by step size times excess demand")
     faults = [f"the step size follows the {rule.schedule} schedule"] * (rule.schedule != "constant")
     yield plain("constant step", faults, "the step size never changes")
-    faults = [f"buyers accept goods up to {100 * float(tolerance):.3g}% short of their best"] * (tolerance > _TRUE_TIES)
+    # Near the reference prices, the band of ties must also be far narrower than one step.
+    band = float(tolerance) * (bounds.reference_prices(market).max() if rule.rule == "additive" else 0)
+    loose = tolerance > _TRUE_TIES or band > 0.01 * rule.step_size
+    faults = [f"buyers accept goods up to {100 * float(tolerance):.3g}% short of their best"] * bool(loose)
     yield plain("true ties", faults, "buyers take only their best goods")
     yield plain("unchanging market", departures, "stock agents and no shocks")
 

@@ -65,6 +65,7 @@ def test_typed_numbers_mean_what_they_say():
         ({"budgets": {"Ann": 1}}, 'nothing is given for "Bob"'),
         ({"supplies": [1, 0, 1]}, r'entry 2 \("coffee"\): 0.0 is zero'),
         ({"goods": ["a", "b", "a"]}, 'more than one is named "a"'),
+        ({"valuations": FRAME.assign(Budget=[60, 40])}, "apart, as budgets="),
         ({"utility": "quasi"}, "quasi-linear"),
         ({"valuations": FRAME, "buyers": ["Bob", "Ann"]}, "another order"),
     ],

@@ -188,3 +188,41 @@ def test_defaults_reach_equilibrium_whatever_the_units(utility, rule, seed):
 def test_bad_arguments_are_refused_with_a_cure(options, message):
     with pytest.raises(InputError, match=message):
         MarketModel(cafe(), **options)
+
+
+def test_defaults_reach_equilibrium_where_goods_differ_a_thousandfold():
+    run = MarketModel(Market([[900, 30, 1], [700, 45, 2], [800, 15, 1]], [1000, 500, 200])).run()
+    assert run.largest_gap < 0.03
+    assert not run.notices
+
+
+def test_where_the_additive_rule_cannot_arrive_the_run_names_a_rule_that_does():
+    market = Market([[900, 1], [700, 2]], [1000, 500], [1, 1000])
+    assert "rule=multiplicative" in MarketModel(market).run(500).notices[0]
+    assert MarketModel(market, rule="multiplicative").run().largest_gap < 0.03
+
+
+def test_the_default_length_allows_for_the_market_after_a_shock():
+    assert MarketModel(cafe(), events=[Event(10, buyer="Ann", budget=6_000)]).run().largest_gap < 0.01
+
+
+def test_a_floor_or_ceiling_that_binds_is_pointed_out():
+    floor, ceiling = MarketModel(cafe(), 0.5, price_floor=25, price_ceiling=50).run(9).notices
+    assert 'of "cake", so a surplus' in floor
+    assert 'of "tea", so a shortage' in ceiling
+
+
+def test_prices_can_be_set_by_hand_as_a_list():
+    model = MarketModel(cafe(), 2)
+    model.auctioneer.prices = [20, 20, 20]
+    model.step()
+    assert model.prices.tolist() == [24, 22, 18]
+
+
+@given(seed=st.integers(0, 10**6), utility=st.sampled_from(["linear", "quasi-linear"]))
+def test_the_automatic_step_does_not_diverge_however_much_goods_differ(seed, utility):
+    rng = np.random.default_rng(seed)
+    n, m = rng.integers(1, 7, 2)
+    values = rng.uniform(0.3, 1, (n, m)) * 10 ** rng.uniform(0, 4, m)
+    market = Market(values, 10 ** rng.uniform(1, 3, n), 10 ** rng.uniform(0, 3, m), utility)
+    assert MarketModel(market).run(50_000, engine="compiled").status == "completed"

@@ -52,6 +52,8 @@ def test_quasi_linear_formulas_by_hand(form):
 def test_formulas_refuse_what_the_paper_does_not_cover():
     with pytest.raises(InputError, match=r"under 0\.0312"):
         theory.excess_demand_bound(TWINS, 1 / 32)
+    with pytest.raises(InputError, match=r"4\.1e\+03 steps or more"):
+        theory.last_iterate_gap_bound(TWINS, 4_000)
     with pytest.raises(InputError, match="unit supplies"):
         theory.growth_modulus(cafe(supplies=2), 1e-6)
 
@@ -105,6 +107,7 @@ def test_the_upper_bound_needs_a_hypothesis_that_the_paper_leaves_out():
         ({"step_size": "1/32", "arithmetic": "exact"}, "small step", "1 times"),
         ({"initial_prices": [1 / 16, 1]}, "start above the reference prices", '"Good 1" starts at 0.5 times'),
         ({"tolerance": 0.05}, "true ties", "5% short"),
+        ({"tolerance": 1e-9, "step_size": 1e-12}, "true ties", "1e-07% short"),
         ({"schedule": "1/t"}, "constant step", "1/t"),
         ({"excess_cap": 1}, "plain additive rule", "cap"),
         ({"rule": "entropic"}, "plain additive rule", "entropic"),
