@@ -179,13 +179,17 @@ def load_scenario(source: str | os.PathLike[str], settings: Mapping[str, Any] | 
         settings: Keys to change, such as `{"steps": 500, "ties.rule": "last"}`. Paths here are relative to the
             working folder.
     """
-    path = _locate(source)
+    return read_scenario(_locate(source), settings, limits.MAX_SCENARIO_BYTES)
+
+
+def read_scenario(path: Path, settings: Mapping[str, Any] | None, most_bytes: int) -> Scenario:
+    """`load_scenario` for an absolute path, with the limit on the size of a scenario file."""
     name = path.parent.name if path.name == "scenario.toml" else path.name.partition(".")[0] or "market"
     label = printable(path.name)
     if path.suffix.lower() != ".toml" and not path.name.lower().endswith(".toml.txt"):
         document: documents.Document = {"title": label, "market": {"file": str(path)}}
     else:
-        text = read_text(path, limit=limits.MAX_SCENARIO_BYTES)
+        text = read_text(path, limit=most_bytes)
         with _named(label):
             document = parse_toml(text)
             documents.check_format(document)

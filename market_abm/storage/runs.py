@@ -22,7 +22,7 @@ from market_abm.errors import InputError, printable
 from market_abm.numeric import to_fraction
 from market_abm.run import Run
 from market_abm.scenario.export import rules_have_names, scenario_document, script_of, write_scenario
-from market_abm.scenario.scenario import Scenario, load_scenario
+from market_abm.scenario.scenario import Scenario, read_scenario
 from market_abm.storage import folders, tables
 from market_abm.storage.locks import locked
 
@@ -116,7 +116,8 @@ def _read(folder: Path) -> tuple[Run, Scenario, list[str]]:
     listed = folders.check_intact(folder, KIND, optional=_VIEWS)
     for name in set(DATA_FILES).difference(listed):
         raise folders.damaged(folder, f"{folders.MANIFEST} does not list {name}")
-    scenario = load_scenario(folder / "scenario.toml")
+    # A long script of tie-breaks can take our own file past the limit for those that people write.
+    scenario = read_scenario(folder.absolute() / "scenario.toml", None, limits.MAX_FILE_BYTES)
     settings = scenario._settings()
     try:
         facts = json.loads((folder / "state.json").read_bytes())

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from market_abm import Buyer, Event, InputError, Market, MarketModel, Scripted, load_run, load_scenario
+from market_abm import Buyer, Event, InputError, Market, MarketModel, Scripted, limits, load_run, load_scenario
 from market_abm.storage import folders, runs, tables
 from tests.support import assert_same_run, cafe
 
@@ -202,3 +202,12 @@ def test_two_users_of_one_folder_take_turns(saved, monkeypatch, moment, other):
         first.save(saved, plots=False)
         outcome = started[0].result()
     assert_same_run(*((outcome, first) if other == "reads" else (load_run(saved), second)))
+
+
+def test_a_run_reopens_even_if_its_script_is_too_long_for_a_scenario_file(tmp_path, monkeypatch):
+    run = MarketModel(cafe(), 0.3, tolerance=0.3, tie_breaking=lambda tie: tie.options[-1]).run(100)
+    monkeypatch.setattr(limits, "MAX_SCENARIO_BYTES", 2_000)
+    folder = run.save(tmp_path / "run", plots=False)
+    with pytest.raises(InputError, match="larger than the limit"):
+        load_scenario(folder)
+    assert_same_run(load_run(folder), run)

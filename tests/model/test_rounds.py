@@ -226,3 +226,17 @@ def test_the_automatic_step_does_not_diverge_however_much_goods_differ(seed, uti
     values = rng.uniform(0.3, 1, (n, m)) * 10 ** rng.uniform(0, 4, m)
     market = Market(values, 10 ** rng.uniform(1, 3, n), 10 ** rng.uniform(0, 3, m), utility)
     assert MarketModel(market).run(50_000, engine="compiled").status == "completed"
+
+
+@pytest.mark.parametrize("steps", [None, 5])
+@pytest.mark.parametrize("rule", ["multiplicative", "entropic"])
+def test_a_diverged_model_says_so_when_run_again(rule, steps):
+    model = MarketModel(Market([[1, 2]]), 50, rule=rule, initial_prices=0.01)
+    assert model.run(30).status == "diverged"
+    with pytest.raises(InputError, match="The run has ended"):
+        model.run(steps)
+
+
+def test_a_named_start_that_no_scenario_file_could_hold_is_refused():
+    with pytest.raises(InputError, match='"budget-share".*Change the units'):
+        MarketModel(Market([[1]], 1e50, 1e-20), 1)
