@@ -12,7 +12,7 @@ import numpy as np
 
 from market_abm import limits
 from market_abm.agents import Auctioneer, Buyer
-from market_abm.driver import Driver, departures_from_stock, obstacle_to_compiling
+from market_abm.driver import Driver
 from market_abm.engine.recorder import Recorder
 from market_abm.engine.tie_log import TieBreak, TieLog
 from market_abm.equilibrium import Equilibrium, equilibrium_of
@@ -26,6 +26,7 @@ from market_abm.rules.prices import are_valid
 from market_abm.rules.ties import NO_CHOICE, Shares, Tie
 from market_abm.run import Run
 from market_abm.settings import Settings, resolve, starts, suggested_steps
+from market_abm.stock import departures_from_stock, obstacle_to_compiling
 from market_abm.theory.verdicts import envelope_if_defined
 
 

@@ -32,6 +32,9 @@ def initial_prices(market: Market, given: Any, step_size: Fraction, exact: bool)
     active = market.active_goods
     if is_word(given):
         prices = _named_start(market, one_of(given, NAMED_STARTS, "initial_prices"), exact)
+        traded = np.broadcast_to(prices, active.shape)[active]
+        for extreme in (traded.min(), traded.max()):  # a saved scenario spells them out, so they must be in range
+            amount(extreme, f"initial_prices, {quoted(given)}")
     else:
         if isinstance(given, Mapping) or hasattr(given, "to_numpy"):
             given = in_order(given, market.goods, "initial_prices", "good")
