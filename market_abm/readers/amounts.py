@@ -12,7 +12,7 @@ import numpy as np
 from market_abm import limits
 from market_abm.errors import InputError, quoted
 from market_abm.numeric import OUT_OF_RANGE, to_fraction
-from market_abm.readers.cells import MISSING, RATIO, Stored, is_number, spelled, trimmed
+from market_abm.readers.cells import FORMULA_ERROR, MISSING, RATIO, Stored, is_number, spelled, trimmed
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
 
@@ -174,6 +174,10 @@ def _simplest(number: Fraction) -> float | Fraction:
 
 
 def _no_number(cell: str) -> str:
+    if FORMULA_ERROR.fullmatch(cell):
+        return "is not a number, but a spreadsheet's error. Correct the cell there, or leave it empty for 0."
+    if any(map(str.isdigit, cell)):
+        return "is not a number. Use a number alone, or leave the cell empty for 0."
     word = cell.lower() if cell.isascii() and cell.isalpha() and len(cell) < 20 else quoted(cell, 30)
     meaning = 0 if cell.lower() in MISSING or word in ("no", "false") else 1
     example = setting("words", f"'{{{word} = {meaning}}}'")

@@ -29,7 +29,8 @@ MISSING = frozenset(["na", "n/a", "#n/a", "n.a.", "nan", "<na>", "null", "none",
 RATIO = re.compile(r"[+-]?[0-9.]+ ?/ ?[0-9.]+")
 
 _ANSWERS = frozenset(["yes", "no", "maybe", "true", "false", "inf", "-inf", "infinity", "high", "medium", "low"])
-_SPOILT = re.compile(r"[0-9][0-9.,]* [a-z]{1,4}|[<>~≈] ?[0-9.,]+|[0-9.,]+[?*+]|#[A-Z/0]+[!?]")
+_SPOILT = re.compile(r"[0-9][0-9.,]* [a-z]{1,4}|[<>~≈] ?[0-9.,]+|[0-9.,]+[?*+]")
+FORMULA_ERROR = re.compile(r"#[A-ZÀ-Ý/0_]+[!?]|#{3,}|Err:[0-9]{3}")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 _PLAIN = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | str.maketrans(
     "−–’\xa0\u202f\u2009￥", "--'   ¥", _INVISIBLE
@@ -40,6 +41,7 @@ _DRESSED = re.compile(
     rf"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9.])?)(?P<power>[eE][+-]?[0-9]{{1,3}})? ?(?P<after>{_CURRENCY}|%)?"
     r"(?(open)\)|(?P<trailing>-?))"
 )
+_ACCOUNTING_ZERO = re.compile(rf"(?P<before>{_CURRENCY}) *-|- *(?P<after>{_CURRENCY})")
 _WITH_POINT = re.compile(
     r"(?:[0-9]*|[1-9][0-9]{0,2}([,' ])[0-9]{3}(?:\1[0-9]{3})*|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3})(?:\.[0-9]*)?"
 )
@@ -56,9 +58,11 @@ def spelled(cell: str) -> Spelled | None:
 
 @lru_cache(maxsize=4096)
 def _spelled(cell: str) -> Spelled | None:
-    match = _DRESSED.fullmatch(cell.translate(_PLAIN).strip())
+    plain = cell.translate(_PLAIN).strip()
+    match = _DRESSED.fullmatch(plain)
     if match is None:
-        return None
+        zero = _ACCOUNTING_ZERO.fullmatch(plain)
+        return Spelled("0", "0", zero["before"] or zero["after"]) if zero else None
     signs = match["sign"] + match["inner"] + (match["trailing"] or "") + ("-" if match["open"] else "")
     point, comma = (
         signs + digits.translate(_UNGROUPED) + (match["power"] or "") if _WITH_POINT.fullmatch(digits) else None
@@ -91,7 +95,8 @@ def is_padded(cell: str) -> bool:
 
 def is_failed_value(cell: str) -> bool:
     """Whether `cell`, though no number, was more likely meant as a value than as a name."""
-    return cell.lower() in _ANSWERS or cell.lower() in MISSING or _SPOILT.fullmatch(cell) is not None
+    spoilt = _SPOILT.fullmatch(cell) or FORMULA_ERROR.fullmatch(cell)
+    return cell.lower() in _ANSWERS or cell.lower() in MISSING or spoilt is not None
 
 
 def trimmed(cell: str) -> str:

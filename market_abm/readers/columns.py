@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import pairwise
@@ -9,10 +10,11 @@ from itertools import pairwise
 from market_abm.errors import InputError, counted, listed, quoted, suggestion
 from market_abm.readers.cells import is_failed_value, is_number, is_padded, is_whole, name_in, spelled
 from market_abm.readers.grid import Block, Grid, Row
-from market_abm.readers.headings import names_ids, names_rows, role
+from market_abm.readers.headings import name_parts, names_both, names_goods, names_ids, names_parties, names_rows, role
 from market_abm.readers.options import setting
 
 _EPOCH_SECONDS = range(5 * 10**8, 4 * 10**9)  # 1985 to 2096
+_WHEN = re.compile(r"\b(?:time|date|modified|submitted|started|completed)\b", re.IGNORECASE)
 
 
 class Columns:
@@ -61,6 +63,11 @@ class Columns:
         """A column as messages name it."""
         return f"column {quoted(self.headings[column])}" if self.headings[column] else f"column {column + 1}"
 
+    def argument(self, column: int) -> str:
+        """A column as an option names it."""
+        heading = self.headings[column]
+        return heading if heading.isidentifier() else quoted(heading) if heading else str(column + 1)
+
     def labels(self, columns: Sequence[int]) -> str:
         shown = [self.label(k).removeprefix("column ") for k in columns[:6]]
         rest = f" and {len(columns) - 6:,} more" if len(columns) > 6 else ""
@@ -91,6 +98,20 @@ class Columns:
             is_whole(cell) and (int(cell) in _EPOCH_SECONDS or int(cell) // 1000 in _EPOCH_SECONDS) for cell in wholes
         )
 
+    def is_remark(self, column: int) -> bool:
+        """Whether a column holds times, addresses or comments, as the exports of web forms do."""
+        heading, cells = self.headings[column], self.cells(column)
+        if role(heading) == "remark":
+            return "stamp" in heading.lower() or self.is_times(column) or not any(map(is_number, cells))
+        if not _WHEN.search(heading) or any(map(is_number, cells)):
+            return False
+        return self.is_text(column) or "modified" in heading.lower()  # which is empty until an answer is edited
+
+    def name_parts(self) -> list[int]:
+        """The columns that together spell a person's name, or none."""
+        parts = [k for k in name_parts(self.headings) if k in self.live and not any(map(is_number, self.cells(k)))]
+        return parts if sum(map(self.is_text, parts)) > 1 else []
+
     def _is_text(self, column: int) -> bool:
         """Whether most filled cells of a column are names or prose."""
         filled = [cell for cell in self.cells(column) if cell]
@@ -104,8 +125,15 @@ class Columns:
         over_values = {k for k in self.live if top[k] and not self.is_text(k)}
         numbers = {k for k in over_values if self.grid.is_value(top[k])}
         words = sorted(over_values - numbers)
+        if names_both(top[corner]):
+            return True
         if names_rows(top[corner]) and top[corner] not in self.cells(corner):
             cells = [top[k] for k in sorted(numbers)]
+            if names_parties(top[corner]) and numbers and not words and self.is_text(corner):
+                below = [cell for k in numbers for cell in self.cells(k) if cell]
+                if (len(cells) > 1 and counts_from(cells) in (0, 1)) or _is_scale(cells, below):
+                    return True
+                raise self._doubt(f"{quoted(top[corner])} may be a heading or a buyer's name")
             may_be_name = role(top[corner]) == "buyer" and not names_ids(top[corner]) and self.is_text(corner)
             if words or not numbers or not may_be_name or (all(map(is_whole, cells)) and _rises(cells)):
                 return True
@@ -129,7 +157,7 @@ class Columns:
         named = self.is_text(corner) or options.name_column is True
         if not corner_cell and (named or counts_from(self.cells(corner)) == 0):
             return True
-        if named and role(corner_cell) == "good":
+        if named and names_goods(corner_cell):
             return True
         valued = others if named or not corner_cell else self.live
         valued = [k for k in valued if not any(map(is_padded, self.cells(k)))]  # a column of ids
@@ -150,7 +178,8 @@ class Columns:
             doubtful = all(map(is_whole, first)) and len(set(first)) == len(first) and _rises(top) and len(top) > 1
         else:
             second = [self.cells(k)[0] for k in valued]
-            doubtful = looks_like_ids(top, below, shortest_run=4) and counts_from(second) != int(top[-1]) + 1
+            doubtful = looks_like_ids(top, below, shortest_run=4) or (named and _is_scale(top, below))
+            doubtful = doubtful and counts_from(second) != int(top[-1]) + 1
         if doubtful:
             raise self._doubt(f"{listed(top, 4)} may be the ids of goods or a buyer's values")
         return False
@@ -190,6 +219,20 @@ def looks_like_ids(line: Sequence[str], values: Sequence[str], shortest_run: int
     if len(line) >= 3 * shortest_run and _rises(line):
         return True
     return len(values) > len(line) and least > 5 * top and least >= (100 if _rises(line) else 1000)
+
+
+def _is_scale(top: Sequence[str], below: Sequence[str]) -> bool:
+    """Whether a first row rises like room numbers or sizes, in another range than the values `below`."""
+    if len(top) < 2 or not below or not all(map(is_whole, top)) or not _rises(top):
+        return False
+    first, last = int(top[0]), int(top[-1])
+    factor = 3 if len(top) > 2 else 10  # two numbers often rise by chance
+    sizes = sorted(largest([cell]) for cell in below)
+    if counts_from(top) is not None and sizes[len(sizes) // 2] > factor * last:
+        return True
+    if counts_from(top) in (0, 1):
+        return len(top) > 2 and len(below) >= 8 * len(top) and sizes[-1] > last
+    return len(top) > 2 and first > factor * sizes[-1] and last < 2 * first
 
 
 def _rises(wholes: Sequence[str]) -> bool:

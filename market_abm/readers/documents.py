@@ -16,6 +16,7 @@ from market_abm.readers.amounts import NumberReader
 from market_abm.readers.cells import Stored, is_number, name_in
 from market_abm.readers.draft import Axis, Draft, Entries
 from market_abm.readers.grid import Grid, Row
+from market_abm.readers.headings import names_rows
 from market_abm.readers.long import Register, long_draft
 from market_abm.readers.lookups import matched
 from market_abm.readers.reading import Reading
@@ -73,6 +74,8 @@ def sections(document: Any, reading: Reading) -> dict[str, Any]:
     """The parts of a market under their keys. A document without a key for valuations is all valuations."""
     if not isinstance(document, Members):
         return {"valuations": document}
+    if records := _split_frame(document) or _frame_by_columns(document):
+        return {"valuations": records}
     parts, ignored = {}, []
     for key, part in document:
         section = next((name for name, keys in _KEYS.items() if key.strip().lower() in keys), None)
@@ -90,6 +93,35 @@ def sections(document: Any, reading: Reading) -> dict[str, Any]:
                 reading.note(f"key{'s' * (len(ignored) > 1)} {listed(ignored)} ignored")
             return parts
     return {"valuations": document}
+
+
+def _split_frame(document: Members) -> list[Members]:
+    """The records in what pandas writes with `orient="split"`, or none if `document` is something else."""
+    parts = dict(document)
+    if sorted(key for key, _ in document) not in (["columns", "data"], ["columns", "data", "index"]):
+        return []
+    if any(type(part) is not list for part in parts.values()):
+        return []
+    headings, rows = list(map(cell_of, parts["columns"])), parts["data"]
+    counting = list(map(str, range(len(rows))))
+    index = parts.get("index", counting)
+    if len(index) != len(rows) or any(type(row) is not list or len(row) != len(headings) for row in rows):
+        return []
+    if index != counting:
+        headings, rows = ["", *headings], [[name, *row] for name, row in zip(index, rows, strict=True)]
+    return [Members(zip(headings, row, strict=True)) for row in rows]
+
+
+def _frame_by_columns(document: Members) -> list[Members]:
+    """The records in what pandas writes by default, if a column of names shows that the outer keys are columns."""
+    if not all(isinstance(column, Members) for _, column in document):
+        return []
+    named = (column for key, column in document if names_rows(key))
+    if not any(column and all(type(cell) is str and not is_number(cell) for _, cell in column) for column in named):
+        return []
+    if len({tuple(row for row, _ in column) for _, column in document}) > 1:
+        return []
+    return [Members((key, column[k][1]) for key, column in document) for k in range(len(document[0][1]))]
 
 
 def records_grid(records: list[Members], reading: Reading) -> Grid:

@@ -23,6 +23,11 @@ _SAMPLE_CELLS = 20_000
 _BLOCK_CELLS = 50_000
 _MOST_TITLES = 50
 _BLANK_OR_RULE = re.compile(r"(?::?[-=]{3,}:?)?")
+_NOTE_LABEL = re.compile(
+    r".+:|year|date|term|semester|source|notes?|version|(?:last )?updated|created|author|currency|n|sample size|"
+    r"responses|jahr|datum|stand|quelle",
+    re.IGNORECASE,
+)
 
 
 class Block(NamedTuple):
@@ -88,6 +93,8 @@ class Grid:
         cells: list[str] = []
         notes: list[Row] = []  # lines of prose, which are notes if no data follows
         previous = self.sample[0][0]
+        spaced = False
+        stray: Row | None = None
 
         def is_regular(run: Run) -> bool:
             """Whether none of the rows can be ragged, empty, a note or the header again."""
@@ -106,10 +113,17 @@ class Grid:
             if repeated and row[0].strip() == repeated[0] and list(map(trimmed, row)) == repeated:
                 self.reading.note("repeated header skipped")
                 continue
-            if len(row) != width or not row[-1].strip() or notes:
-                if width > 1 and _is_prose(row, apart=bool(notes) or number > previous + 1, short=len(row) < width):
+            partial, apart = len(row) != width or not row[-1].strip(), bool(notes) or number > previous + 1
+            if partial or apart:
+                # An empty row sets nothing apart in a table that is full of them.
+                below = apart and not spaced and previous > self.sample[0][0] and width > 1
+                labelled = below and (partial or width == 2) and _NOTE_LABEL.fullmatch(trimmed(row[0]))
+                if labelled or (width > 1 and _is_prose(row, apart=apart, short=len(row) < width)):
                     notes.append((number, row))
                     continue
+                if below and partial and not role(row[0]):
+                    stray = number, row
+                spaced = spaced or (apart and previous > self.sample[0][0])
                 for held_number, held in notes:
                     numbers.append(held_number)
                     cells += self._fitted(held_number, held, width)
@@ -123,6 +137,8 @@ class Grid:
                 numbers, cells = [], []
         if numbers:
             yield _block(numbers, cells)
+        if stray and stray[0] == previous:
+            self.reading.note(f"row {previous} ({quoted(stray[1][0], 30)}) read as data, though it stands apart")
         if notes:
             self.reading.note(f"{counted(len(notes), 'note')} under the table skipped ({quoted(notes[0][1][0], 30)})")
         if self._comments:

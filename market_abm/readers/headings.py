@@ -29,6 +29,24 @@ _ID = re.compile(r"(?i:(?:^|[\s_.-])id)$|[a-z]I[dD]$")
 _BUDGET = re.compile(r"[\w -]+[ _-]budget|budget[ _-]?(?:\d{4}|amount|cap|limit|per[ _-]\w+)")
 _LONGEST = 40
 
+# These words have no role, because each may as well name a buyer, a good or a further column of a long table.
+_PARTIES = re.compile(
+    r"(?:group|team|tenant|roommate|flatmate|shop|store|firm|company|family|country|region|department|pupil|child|heir|"
+    r"guest|taster|judge|trader|investor|gruppe|groupe|grupo|équipe|equipo|mieter|teilnehmer)s?(?:name|number|nr|no)?"
+)
+_CODES = re.compile(r"sid|pid|uin|ssn|roll(?:no|number)?|zip|plz|postcode|matric|matrikel|\w+(?:nummer|number|nr|code)")
+_AMOUNTS: dict[Role, re.Pattern[str]] = {
+    "budget": re.compile(
+        r"(?:initial|starting|total|monthly|weekly|annual|spending|pocket|available)?(?:income|money|endowment|wealth|"
+        r"cash|fund|allowance|balance|credit|token|einkommen|geld|revenu|presupuesto)s?(?:available|tospend)?"
+    ),
+    "supply": re.compile(
+        r"(?:total|available|in|numberof)?(?:quantity|quantities|qty|stock|unit|inventory|seat|copies|amount|"
+        r"available|availability|endowment|menge|bestand|quantité|cantidad)s?(?:available|instock|onhand|forsale)?"
+    ),
+}
+_CORNER = re.compile(r"[\\/|]| (?:by|x|×|vs\.?) ", re.IGNORECASE)
+
 
 def role(heading: str) -> Role:
     """What `heading` announces, in any letter case, in the plural, or with a unit or "id" after it."""
@@ -58,5 +76,58 @@ def names_ids(heading: str) -> bool:
 
 def names_rows(heading: str) -> bool:
     """Whether `heading`, over a table's first column, says that the column holds names."""
-    corner = re.split(r"[\\/]", heading)[0]  # as in "buyer\good"
-    return role(corner) in ("buyer", "name", "index") or names_ids(heading)
+    corner = _CORNER.split(heading)[0]
+    return role(corner) in ("buyer", "name", "index") or names_ids(heading) or names_parties(corner)
+
+
+def names_goods(heading: str) -> bool:
+    r"""Whether `heading`, over a table's first column, is like "Item" or "Good \ Buyer"."""
+    return role(_CORNER.split(heading)[0]) == "good"
+
+
+def names_both(heading: str) -> bool:
+    r"""Whether `heading` is like "Room \ Tenant", which says that buyers run across the top."""
+    down, *across = _CORNER.split(heading)
+    return (
+        bool(across) and names_rows(across[-1]) and role(across[-1]) not in ("name", "index") and not names_rows(down)
+    )
+
+
+def names_parties(heading: str) -> bool:
+    """Whether `heading` is like "Team" or "Tenant"."""
+    return _PARTIES.fullmatch(_word(heading)) is not None
+
+
+def names_codes(heading: str) -> bool:
+    """Whether `heading` is like "SID" or "Zip". A "Roll" may be a good too, so the cells must agree."""
+    return _CODES.fullmatch(_word(heading)) is not None
+
+
+def hints_at(heading: str, amount: Role) -> bool:
+    """Whether `heading` may mean a "budget", as "Income" may, or a "supply", as "Stock" may."""
+    return _AMOUNTS[amount].fullmatch(_word(heading)) is not None
+
+
+def mentions_total(heading: str) -> bool:
+    """Whether `heading` is like "Class average", or for that matter "Total Recall"."""
+    return len(heading) <= _LONGEST and any(_ROLES.get(w) == "total" for w in re.findall(r"\w+", heading.casefold()))
+
+
+def name_parts(headings: list[str]) -> list[int]:
+    """The columns of given, middle and family names, in that order, if the headings split a name."""
+    words = list(map(_word, headings))
+    given, middle, family, either = (
+        [k for k, word in enumerate(words) if word in spellings][:1]
+        for spellings in (
+            ("firstname", "first", "givenname", "forename", "vorname", "prénom", "prenom", "voornaam"),
+            ("middlename", "middle", "middleinitial"),
+            ("lastname", "last", "familyname", "surname", "nachname", "apellido", "cognome", "achternaam"),
+            ("name", "nom", "nombre", "nome", "naam"),
+        )
+    )
+    parts = (given or either), (family or either)
+    return [*parts[0], *middle, *parts[1]] if all(parts) and parts[0] != parts[1] else []
+
+
+def _word(heading: str) -> str:
+    return "" if len(heading) > _LONGEST else _SEPARATORS.sub("", _UNIT.sub("", heading.strip().casefold()))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from market_abm.errors import InputError
 from market_abm.readers.cells import as_id, is_padded, is_whole
 from market_abm.readers.columns import Columns, counts_from, largest
-from market_abm.readers.headings import Role, names_ids, role
+from market_abm.readers.headings import Role, names_codes, names_ids, role
 from market_abm.readers.options import setting
 
 Triple = tuple[int, int, int]
@@ -89,6 +89,11 @@ def _cells_say_long(table: Columns, columns: list[int]) -> bool:
         return False
     if role(table.headings[first]) == "value":
         return table.is_text(second) and table.is_text(third)
+    if second in table.name_parts() or (table.is_remark(first) and table.is_remark(second)):
+        return False
+    coded = role(table.headings[first]) in ("name", "buyer") and names_codes(table.headings[second])
+    if coded and len(set(buyers)) == len(buyers) and role(table.headings[third]) != "value":
+        return False
     extras = [k for k in columns[3:] if role(table.headings[k]) not in ("budget", "supply")]
     timed = bool(extras) and all(table.is_times(k) or table.is_text(k) for k in extras)
     repeats = len(set(buyers)) < len(buyers), len(set(goods)) < len(goods)
@@ -99,7 +104,7 @@ def _cells_say_long(table: Columns, columns: list[int]) -> bool:
     if not all(map(is_whole, goods)) or not (table.is_text(first) or all(map(is_whole, buyers))):
         return False
     if names_ids(table.headings[second]) or any(map(is_padded, goods)):
-        return not extras or timed or any(repeats)
+        return not extras or timed or repeats[0] or (repeats[1] and not table.is_text(first))
     stamped = timed and not table.is_times(third) and any(map(table.is_times, extras))
     if table.header is None and (stamped or (table.grid.delimiter == "::" and (timed or not extras))):
         return True

@@ -16,6 +16,7 @@ class Reading:
     max_values: int = limits.MAX_VALUES
     max_unpacked: int = limits.MAX_UNPACKED_BYTES
     notes: list[str] = field(default_factory=list)
+    wanted: str = ""  # what a second file is read for: "budget", "supply" or "label"
 
     def note(self, remark: str) -> None:
         """Add a remark to the notice, once."""

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from market_abm import limits
-from market_abm.errors import InputError, counted, printable
+from market_abm.errors import InputError, counted, listed, printable
 from market_abm.market import Market
 from market_abm.numeric import to_fraction
 from market_abm.readers import lookups
@@ -134,7 +134,7 @@ def _looked_up(axis: Axis, noun: str, amounts_file: str | None, labels_file: str
     for path, wanted in ((amounts_file, amount), (labels_file, "label")):
         if path is None:
             continue
-        second = Reading(printable(path), shared)
+        second = Reading(printable(path), shared, wanted=wanted)
         pairs, delimiter = read_pairs(read_bytes(path), second, lookups.names_on(axis, noun), wanted)
         if wanted == "label":
             axis, what = lookups.with_labels(axis, pairs, noun, second), f"labels of {noun}s"
@@ -147,6 +147,9 @@ def _looked_up(axis: Axis, noun: str, amounts_file: str | None, labels_file: str
         for k in np.flatnonzero(~(numbers >= 0 if noun == "buyer" else numbers > 0))[:1]:
             fault = "missing" if np.isnan(numbers[k]) else f"{numbers[k]:g}"
             cure = "0 or a positive number" if noun == "buyer" else "a positive number"
+            if fault == "missing" and source is reading and axis.unit and k in (0, len(axis) - 1):
+                other = "supply" if noun == "buyer" else "budget"
+                cure += f'. If this {axis.unit} is the {other}, name it "{other}"'
             raise source.error(f"the {amount} is {fault}. Give every {noun} {cure}.", axis.place(k))
     return axis
 
@@ -192,7 +195,15 @@ def _table(draft: Draft, reading: Reading) -> Table:
         if empty.any():
             valuations[empty] = 0.0
             reading.note(f"{counted(int(empty.sum()), 'empty cell')} read as 0")
-    notice = "; ".join([f"Read {reading.name} as a {draft.layout} of {size}", *reading.notes]) + "."
+    remarks = [f"Read {reading.name} as a {draft.layout} of {size}"]
+    if goods := draft.columns.shown:
+        remarks.append(f"good{'s' * (m > 1)} {listed(goods, 4 if m == 4 else 3)}")
+    remarks += reading.notes
+    if absent := [
+        what for what, axis in (("budgets", draft.rows), ("supplies", draft.columns)) if axis.amounts is None
+    ]:
+        remarks.append(f"no {' or '.join(absent)} in the file")
+    notice = "; ".join(remarks) + "."
     budgets, supplies = (None if a.amounts is None else _plainest(a.amounts) for a in (draft.rows, draft.columns))
     return Table(_plainest(valuations), draft.rows.shown, draft.columns.shown, budgets, supplies, notice, reading.name)
 

@@ -106,16 +106,30 @@ def _undecodable(data: bytes, position: int, name: str, known: str | None, optio
         return InputError(f"{name}: byte {position + 1:,} is not valid {known}. Save the file again as UTF-8.")
     if _BINARY.search(data[:4096].decode("latin-1")):
         return _not_text(name)
-    line = data.count(b"\n", 0, position) + 1
+    line = max(data.count(end, 0, position) for end in (b"\n", b"\r")) + 1
     cure = "Save it as UTF-8"
     if option:
-        from charset_normalizer import from_bytes  # slow to import, and rarely needed
-
-        pages = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950, 850)] + ["gb18030", "mac_roman"]
         start = data.rfind(b"\n", 0, position) + 1
-        guess = from_bytes(data[start : start + _SAMPLE], cp_isolation=pages).best()
-        cure += f", or name its code page, such as {option.format(guess.encoding if guess else 'cp1252')}"
+        (first, word), *others = _likely_pages(data[start : start + _SAMPLE]).items()
+        cure += f", or name its code page: {option.format(first)} reads {quoted(word, 20)}"
+        cure += "".join(f", {page} reads {quoted(word, 20)}" for page, word in others)
     return InputError(f"{name}, line {line}: the text is not UTF-8, and its encoding cannot be told for sure. {cure}.")
+
+
+def _likely_pages(sample: bytes) -> dict[str, str]:
+    """A few code pages, the likeliest first, each with its reading of a word by which the user can choose."""
+    from charset_normalizer import from_bytes  # slow to import, and rarely needed
+
+    # A table has too little prose for the library to tell the Latin code pages apart.
+    western = [page for page in ("mac_roman", "cp850") if not _NOT_WESTERN.search(sample.decode(page))]
+    pages = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950, 850)] + ["gb18030", "mac_roman"]
+    guesses = [guess.encoding for guess in from_bytes(sample, cp_isolation=pages)][:1]
+    words: dict[str, str] = {}
+    for page in (*western, *guesses, "cp1250", "cp1251", "cp1252", "mac_roman"):
+        word = re.search(r"[A-Za-z]{0,12}[^\x00-\x7f][^\s,;|]*", sample.decode(page, errors="replace"))
+        if word and word[0] not in words.values():
+            words[page] = word[0]
+    return dict(list(words.items())[:4]) or {"cp1252": ""}
 
 
 def _not_text(name: str) -> InputError:

@@ -4,26 +4,30 @@ from __future__ import annotations
 
 import numpy as np
 
-from market_abm.errors import listed, quoted
+from market_abm.errors import listed
 from market_abm.readers.amounts import NumberReader
 from market_abm.readers.cells import as_id, is_number, is_padded, is_whole, name_in
-from market_abm.readers.columns import Columns, counts_from, looks_like_ids
+from market_abm.readers.codes import without_codes
+from market_abm.readers.columns import Columns, counts_from, largest, looks_like_ids
 from market_abm.readers.draft import Axis, Draft, is_empty
 from market_abm.readers.grid import Block
-from market_abm.readers.headings import names_ids, names_rows, role
+from market_abm.readers.headings import names_both, names_goods, names_ids, names_parties, names_rows, role
 from market_abm.readers.options import setting
 
 
 def read_wide(table: Columns) -> Draft:
     reading = table.reading
-    name_column = _name_column(table)
-    used = _value_columns(table, name_column)
+    naming = _name_parts(table, _name_column(table))
+    name_column = min(naming, default=None)
+    used = [k for k in _value_columns(table, name_column) if k not in naming]
+    if naming and reading.options.columns is None:
+        used = without_codes(table, used)
     numbers = NumberReader(reading, table.grid.delimiter)
     parts, places, names = [], [], []
     for block in table.blocks(len(used)):
         places += block.numbers
         reading.check_shape(len(places) - 2, len(used) - 2, (len(places) - 2) * max(len(used) - 2, 1))  # 2 margins
-        names += _names(block, name_column, table.live[0])
+        names += _names(block, naming, table.live[0])
         parts.append(_values(block, used, table, numbers, name_column))
     if not parts or not used:
         raise reading.empty()
@@ -36,8 +40,8 @@ def read_wide(table: Columns) -> Draft:
     headings = [table.headings[k] for k in used] if table.header else None
     columns = Axis(np.array(used) + 1, headings, "column", numbered=_counts(headings or [], (0,)))
     reading.note(f"header in row {table.header[0]}" if table.header else "no header")
-    reading.note("no name column" if name_column is None else f"names in {table.label(name_column)}")
-    if ignored := sorted({*table.live, *table.ignored} - {*used, name_column}):
+    reading.note("no name column" if name_column is None else f"names in {table.labels(naming)}")
+    if ignored := sorted({*table.live, *table.ignored} - {*used, *naming}):
         reading.note(f"{table.labels(ignored)} ignored")
     return Draft("wide table", values, rows, columns)
 
@@ -52,12 +56,12 @@ def _name_column(table: Columns) -> int | None:
         return first if options.name_column else None
     if options.name_column is not None:
         return table.find(options.name_column, "name_column")
-    candidates = [k for k in table.live if not _is_remark(table, k)]
+    candidates = [k for k in table.live if not table.is_remark(k)]
     if len(candidates) < 2:
         return None
     first, second = candidates[:2]
     heading, cells = table.headings[first], table.cells(first)
-    holds_goods = role(heading) == "good" and (table.is_text(first) or names_ids(heading))
+    holds_goods = names_both(heading) or (names_goods(heading) and (table.is_text(first) or names_ids(heading)))
     if holds_goods and options.goods_in_rows is None:
         raise table.reading.error(
             f"the heading suggests that goods are in rows. Use {setting('goods_in_rows', 'true')} if they are, or "
@@ -72,9 +76,13 @@ def _name_column(table: Columns) -> int | None:
     is_index = table.header is not None and heading in ("", "Unnamed: 0") and all(map(is_whole, cells))
     if is_index and len(candidates) > 2 and (names_rows(table.headings[second]) or table.is_text(second)):
         return second
-    if table.is_text(first) or names_rows(heading) or (table.header and not heading):
+    # "Family" may head a good, so its numbers must look like the numbers of rows.
+    party = names_parties(heading) and not names_ids(heading)
+    distinct = all(map(is_whole, cells)) and len(set(cells)) == len(cells)
+    says_names = distinct and counts_from(sorted(cells, key=int)) is not None if party else names_rows(heading)
+    if table.is_text(first) or holds_goods or says_names or (table.header and not heading):
         return first
-    if options.goods_in_rows and role(heading) == "good":
+    if options.goods_in_rows and names_goods(heading):
         return first
     if any(role(row[first]) in ("budget", "supply") for _, row in table.grid.sample[1:] if len(row) > first):
         return first
@@ -83,21 +91,27 @@ def _name_column(table: Columns) -> int | None:
     others = [cell for k in candidates[1:] for cell in table.cells(k) if cell]
     if cells and all(map(is_whole, cells)) and any(map(is_padded, cells)) and not any(map(is_padded, others)):
         return first
-    if looks_like_ids(list(map(as_id, cells)), list(map(as_id, others)), shortest_run=4 if table.header else 3):
+    run = 4 if table.header else 3
+    if (party and distinct) or looks_like_ids(list(map(as_id, cells)), list(map(as_id, others)), shortest_run=run):
         raise table.reading.error(
             f"{listed(cells, 3)} may be ids or values. Use {setting('name_column', 'true')} if they name the rows, or "
             f"{setting('name_column', 'false')} if they are values.",
             table.label(first),
         )
+    if table.header and len(cells) > 1 and counts_from(cells) == 1 and largest(others) > len(cells):
+        table.reading.note(
+            f"{table.label(first)} read as values (if it numbers rows, {setting('name_column', 'true')})"
+        )
     return None
 
 
-def _is_remark(table: Columns, column: int) -> bool:
-    """Whether a column holds times, addresses or comments, as the exports of web forms do."""
-    heading = table.headings[column]
-    if role(heading) != "remark":
-        return False
-    return "stamp" in heading.lower() or table.is_times(column) or not any(map(is_number, table.cells(column)))
+def _name_parts(table: Columns, name_column: int | None) -> list[int]:
+    """The columns to join as the rows' names. An id is kept where full names repeat."""
+    parts = table.name_parts() if table.reading.options.name_column is None else []
+    names = list(zip(*map(table.cells, parts), strict=True))
+    if parts and (name_column in parts or len(set(names)) == len(names)):
+        return parts
+    return [] if name_column is None else [name_column]
 
 
 def _value_columns(table: Columns, name_column: int | None) -> list[int]:
@@ -114,19 +128,22 @@ def _value_columns(table: Columns, name_column: int | None) -> list[int]:
         if name_column is not None and k < name_column and table.header and (not heading or names_rows(heading)):
             return True
         counts = role(heading) == "index" and counts_from(table.cells(k)) is not None
-        return names_ids(heading) or counts or (names_rows(heading) and table.is_text(k)) or _is_remark(table, k)
+        names = (names_rows(heading) and table.is_text(k)) or (role(heading) == "name" and not any(table.cells(k)))
+        return names_ids(heading) or counts or names or table.is_remark(k)
 
     if options.name_column is False:
         return [k for k in others if k == table.live[0] or not describes_rows(k)]
     return [k for k in others if not describes_rows(k)]
 
 
-def _names(block: Block, name_column: int | None, first: int) -> list[str]:
+def _names(block: Block, naming: list[int], first: int) -> list[str]:
     """The rows' names. The label of a totals or supply row may stand in the first column, whatever else it holds."""
-    names = [""] * len(block.numbers) if name_column is None else list(map(name_in, block.cells[:, name_column]))
-    if name_column != first:
+    names = list(map(name_in, block.cells[:, naming[0]])) if naming else [""] * len(block.numbers)
+    for column in naming[1:]:
+        names = [f"{name} {name_in(cell)}".strip() for name, cell in zip(names, block.cells[:, column], strict=True)]
+    if first not in naming:
         labels = {cell for cell in set(block.cells[:, first]) if cell[:1].isalpha()}
-        labels = {cell for cell in labels if role(cell) == "total" or (name_column is not None and role(cell))}
+        labels = {cell for cell in labels if role(cell) == "total" or (naming and role(cell))}
         for k, cell in enumerate(block.cells[:, first] if labels else ()):
             if cell in labels and not names[k]:
                 names[k], block.cells[k, first] = name_in(cell), ""
@@ -145,9 +162,7 @@ def _values(
         if name_column is None and column == table.live[0] and not any(map(is_number, table.cells(column))):
             return f" If the column holds names, use {setting('name_column', 'true')}."
         if table.is_text(column):
-            heading = table.headings[column]
-            shown = heading if heading.isidentifier() else quoted(heading) if heading else str(column + 1)
-            return f" To leave the column out, use {setting('ignore_columns', shown)}."
+            return f" To leave the column out, use {setting('ignore_columns', table.argument(column))}."
         if number == table.grid.sample[min(1, len(table.grid.sample) - 1)][0] and not any(map(is_number, cells)):
             return f" If the table starts here, use {setting('skip_rows', str(number - 1))}."
         return ""

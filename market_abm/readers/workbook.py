@@ -15,6 +15,7 @@ from market_abm import limits
 from market_abm.errors import InputError, listed, quoted, suggestion
 from market_abm.readers.cells import Stored, is_number, is_whole
 from market_abm.readers.grid import Grid, Row
+from market_abm.readers.headings import role
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
 
@@ -71,19 +72,35 @@ def _chosen_sheet(book: Any, reading: Reading) -> Any:
             return sheet
         raise reading.error(f"there is no sheet {quoted(wanted)}. {suggestion(wanted, titles)}")
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+    second = []
+    if reading.wanted:
+        visible = [sheet for sheet in visible if _purpose(sheet.title) == reading.wanted] or visible
+    else:  # a workbook may be its own second file
+        options = reading.options
+        files = {"budget": options.budgets_file, "supply": options.supplies_file}
+        files["label"] = options.buyer_labels_file or options.good_labels_file
+        second = [title for title in titles if files.get(_purpose(title))]
+        visible = [sheet for sheet in visible if sheet.title not in second] or visible
     if len(visible) > 1:
         tops = [[cells for _, cells in islice(_rows(sheet, None, False, reading), 100)] for sheet in visible]
         tables = [k for k, top in enumerate(tops) if any(is_number(cell) for row in top for cell in row)]
         tables = tables or [k for k, top in enumerate(tops) if top] or [0]
         if len(tables) > 1:
-            raise reading.error(
-                f"the sheets {listed(titles[sheets.index(visible[k])] for k in tables)} each hold a table. Choose one, "
-                f"as in {setting('sheet', quoted(visible[tables[0]].title))}."
-            )
+            cure = f"Choose one, as in {setting('sheet', quoted(visible[tables[0]].title))}."
+            if reading.wanted:
+                cure = f"Name the one to use {quoted(reading.wanted)}, or save it as a file of its own."
+            elif any(_purpose(visible[k].title) in ("budget", "supply") for k in tables):
+                cure += " To use a sheet of budgets or supplies, give this workbook as budgets_file or supplies_file."
+            raise reading.error(f"the sheets {listed(visible[k].title for k in tables)} each hold a table. {cure}")
         visible = [visible[tables[0]]]
-    if others := [title for title in titles if title != visible[0].title]:
+    if not reading.wanted and (others := [title for title in titles if title not in (visible[0].title, *second)]):
         reading.note(f"sheet{'s' * (len(others) > 1)} {listed(others, 3)} ignored")
     return visible[0]
+
+
+def _purpose(title: str) -> str:
+    """What a sheet's name says that it holds."""
+    return "label" if role(title) == "name" else role(title)
 
 
 def _rows(sheet: Any, formulas: Any, stale: bool, reading: Reading) -> Iterator[Row]:

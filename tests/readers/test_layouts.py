@@ -244,9 +244,10 @@ def test_shift_raises_only_the_values_that_are_given():
 
 def test_the_notice_says_how_the_table_was_read():
     assert read("Poll\nid,name,tea,cake,budget\n5,Ann,,2,60\n9,Bob,2,,40\nTotal,,2,2,100").notice == (
-        'Read values.csv as a wide table of 2 buyers and 2 goods; 1 title line skipped ("Poll"); header in row 2; '
+        'Read values.csv as a wide table of 2 buyers and 2 goods; goods "tea", "cake"; 1 title line skipped ("Poll"); '
+        "header in row 2; "
         'names in column "name"; column "id" ignored; budgets from column 5 ("budget"); totals in row 5 ("Total") '
-        "ignored; 2 empty cells read as 0."
+        "ignored; 2 empty cells read as 0; no supplies in the file."
     )
     assert '"Tea" and "tea" read as different names' in read("buyer,good,value\na,Tea,1\nb,tea,1").notice
 
