@@ -19,6 +19,7 @@ from market_abm.adversary.witness import WITNESS, witness_document, write_witnes
 from market_abm.engine.tie_log import TieBreak
 from market_abm.errors import counted, one_of, printable
 from market_abm.numeric import plain_data
+from market_abm.rules.demand import DEFAULT_TOLERANCE
 from market_abm.run import Run
 from market_abm.settings import Settings
 from market_abm.storage import folders, tables
@@ -105,8 +106,10 @@ class Exploration:
         """What a reader should know before trusting the value."""
         search, notices = self._search, []
         if self._why_floats:
-            slack = f"options within {self.settings.tolerance:g} of the best count as ties"
+            slack = f"options within {self.settings.tolerance:.15g} of the best count as ties"
             notices.append(f"{self._why_floats.rstrip('.')}, so the search is in floats, where {slack}.")
+        elif self.arithmetic == "float" and self.settings.tolerance < DEFAULT_TOLERANCE:
+            notices.append(f"In floats, rounding can hide true ties at a tolerance under {DEFAULT_TOLERANCE:g}.")
         if self.diverged:
             scored = "unless all do, they are left out" if search.objective.at_end else "they count up to that step"
             notices.append(f"Trajectories diverge and end in {counted(self.diverged, 'state')}; {scored}.")

@@ -16,6 +16,7 @@ from market_abm.adversary.search import Search, TooLong
 from market_abm.adversary.subjects import Source, Subject
 from market_abm.errors import InputError, one_of
 from market_abm.numeric import Number, to_fraction, whole
+from market_abm.rules.demand import DEFAULT_TOLERANCE
 from market_abm.settings import Settings
 
 MAX_DEPTH, MAX_SPLITS, MAX_STATES = 100_000, 1_000, 5_000_000
@@ -81,6 +82,14 @@ def explore(
     def resolved(kind: str) -> Settings:
         return subject.model(arithmetic=kind).settings
 
+    def fall_back(reason: str) -> Exploration:
+        """Search in floats, with room for rounding, so that a tie in fractions is still a tie."""
+        floats = resolved("float")
+        if floats.tolerance != DEFAULT_TOLERANCE:
+            tolerance = to_fraction(floats.tolerance) + to_fraction(DEFAULT_TOLERANCE)
+            floats = subject.model(arithmetic="float", tolerance=tolerance).settings
+        return search(floats, reason)
+
     if arithmetic == "float":
         return search(resolved("float"))
     try:
@@ -89,17 +98,17 @@ def explore(
         if arithmetic == "exact":
             raise
         reason = str(error).removeprefix(f"{scenario.label}: " if scenario else "").removeprefix("initial_prices: ")
-        return search(resolved("float"), reason[0].upper() + reason[1:].split(". ")[0])
+        return fall_back(reason[0].upper() + reason[1:].split(". ")[0])
     asked_for = arithmetic == "exact" or (scenario is not None and scenario.spec.arithmetic == "exact")
     if not asked_for and _looks_rounded(exact):
-        return search(resolved("float"), "The numbers given are already rounded")
+        return fall_back("The numbers given are already rounded")
     try:
         return search(exact)
     except TooLong as error:
         reason = f"A price needs more than {exact.max_digits:,} digits at step {error.args[0]}"
         if arithmetic == "exact":
             raise InputError(f"{reason}. Use a smaller depth, a larger max_digits, or floats.") from None
-    return search(resolved("float"), reason)
+    return fall_back(reason)
 
 
 def _default_states(game: Game) -> int:

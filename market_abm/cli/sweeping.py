@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 from itertools import islice
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -88,9 +88,11 @@ def _describe(printer: Printer, results: Results) -> None:
     printer.line(summary["title"], "bold")
     printer.table(header, rows, f"The first {_MOST_ROWS} of {grid.size:,} runs." * (grid.size > _MOST_ROWS))
     facts = [("Runs", ", ".join(f"{count:,} {status}" for status, count in summary["statuses"].items()))]
-    stopped = next((row for row in results.rows() if row["status"] != "completed"), None)
-    if stopped:
-        facts.append((f"Run {stopped['run']}", stopped["message"]))
+    stopped: dict[str, Any] = {}  # the first run of each status
+    for row in results.rows():
+        if row["status"] != "completed":
+            stopped.setdefault(row["status"], row)
+    facts += [(f"Run {row['run']} {status}", row["message"]) for status, row in stopped.items()]
     printer.facts([*facts, ("Results", str(results.folder / "results.csv"))])
     printer.result(summary | {"folder": str(results.folder)})
     if any(row["certified"] is False for row in results.rows()):
@@ -101,7 +103,7 @@ def _describe(printer: Printer, results: Results) -> None:
             'Use a random market, or ties.rule = "random" in a market that has ties.'
         )
     if stopped and list(summary["statuses"]) == ["failed"]:
-        console.complain(f"Every run failed. {stopped['message']}")
+        console.complain(f"Every run failed. {stopped['failed']['message']}")
         raise typer.Exit(console.EXIT_BAD_INPUT)
 
 

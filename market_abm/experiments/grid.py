@@ -50,7 +50,10 @@ class Grid:
         self.shape = (*(len(axis.cases) for axis in self.axes), self.replications)
         self.size = math.prod(self.shape)
         if self.size > MAX_RUNS:
+            # A list is read only until it is too long, so its true length is unknown.
+            cut_short = any(len(axis.cases) > MAX_RUNS for axis in self.axes)
             factors = " x ".join(f"{count:,}" for count in self.shape if count > 1)
+            factors = f"more than {MAX_RUNS:,}" if cut_short else factors
             raise InputError(
                 f"[sweep]: the grid is too large: {factors} runs, and the limit is {MAX_RUNS:,}. "
                 "Use fewer values or replications, or split it into several sweeps."

@@ -127,4 +127,6 @@ def uploaded(data: bytes, name: str, options: str, utility: str) -> tuple[Docume
         raise InputError(str(error).replace(_READ_OPTION, "the reading option ")) from None
     limits.check_market_size(*table.valuations.shape)
     market: Market = table.to_market(utility=utility)
-    return {"title": name, "market": inline_market(market)}, table.notice
+    return {"title": name, "market": inline_market(market)}, table.notice.replace(
+        "Read Your table ", "Read your table ", 1
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 
 Place: TypeAlias = tuple[int, float]
 _WORST, _REACHED, _CYCLE = COLOURS[1], COLOURS[0], COLOURS[2]
-_MOST_PANELS, _MOST_STEPS, _MOST_STATES, _MOST_CAPTIONS = 6, 40, 60, 14
+_MOST_PANELS, _MOST_STEPS, _MOST_STATES, _MOST_CAPTIONS, _MOST_LINES = 6, 40, 60, 14, 4
 
 
 def fan_chart(
@@ -153,11 +154,20 @@ def _caption_choices(axes: Axes, run: Run, choices: Sequence[TieBreak], route: S
         return
     for step, ((_, start), (_, end)) in enumerate(pairwise(route)):
         if ties := [tie for tie in choices if tie.step == step]:
-            chosen = dict.fromkeys(run.market.option_name(option) for tie in ties for option in tie.shares)
-            what = "\n".join(label(name, 10) for name in chosen) if len(chosen) <= 3 else counted(len(ties), "tie")
+            chosen = dict.fromkeys(_choice(run, tie) for tie in ties)
+            what = "\nand\n".join(chosen) if any(len(tie.shares) > 1 for tie in ties) else "\n".join(chosen)
+            what = what if what.count("\n") < _MOST_LINES else counted(len(ties), "tie")
             text = what + f"\n(of {len(ties[0].options)})" * (len(ties) == 1)
             place, box = (step + 0.5, (start + end) / 2), {"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 1}
             axes.annotate(text, place, (0, 9), textcoords="offset points", ha="center", size=8, color=_WORST, bbox=box)
+
+
+def _choice(run: Run, tie: TieBreak) -> str:
+    """A line for each option taken, with its share of the budget unless that is the whole."""
+    return "\n".join(
+        f"{Fraction(share).limit_denominator()} " * (share != 1) + label(run.market.option_name(option), 10)
+        for option, share in tie.shares.items()
+    )
 
 
 def fall_chart(run: Run) -> Figure:

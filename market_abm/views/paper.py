@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from market_abm.run import Run
+
+_MARKS = 4
 
 
 class Plate(NamedTuple):
@@ -47,7 +50,8 @@ class Panel(NamedTuple):
 def panels(title: str, rows: Sequence[Sequence[Panel]], log_steps: bool = False, nested: bool = False) -> Figure:
     """A grid of panels, whose lines have the same names in the same order.
 
-    With `nested`, each line is thinner than the one before, so that lines that coincide can all be seen.
+    With `nested`, each line is thinner than the one before, so that lines that coincide can all be seen. Each also
+    has marks of its own, and one that repeats an earlier line has only those, since two colours would blend.
     """
     columns = len(rows[0])
     page = new_figure(max(3.1 * columns, 9), 1.2 + (2.5 if len(rows) > 1 else 3) * len(rows), title)
@@ -59,9 +63,11 @@ def panels(title: str, rows: Sequence[Sequence[Panel]], log_steps: bool = False,
             )
             for number, (line, colour) in enumerate(zip(panel.lines, COLOURS, strict=False)):
                 shown = np.searchsorted(line.curve[0], panel.until) + 1 if panel.until else None
-                draw_curve(
-                    axes, line.curve[:, int(log_steps) : shown], colour, linewidth=2.6 * 0.55**number if nested else 1
-                )
+                curve = line.curve[:, int(log_steps) : shown]
+                if nested:
+                    _draw_marks(axes, curve, number, len(panel.lines))
+                if not (nested and any(np.array_equal(line.curve, other.curve) for other in panel.lines[:number])):
+                    draw_curve(axes, curve, colour, linewidth=2.6 * 0.55**number if nested else 1)
                 if line.fall_steps:
                     steps, errors = line.curve[:2, line.curve[0] <= line.fall_steps]
                     draw_fit(axes, steps, errors, line.rate, color=INK, linewidth=0.7)
@@ -70,9 +76,21 @@ def panels(title: str, rows: Sequence[Sequence[Panel]], log_steps: bool = False,
             if log_steps:
                 axes.set_xscale("log")
     names = [line.name for line in rows[0][0].lines]
-    keys = [Line2D([], [], color=colour, linewidth=2) for colour in COLOURS[: len(names)]]
+    keys = [Line2D([], [], color=COLOURS[k], linewidth=2, **(_mark(k) if nested else {})) for k in range(len(names))]
     page.legend(keys, names, loc="outside lower center", ncols=len(names), frameon=False)
     return page
+
+
+def _mark(number: int) -> dict[str, Any]:
+    return {"marker": "osD^"[number % 4], "markersize": 6, "markeredgecolor": "white"}
+
+
+def _draw_marks(axes: Axes, curve: np.ndarray, number: int, lines: int) -> None:
+    """A few marks along a curve, at other steps than those of the panel's other lines."""
+    if curve.size:
+        places = (np.arange(_MARKS) + (number + 0.5) / lines) / _MARKS
+        steps, errors = curve[:2, np.searchsorted(curve[0], places * curve[0, -1])]
+        axes.plot(steps, positive(errors), color=COLOURS[number], linestyle="", zorder=3, **_mark(number))
 
 
 def floors_and_limits(markets: Sequence[tuple[str, pd.DataFrame]]) -> Figure:

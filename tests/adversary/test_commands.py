@@ -100,3 +100,15 @@ def test_near_ties_matter_only_with_a_wide_tolerance():
 def test_spend_or_keep():
     runs = compare("spend-or-keep", ["first", "last", "clearing"], 1).runs
     assert [run.final_prices[0] for run in runs.values()] == pytest.approx([2.2, 1.9, 2])
+
+
+@pytest.mark.parametrize("steps", [0, 20, 120, 670])
+def test_the_comparison_figure_never_crowds_a_panel(steps):
+    market, rules = Market([[2, 2, 1], [1, 2, 2]]), ["first", "last", "split"]
+    compared = compare(market, rules, steps=steps, step_size=0.01)
+    panels = compared.plot().axes
+    assert max(len(line.get_xdata()) for axes in panels for line in axes.lines if line.get_zorder() > 1) <= 60
+    endings = panels[2:]
+    assert [axes.get_title("left") for axes in endings] == rules * (steps > 100)
+    for axes, run in zip(endings, compared.runs.values(), strict=False):
+        assert axes.lines[0].get_ydata().tolist() in run.float_prices[-30:].T.tolist()

@@ -16,6 +16,7 @@ from market_abm import Scenario, load_scenario
 from market_abm.cli import classroom
 from market_abm.lab import limits, scenarios
 from market_abm.lab.gate import Gate
+from market_abm.lab.scenarios import uploaded
 from market_abm.scenario.documents import with_settings
 
 CAFE = {"steps": 5, "market": {"valuations": [[8, 4, 2], [2, 6, 5]], "budgets": [60, 40]}}
@@ -211,3 +212,8 @@ def test_a_busy_port_and_a_missing_extra_are_clear_errors(cli, monkeypatch):
     monkeypatch.setattr(classroom, "find_spec", lambda name: None)
     missing = cli("lab")
     assert (missing.code, 'pip install ".[lab]"' in missing.err) == (2, True)
+
+
+def test_a_pasted_table_is_named_in_lower_case_within_a_sentence():
+    document, notice = uploaded(b"buyer,tea,cake\nAnn,1,2\nBob,2,1\n", "Your table", "", "linear")
+    assert (document["title"], notice.partition(" as ")[0]) == ("Your table", "Read your table")

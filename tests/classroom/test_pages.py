@@ -63,6 +63,7 @@ def test_a_report_keeps_names_as_text_and_may_not_call_out(report, visit, lab_ad
     expect(page.locator("#words strong")).to_have_text(AWKWARD_BUYERS + AWKWARD_GOODS)
     expect(page.locator(".envy tbody th")).to_have_text(AWKWARD_BUYERS)
     expect(page.locator("#path .overlay text").nth(1)).to_contain_text("$5 $meal")
+    expect(page.locator("#path-note")).to_contain_text("zoomed: labels give each corner's share")
     expect(page.locator("#flows .tied")).to_have_count(2)
     expect(page.locator("img")).to_have_count(0)
     assert visit.faults == []

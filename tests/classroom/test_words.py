@@ -6,7 +6,8 @@ from fractions import Fraction
 
 import pytest
 
-from market_abm import Buyer, Event, Market, MarketModel
+from market_abm import Buyer, Event, Market, MarketModel, load_scenario
+from market_abm.views.viewer.findings import observations
 from market_abm.views.viewer.phrases import closeness, number, told_apart
 from market_abm.views.viewer.story import story
 from tests.classroom.test_rounds import random_case
@@ -144,3 +145,28 @@ def test_numbers():
     ]
     assert told_apart(1 + Fraction(1, 10**30), Fraction(1)) == ("just over 1", "1")
     assert closeness(0.01901) == "every price is within 2% of equilibrium"
+
+
+@pytest.mark.parametrize("budget", [0.5, 1, 2])
+def test_a_small_budget_is_not_called_all_1(budget):
+    assert f"spends its whole budget of {budget} on tea" in words(cafe(budgets=[budget, 40]))
+
+
+@pytest.mark.parametrize(
+    ("limits", "expected"),
+    [
+        ({"price_ceiling": 2.5}, ["The price ceiling of 2.5 keeps c from its equilibrium price."]),
+        ({"price_floor": 2.5}, ["The price floor of 2.5 keeps a and b from their equilibrium prices."]),
+        ({"price_floor": 1, "price_ceiling": 3}, []),
+    ],
+)
+def test_a_binding_price_limit_is_named(limits, expected):
+    # One buyer's equilibrium prices are in proportion to its values: 1, 2 and 3. Nobody wants d.
+    market = Market([[1, 2, 3, 0]], [6], goods=list("abcd"))
+    run = MarketModel(market, step_size=0.01, initial_prices=2.5, **limits).run(20)
+    assert [sentence for sentence in observations(run) if " keeps " in sentence] == expected
+
+
+def test_more_steps_are_not_advised_when_a_limit_binds():
+    run = load_scenario("lesson-1-bang-per-buck", {"auctioneer.price_ceiling": 3.5}).run()
+    assert list(observations(run))[1:] == ["The price ceiling of 3.5 keeps coffee from its equilibrium price."]

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from market_abm.experiments.paper.evidence import arrival, of_all
 from market_abm.experiments.paper.parts import PARTS
 from market_abm.theory.observed import observe
+from market_abm.views.paper import Line, Panel, panels
+from market_abm.views.style import COLOURS
 
 CLAIMS = {claim.name: claim for part in PARTS for claim in part.claims}
 STEPS = np.unique(np.geomspace(1, 1e5, 300).round())
@@ -37,6 +39,7 @@ def schedules(errors):
 
 CYCLE = {"period": 2, "step_size": 0.1, "final_error": 0.01}
 TIGHT = {"goods": 4, "step_size": 0.001}
+FLOORED = {"variant": "floored", "lowest_price": 1e-3}
 CASES = [
     ("converges", [run()], [run(largest_relative_gap=0.11)]),
     ("converges", [run()], [run(status="diverged")]),
@@ -50,7 +53,7 @@ CASES = [
     ("additive-faster", rules(2e-2), rules(2e-2, 3e-2)),
     ("additive-slower", rules(8e-3, utility="linear"), rules(2e-2, utility="linear")),
     ("additive-slower", rules(8e-3, utility="linear"), rules(1e-3, utility="linear")),
-    ("price-floor", [run(), run(variant="floored")], [run(), run(floor=2e-8, variant="floored")]),
+    ("price-floor", [run(), run(**FLOORED)], [run(), run(floor=2e-8, **FLOORED)]),
     ("excess-cap", [run(), run(floor=2e-8, variant="capped")], [run(), run(variant="capped")]),
     ("cycling", [run(**CYCLE)], [run(**CYCLE | {"period": 1})]),
     ("cycling", [run(**CYCLE)], [run(**CYCLE | {"final_error": 0.02})]),
@@ -67,6 +70,13 @@ def test_a_verdict_follows_the_runs(name, true, false):
 
 def test_every_claim_of_the_paper_can_fail():
     assert {case[0] for case in CASES} == {name for name, claim in CLAIMS.items() if "Not in" not in claim.claim}
+
+
+def test_a_price_floor_is_judged_only_where_it_is_touched():
+    untouched = [run(market=name, variant=variant) for name in "abc" for variant in ("plain", "floored")]
+    judge = CLAIMS["price-floor"].judge
+    assert judge(pd.DataFrame(untouched)).verdict == "not tested"
+    assert judge(pd.DataFrame([*untouched, run(), run(floor=2e-8, **FLOORED)])).verdict == "not reproduced"
 
 
 def test_the_additions_are_measured():
@@ -92,3 +102,10 @@ def test_a_floor_whose_centre_still_creeps_is_left_out_of_the_fitted_rate():
     observed = observe(steps, prices, (prices**2).sum(axis=1), prices[-50:])
     assert not observed.settled
     assert observed.rate == pytest.approx(4e-3, rel=0.01)
+
+
+def test_a_line_that_repeats_another_is_drawn_as_marks_alone():
+    lines = [Line(name, run(rate)["curve"], 0, rate) for name, rate in (("a", 1e-2), ("b", 2e-2), ("c", 1e-2))]
+    drawn = panels("", [[Panel("", lines, 0)]], nested=True).axes[0].lines
+    assert [line.get_color() for line in drawn if line.get_linestyle() == "-"] == list(COLOURS[:2])
+    assert [line.get_color() for line in drawn if line.get_linestyle() != "-"] == list(COLOURS[:3])

@@ -87,7 +87,7 @@ def test_python_values_are_taken_as_they_come():
         ({"sweep.steps": [1]}, "cannot be swept"),
         ({"events.1.step": [1]}, "cannot be set by itself"),
         ({"replications": 10**12}, "too large"),
-        ({"seed": range(10**15)}, "too large"),
+        ({"seed": range(10**15)}, "too large: more than 100,000 runs"),
         ({"seed": range(1000), "steps": range(101)}, "1,000 x 101 runs, and the limit is 100,000"),
     ],
 )

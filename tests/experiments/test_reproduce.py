@@ -46,7 +46,8 @@ def test_a_quick_reproduction(capsys):
         "adaptive": 10,
     }
     for claim in facts["claims"]:
-        assert claim["verdict"] in (("not run",) if claim["part"] == "movies" else ("reproduced", "measured"))
+        expected = ("not tested",) if "price floor" in claim["claim"] else ("reproduced", "measured")
+        assert claim["verdict"] in (("not run",) if claim["part"] == "movies" else expected)
 
     # The multiplicative run at 10 x 20, again in plain NumPy with the paper's step of m eta / B.
     market = load_grid("paper-rules", {}).base.with_settings({"market.utility": "quasi-linear"})

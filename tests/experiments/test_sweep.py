@@ -10,6 +10,7 @@ import pytest
 from scipy import sparse
 
 from market_abm import InputError, Market, MarketModel, Scenario, load_scenario, sweep
+from market_abm.cli import main
 from market_abm.equilibrium import solver
 from market_abm.experiments import playing
 from market_abm.experiments.backlog import Backlog
@@ -140,6 +141,15 @@ def test_runs_that_diverge_or_fail_are_rows(capsys):
     assert "budgets" in rows[1]["message"]
     assert "negative" in rows[4]["message"]
     assert (rows[0]["market.budgets"], rows[6][STEP]) == ("[60, 40]", "'=1+1")
+
+
+def test_the_summary_gives_a_reason_for_each_status(capsys):
+    with pytest.raises(SystemExit):
+        main(["sweep", str(write(f'{CAFE}[sweep]\n"{STEP}" = [0.1, 1000, -1, -2]')), "--workers", "1", "--no-plots"])
+    said = " ".join(capsys.readouterr().out.split())
+    assert "Run 2 diverged" in said
+    assert "-1 is negative" in said.partition("Run 3 failed")[2]
+    assert "Run 4" not in said
 
 
 def test_a_sweep_in_which_nothing_ran_is_bad_input_and_can_be_mended(capsys):

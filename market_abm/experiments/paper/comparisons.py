@@ -8,6 +8,7 @@ import pandas as pd
 from market_abm.experiments.paper.convergence import NEAR, near_equilibrium
 from market_abm.experiments.paper.evidence import (
     NOT_REPRODUCED,
+    NOT_TESTED,
     REPRODUCED,
     Claim,
     Finding,
@@ -96,13 +97,16 @@ def _against_plain(runs: pd.DataFrame, variant: str) -> tuple[pd.DataFrame, pd.D
 
 def _floor_changes_little(runs: pd.DataFrame) -> Finding:
     plain, floored = _against_plain(runs, "floored")
+    touched = floored.lowest_price <= floored["auctioneer.price_floor"].astype(float)
+    reach = f"The price floor is touched in {tally(touched, 'run')}."
+    if not touched.any():
+        note = f"Untouched, it can change nothing. The lowest price in any run is {number(floored.lowest_price.min())}."
+        return Finding(NOT_TESTED, reach, note)
+    plain, floored = plain[touched], floored[touched]
     change = ratio(floored.floor, plain.floor)
     passed = _within(change, _LITTLE)
-    touched = floored.lowest_price <= floored["auctioneer.price_floor"].astype(float)
-    note = exceptions([", ".join(place) for place in plain.index], passed)
-    note += f" The price floor is touched in {tally(touched, 'run')}; untouched, it can change nothing."
-    measured = f"{tally(passed, 'run')}. The error floor is {span(change)} times the plain rule's."
-    return Finding(of_all(passed), measured, note.strip())
+    measured = f"{tally(passed, 'run')}. The error floor is {span(change)} times the plain rule's. {reach}"
+    return Finding(of_all(passed), measured, exceptions([", ".join(place) for place in plain.index], passed))
 
 
 def _cap_raises_error(runs: pd.DataFrame) -> Finding:
@@ -144,7 +148,7 @@ SYNTHETIC_CLAIMS = (
     Claim(
         "price-floor",
         "A small price floor changes little.",
-        f"The error floor stays within a factor of {_LITTLE} of the plain rule's.",
+        f"In runs that touch it, the error floor stays within a factor of {_LITTLE} of the plain rule's.",
         _floor_changes_little,
     ),
     Claim(

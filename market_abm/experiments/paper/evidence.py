@@ -13,7 +13,7 @@ import pandas as pd
 from market_abm.errors import counted
 
 REPRODUCED, MOSTLY, PARTLY, NOT_REPRODUCED = "reproduced", "mostly", "partly", "not reproduced"
-MEASURED, NOT_RUN = "measured", "not run"
+MEASURED, NOT_RUN, NOT_TESTED = "measured", "not run", "not tested"
 SCALE = (
     "A claim about every case is reproduced if every case passes its test, mostly so from 90% of the cases, partly "
     "from 50%, and otherwise not reproduced."

@@ -59,7 +59,7 @@ def rules(runs: pd.DataFrame, _: Scenario) -> Iterator[Plate]:
         for utility, of_utility in _groups(first, "utility")
     ]
     title = f"A cap and a floor: {first.distribution.iloc[0]} values, {first.dimensions.iloc[0]}"
-    caption = "Where the price floor is never touched, the floored run lies on the plain one."
+    caption = "Where the price floor is never touched, the floored run is the plain one, and only its marks are drawn."
     yield Plate("variants", caption, paper.panels(title, rows, nested=True))
     for distribution, plain in _groups(compared(runs), "distribution"):
         rows = [

@@ -18,7 +18,8 @@ from market_abm.views.viewer.phrases import buyer_name, closeness, good_name, jo
 if TYPE_CHECKING:
     from market_abm.run import Run
 
-_MOST_PURCHASES = 3
+_MOST_PURCHASES, _MOST_NAMED = 3, 4
+_SOLVED_TO = 1e-9  # a limit this near an equilibrium price is taken to be at it
 _ASSUMPTIONS = {
     "unit supplies": "There is one unit of each good",
     "plain additive rule": "Prices follow the plain additive rule",
@@ -126,18 +127,32 @@ def observations(run: Run) -> Iterator[str]:
         yield run.message
     if run.status != "diverged":
         yield f"After {counted(run.steps, 'step')}, {closeness(run.largest_gap)}."
-    if observed.rate and observed.rate > 0:
+    yield from (held := list(_held_back(run)))
+    if observed.rate and observed.rate > 0 and not held:
         yield f"On the way, the squared error fell tenfold about every {number(math.log(10) / observed.rate, 2)} steps."
     if observed.period == 1:
         yield "Prices have come to rest."
     elif observed.period:
         predicted = ", as the paper predicts" * (observed.period == run.theory.predicted_period)
         yield f"Prices repeat every {observed.period} steps{predicted}."
-    if observed.floor and observed.period != 1:
-        floor = f"The squared error has levelled off near {number(observed.floor, 2)}."
+    if observed.floor and observed.period != 1 and (observed.settled or not held):
+        floor = f"The squared error has levelled off at an error floor near {number(observed.floor, 2)}."
         yield floor if observed.settled else "The error has not clearly levelled off. More steps would tell."
     if run.ties.count:
         yield f"Buyers broke {counted(run.ties.count, 'tie')}."
+
+
+def _held_back(run: Run) -> Iterator[str]:
+    """The goods whose equilibrium price lies beyond the price floor or ceiling."""
+    rule, equilibrium = run.settings.price_rule, run.equilibrium
+    for name, limit, side in (("floor", rule.price_floor, -1), ("ceiling", rule.price_ceiling, 1)):
+        if limit is None:
+            continue
+        beyond = side * (equilibrium.prices / float(limit) - 1) > _SOLVED_TO
+        if goods := np.flatnonzero(beyond & equilibrium.market.active_goods).tolist():
+            names = joined([good_name(run.market, good) for good in goods[:_MOST_NAMED]], len(goods))
+            prices = "its equilibrium price" if len(goods) == 1 else "their equilibrium prices"
+            yield f"The price {name} of {number(limit, 6)} keeps {names} from {prices}."
 
 
 def assumptions(run: Run) -> list[Check]:

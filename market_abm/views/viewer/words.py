@@ -120,7 +120,8 @@ class Narrator:
         return f"The rule “{self.settings.tie_rules[buyer].name}” {self._action(told, shares, budget)}."
 
     def _action(self, told: Round, shares: dict[int, Any], budget: Any) -> str:
-        keep, whole = told.market.keep, "all " * (len(shares) == 1)
+        keep = told.market.keep
+        whole = ("all " if budget > 2 else "its whole budget of ") * (len(shares) == 1)  # not "all 1"
         spends, keeps = ("spends", "keeps") if told.played else ("would spend", "would keep")
         bought = islice((item for item in shares.items() if item[0] != keep), _MOST_NAMED)
         parts = [f"{number(budget * share)} on {self._goods[good]}" for good, share in bought]

@@ -13,7 +13,7 @@ export class PathChart {
   load(story) {
     this.story = story;
     this.epoch = null;
-    byId("path-note").textContent = story.path?.corners ? "of the prices' shares" : "of the two prices";
+    byId("path-note").textContent = story.path?.corners ? "of price shares. The triangle is zoomed: labels give each corner's share." : "of the two prices";
   }
 
   show(frame) {
