@@ -31,9 +31,9 @@ _ASSUMPTIONS = {
     "start below the upper bound": "No price starts too high",
 }
 _PROMISES = {
-    "price lower bound": "Prices stay above a floor",
+    "price lower bound": "Prices stay above the proven lower bound",
     "excess demand bound": "Excess demand stays bounded",
-    "price upper bound": "Prices stay below a ceiling",
+    "price upper bound": "Prices stay below the proven upper bound",
     "convergence envelope": "The error stays under the envelope",
 }
 
