@@ -10,21 +10,28 @@ from market_abm.equilibrium import Equilibrium
 from market_abm.errors import listed
 from market_abm.rules.prices import PriceRule
 
+_SOLVED_TO = 1e-9  # a limit this near an equilibrium price is taken to be at it
 _FAR_OFF = 0.05
 _WIDE_SPREAD = 100
+
+
+def blocked_goods(rule: PriceRule, equilibrium: Equilibrium) -> Iterator[tuple[str, float, list[int]]]:
+    """For the "floor" and the "ceiling", if they bind: their price, and the goods whose equilibrium lies beyond it."""
+    for name, limit, side in (("floor", rule.price_floor, -1), ("ceiling", rule.price_ceiling, 1)):
+        if limit is None:
+            continue
+        beyond = side * (equilibrium.prices / float(limit) - 1) > _SOLVED_TO
+        if goods := np.flatnonzero(beyond & equilibrium.market.active_goods).tolist():
+            yield name, float(limit), goods
 
 
 def hindrances(rule: PriceRule, equilibrium: Equilibrium, largest_gap: float) -> Iterator[str]:
     """Sentences on what holds prices back, given the largest relative gap at the end of a run."""
     market, target = equilibrium.market, equilibrium.prices
-    _, floor, ceiling = map(float, rule.clamps)
-    for blocked, limit, relation, result in (
-        (market.active_goods & (target < floor), f"floor of {floor:g}", "above", "surplus"),
-        (target > ceiling, f"ceiling of {ceiling:g}", "below", "shortage"),
-    ):
-        if blocked.any():
-            goods = listed(market.goods[good] for good in np.flatnonzero(blocked))
-            yield f"The price {limit} is {relation} the equilibrium price of {goods}, so a {result} lasts."
+    for name, limit, goods in blocked_goods(rule, equilibrium):
+        relation, result = ("above", "surplus") if name == "floor" else ("below", "shortage")
+        names = listed(market.goods[good] for good in goods)
+        yield f"The price {name} of {limit:g} is {relation} the equilibrium price of {names}, so a {result} lasts."
     paces = (market.supplies / np.where(market.active_goods, target, 1))[market.active_goods]
     if rule.rule == "additive" and largest_gap > _FAR_OFF and paces.max() > _WIDE_SPREAD * paces.min():
         yield (

@@ -240,3 +240,8 @@ def test_a_diverged_model_says_so_when_run_again(rule, steps):
 def test_a_named_start_that_no_scenario_file_could_hold_is_refused():
     with pytest.raises(InputError, match='"budget-share".*Change the units'):
         MarketModel(Market([[1]], 1e50, 1e-20), 1)
+
+
+def test_a_ceiling_within_rounding_of_the_equilibrium_price_does_not_bind():
+    ceiling = solve(cafe()).prices.max() * (1 - 1e-14)
+    assert MarketModel(cafe(), 0.5, price_ceiling=ceiling).run(9).notices == ()

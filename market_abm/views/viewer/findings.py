@@ -13,13 +13,13 @@ from scipy import sparse
 from market_abm.equilibrium import Equilibrium
 from market_abm.errors import counted
 from market_abm.market import Market
+from market_abm.settings.advice import blocked_goods
 from market_abm.views.viewer.phrases import buyer_name, closeness, good_name, joined, number
 
 if TYPE_CHECKING:
     from market_abm.run import Run
 
 _MOST_PURCHASES, _MOST_NAMED = 3, 4
-_SOLVED_TO = 1e-9  # a limit this near an equilibrium price is taken to be at it
 _ASSUMPTIONS = {
     "unit supplies": "There is one unit of each good",
     "plain additive rule": "Prices follow the plain additive rule",
@@ -144,15 +144,10 @@ def observations(run: Run) -> Iterator[str]:
 
 def _held_back(run: Run) -> Iterator[str]:
     """The goods whose equilibrium price lies beyond the price floor or ceiling."""
-    rule, equilibrium = run.settings.price_rule, run.equilibrium
-    for name, limit, side in (("floor", rule.price_floor, -1), ("ceiling", rule.price_ceiling, 1)):
-        if limit is None:
-            continue
-        beyond = side * (equilibrium.prices / float(limit) - 1) > _SOLVED_TO
-        if goods := np.flatnonzero(beyond & equilibrium.market.active_goods).tolist():
-            names = joined([good_name(run.market, good) for good in goods[:_MOST_NAMED]], len(goods))
-            prices = "its equilibrium price" if len(goods) == 1 else "their equilibrium prices"
-            yield f"The price {name} of {number(limit, 6)} keeps {names} from {prices}."
+    for name, limit, goods in blocked_goods(run.settings.price_rule, run.equilibrium):
+        names = joined([good_name(run.market, good) for good in goods[:_MOST_NAMED]], len(goods))
+        prices = "its equilibrium price" if len(goods) == 1 else "their equilibrium prices"
+        yield f"The price {name} of {number(limit, 6)} keeps {names} from {prices}."
 
 
 def assumptions(run: Run) -> list[Check]:
