@@ -35,8 +35,7 @@ class Driver:
     def __init__(self, model: MarketModel, steps: int, engine: str) -> None:
         self.model, self.target = model, model.round + steps
         self.interrupted = False
-        self._loop: CompiledLoop | None = None
-        self._loop_epoch = -1
+        self._loops: dict[int, CompiledLoop] = {}  # by epoch; only the current one is kept
         self.departures = departures_from_stock(model)
         model.departures |= self.departures
         self.rules = {id(buyer.tie_rule): buyer.tie_rule for buyer in model.buyers}
@@ -60,7 +59,8 @@ class Driver:
         model._recorder.flush().plan(self.target)
         model.target, model.engine = self.target, "compiled" if self.fast else "agents"
         if self.fast:
-            self._play_compiled(model.round, 0)  # any compiling happens here, where Ctrl-C still acts at once
+            # Playing no rounds does any compiling here, where Ctrl-C still acts at once.
+            self._loop().play(model.round, model._recorder.record, model.tie_log, None)
         # A long run's record is bounded, so the stock collector must not grow without bound either.
         collect_until = min(_MOST_COLLECTED_ROUNDS, _MOST_COLLECTED_PRICES // model.market.n_goods)
         collect_all = has_own_collector(model) or bool(self.departures)
@@ -93,29 +93,22 @@ class Driver:
         if self.model.round == before and not self.model.stop:
             raise InputError("step() did not play a round. In a subclass of MarketModel, call super().step().")
 
-    def _play_compiled(self, until: int, deadline: float) -> None:
+    def _loop(self) -> CompiledLoop:
+        """The compiled loop for the market as it is now."""
         from market_abm.engine.compiled import CompiledLoop
 
         model = self.model
-        auctioneer, recorder = model.auctioneer, model._recorder
-        if self._loop is None or self._loop_epoch != model.epoch:
+        if model.epoch not in self._loops:
             code = {key: getattr(rule, "otherwise", rule).code for key, rule in self.rules.items()}  # type: ignore
             codes = [code[id(buyer.tie_rule)] for buyer in model.buyers]
-            self._loop_epoch, self._loop = (
-                model.epoch,
-                CompiledLoop(
-                    model.market,
-                    model.equilibrium.prices,
-                    auctioneer.price_rule,
-                    codes,
-                    model.tolerance,
-                    model.settings.seed,
-                ),
-            )
-        loop, record = self._loop, recorder.flush()
-        if until == model.round:
-            loop.play(until, record, model.tie_log, None)
-            return
+            rule, seed = model.auctioneer.price_rule, model.settings.seed
+            loop = CompiledLoop(model.market, model.equilibrium.prices, rule, codes, model.tolerance, seed)
+            self._loops = {model.epoch: loop}
+        return self._loops[model.epoch]
+
+    def _play_compiled(self, until: int, deadline: float) -> None:
+        model, loop = self.model, self._loop()
+        auctioneer, recorder, record = model.auctioneer, model._recorder, model._recorder.flush()
         model._notice_prices_set_by_hand()
         buyers = [model.buyers[index] for index in loop.buyers.market_index.tolist()]
         loop.load(auctioneer.prices, [buyer.previous for buyer in buyers], [buyer.earlier_ties for buyer in buyers])

@@ -21,6 +21,7 @@ from market_abm.rules.ties import tie_rule
 from market_abm.run import Run
 from market_abm.scenario.scenario import Scenario
 from market_abm.settings import starts
+from market_abm.stock import departures_from_stock, obstacle_to_compiling
 
 _WORTH_COMPILING_STEPS = 50_000  # over the whole sweep
 _BATCH_SECONDS = 1.0
@@ -79,12 +80,8 @@ def _run(job: Job) -> Run:
     scenario = _JobScenario(job)
     model = scenario.new_model()
     steps = model.suggested_steps() if scenario.steps is None else scenario.steps
-    if worth_compiling(steps, job.grid_size):
-        try:
-            return model.run(steps, engine="compiled")
-        except InputError:
-            model = scenario.new_model()  # the agents can play what the loop cannot, or else say what is wrong
-    return model.run(steps)
+    fast = worth_compiling(steps, job.grid_size) and not obstacle_to_compiling(model, departures_from_stock(model))
+    return model.run(steps, engine="compiled" if fast else "auto")
 
 
 def worth_compiling(steps: int, runs: int) -> bool:
