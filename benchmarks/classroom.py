@@ -17,7 +17,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks.common import best_time, exponential_market, movie_market, sparse_market, table
 from market_abm import MarketModel, Run, load_scenario
 from market_abm.lab.server import address_of, listen, make_server
-from market_abm.views.viewer.pages import report_html
+from market_abm.report.pages import report_html
 
 REDRAWN = ("lesson-1-bang-per-buck", "lesson-3-step-size", "lesson-5-supply-shock", "textbook", "ad-market")
 

@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.baselines import numpy_loop
 from benchmarks.common import best_time, table
 from market_abm import load_scenario, solve, sweep
-from market_abm.experiments.grid import load_grid
+from market_abm.sweeps.grid import load_grid
 
 SCENARIO, STEPS = "paper-synthetic", 200_000
 # Not ru_maxrss, which a new process inherits from the one that started it.

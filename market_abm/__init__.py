@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from market_abm.agents import Auctioneer, Buyer
     from market_abm.equilibrium import Certificate, Equilibrium, certify, mbb_graph, solve, spending_graph
     from market_abm.errors import InputError
-    from market_abm.experiments.sweeps import sweep
     from market_abm.market import Event, Market
     from market_abm.model import MarketModel
     from market_abm.readers.tables import read_market
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from market_abm.run import Run
     from market_abm.scenario.scenario import Scenario, load_scenario
     from market_abm.storage.runs import load_run
+    from market_abm.sweeps.running import sweep
 
 __all__ = [
     "Auctioneer",
@@ -58,7 +58,7 @@ _HOMES = {
     "agents": ("Auctioneer", "Buyer"),
     "equilibrium": ("Certificate", "Equilibrium", "certify", "mbb_graph", "solve", "spending_graph"),
     "errors": ("InputError",),
-    "experiments.sweeps": ("sweep",),
+    "sweeps.running": ("sweep",),
     "market": ("Event", "Market"),
     "model": ("MarketModel",),
     "readers.tables": ("read_market",),

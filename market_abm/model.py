@@ -13,13 +13,13 @@ import numpy as np
 from market_abm import limits
 from market_abm.agents import Auctioneer, Buyer
 from market_abm.driver import Driver
-from market_abm.engine.recorder import Recorder
-from market_abm.engine.tie_log import TieBreak, TieLog
 from market_abm.equilibrium import Equilibrium, equilibrium_of
 from market_abm.errors import InputError, quoted
 from market_abm.market import Event, Market
 from market_abm.mesa_support import PortableModel
 from market_abm.numeric import Number, digits, whole
+from market_abm.record.recorder import Recorder
+from market_abm.record.tie_log import TieBreak, TieLog
 from market_abm.rules.demand import Screen
 from market_abm.rules.joint import JointRule, Situation
 from market_abm.rules.prices import are_valid

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from market_abm.engine.record import Record, squared_norms
-from market_abm.engine.tie_log import TieLog
 from market_abm.equilibrium import Equilibrium
 from market_abm.market import Market
 from market_abm.numeric import plain_data
+from market_abm.record.history import Record, squared_norms
+from market_abm.record.tie_log import TieLog
 from market_abm.settings import Epoch, Settings
 from market_abm.settings.advice import hindrances
 from market_abm.theory.observed import Observed, observe
@@ -215,24 +215,24 @@ class Run:
 
     def plot(self, kind: str = "overview") -> Figure:
         """A Matplotlib figure: "overview", "prices", "error", "phase" (two goods) or "spending"."""
-        from market_abm.views.figures import figure
+        from market_abm.figures.runs import figure
 
         return figure(self, kind)
 
     def save(self, folder: str | os.PathLike[str], plots: bool = True) -> Path:
         """Write a run folder that `load_run` reopens; with `plots`, figures and report.html too."""
-        from market_abm.views.export import save_with_views
+        from market_abm.report.saving import save_with_views
 
         return save_with_views(self, Path(folder), plots)
 
     def animate(self, path: str | os.PathLike[str], frames: int = 80) -> Path:
         """Write an animated GIF of prices and demand, for slides. A long run is thinned to `frames` pictures."""
-        from market_abm.views.animation import save_animation
+        from market_abm.figures.animation import save_animation
 
         return save_animation(self, Path(path), frames)
 
     def _repr_html_(self) -> str:
-        from market_abm.views.viewer.notebook import run_html
+        from market_abm.report.notebook import run_html
 
         return run_html(self)
 

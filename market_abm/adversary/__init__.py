@@ -1,10 +1,10 @@
 """Searches over tie-breaks: the worst trajectory, rules side by side, and the deepest fall."""
 
-from market_abm.adversary.comparing import Comparison, compare
-from market_abm.adversary.exploration import Exploration
-from market_abm.adversary.exploring import explore
-from market_abm.adversary.falls import Fall, deepest_fall
-from market_abm.adversary.objectives import OBJECTIVES, Objective, State
+from market_abm.adversary.comparison import Comparison, compare
+from market_abm.adversary.falls.search import Fall, deepest_fall
+from market_abm.adversary.worst_case.explore import explore
+from market_abm.adversary.worst_case.objectives import OBJECTIVES, Objective, State
+from market_abm.adversary.worst_case.result import Exploration
 
 __all__ = [
     "OBJECTIVES",

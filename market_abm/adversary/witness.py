@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from market_abm import limits
-from market_abm.engine.tie_log import TieBreak
+from market_abm.record.tie_log import TieBreak
 from market_abm.run import Run
 from market_abm.scenario.documents import Document
 from market_abm.scenario.export import scenario_document, script_of, write_scenario

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from market_abm.cli import catalogue, classroom, reproducing, runs, solving, sweeping, ties
+from market_abm.cli import catalogue, lab, reproduce, runs, solve, sweep, ties
 from market_abm.cli.console import EXIT_BAD_INPUT, complain
 from market_abm.errors import InputError
 from market_abm.version import __version__
@@ -44,15 +44,15 @@ def _about(
 
 
 app.command("run")(runs.run)
-app.command("solve")(solving.solve)
+app.command("solve")(solve.solve)
 app.command("explore")(ties.explore)
 app.command("compare")(ties.compare)
 app.command("deepest-fall")(ties.deepest_fall)
-app.command("sweep")(sweeping.sweep)
-app.command("reproduce")(reproducing.reproduce)
+app.command("sweep")(sweep.sweep)
+app.command("reproduce")(reproduce.reproduce)
 app.command("resume")(runs.resume)
 app.command("report")(runs.report)
-app.command("lab")(classroom.lab)
+app.command("lab")(lab.lab)
 app.command("list")(catalogue.list_scenarios)
 app.command("init")(catalogue.init)
 app.command("schema")(catalogue.schema)

@@ -34,8 +34,8 @@ def run(
 ) -> None:
     """Run tâtonnement, and save prices, figures and a report."""
     from market_abm.equilibrium import equilibrium_of
+    from market_abm.report.saving import run_files
     from market_abm.storage import folders, runs
-    from market_abm.views.export import run_files
 
     scenario = console.open_scenario(source, assignments)
     with folders.destination(out, scenario.name, runs.KIND, run_files(not no_plots)) as folder:
@@ -48,8 +48,8 @@ def run(
 
 def resume(folder: Folder, as_json: AsJson = False, no_plots: NoPlots = False) -> None:
     """Finish a run that was interrupted or killed, with the same result as an unbroken one."""
+    from market_abm.report.saving import run_files
     from market_abm.storage import folders, runs
-    from market_abm.views.export import run_files
 
     with console.working("Opening the run"):
         model, saved = runs.resume_model(folder)
@@ -73,9 +73,9 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Write report.html and the figures of a saved run."""
+    from market_abm.report.saving import write_views
     from market_abm.storage import folders, runs
     from market_abm.storage.locks import locked
-    from market_abm.views.export import write_views
 
     printer = Printer(as_json)
     with locked(folder):  # or a run that is still going could finish, and then get the pictures of its checkpoint

@@ -53,7 +53,7 @@ def explore(
 ) -> None:
     """Try every way of breaking ties, and save the worst as a scenario."""
     from market_abm import adversary
-    from market_abm.adversary.exploration import DATA_FILES, FIGURES, KIND
+    from market_abm.adversary.worst_case.result import DATA_FILES, FIGURES, KIND
 
     scenario = console.open_scenario(source, assignments)
     files = [*DATA_FILES, *(f"{kind}.png" for kind in FIGURES if not no_plots)]
@@ -141,18 +141,18 @@ def compare(
     no_plots: NoPlots = False,
 ) -> None:
     """Run a scenario under several tie rules, for one table and one figure."""
-    from market_abm.adversary import comparing
+    from market_abm.adversary import comparison
 
     scenario = console.open_scenario(source, assignments)
-    files = [*comparing.DATA_FILES, *[comparing.FIGURE] * (not no_plots)]
+    files = [*comparison.DATA_FILES, *[comparison.FIGURE] * (not no_plots)]
     names = [name.strip() for given in rules or () for name in given.split(",") if name.strip()]
     with (
-        _saving(out, f"{scenario.name}-compare", comparing.KIND, files) as folder,
+        _saving(out, f"{scenario.name}-compare", comparison.KIND, files) as folder,
         console.working("Running") as detail,
     ):
-        found = comparing.compare(
+        found = comparison.compare(
             scenario,
-            comparing.USUAL_RULES if rules is None else names,
+            comparison.USUAL_RULES if rules is None else names,
             progress=lambda name, done, steps: detail(f"{name}, step {done:,} of {steps:,}"),
         )
         found.save(folder, plots=not no_plots)
@@ -181,16 +181,16 @@ def deepest_fall(
     no_plots: NoPlots = False,
 ) -> None:
     """Search small markets for the deepest fall below a reference price."""
-    from market_abm.adversary import falls
+    from market_abm.adversary.falls import search
 
-    files = [*falls.DATA_FILES, *[falls.FIGURE] * (not no_plots)]
+    files = [*search.DATA_FILES, *[search.FIGURE] * (not no_plots)]
     with (
-        _saving(out, f"deepest-fall-{goods}", falls.KIND, files) as folder,
+        _saving(out, f"deepest-fall-{goods}", search.KIND, files) as folder,
         console.progress_bar("Trials", trials) as show,
     ):
-        found = falls.deepest_fall(goods, buyers=buyers, trials=trials, seed=seed, progress=show)
+        found = search.deepest_fall(goods, buyers=buyers, trials=trials, seed=seed, progress=show)
         found.save(folder, plots=not no_plots)
-    printer, summary, witness = Printer(as_json), found.summary(), folder / falls.DATA_FILES[0]
+    printer, summary, witness = Printer(as_json), found.summary(), folder / search.DATA_FILES[0]
     verdict = "deeper than" if summary["beats_example"] else "the same as"
     built = f"the staircase construction; {counted(trials, 'random trial')} reached {summary['searched']:.6g}"
     printer.facts(

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from market_abm.engine import tables
+from market_abm.engine import arrays
 from market_abm.engine.kernel import advance
-from market_abm.engine.record import LANES, Record
-from market_abm.engine.tie_log import TieBreak, TieLog
 from market_abm.market import Market
+from market_abm.record.history import LANES, Record
+from market_abm.record.tie_log import TieBreak, TieLog
 from market_abm.rules import demand, step_sizes, ties
 from market_abm.rules.prices import UPDATE_RULES, PriceRule
 
@@ -35,7 +35,7 @@ class CompiledLoop:
         active = np.flatnonzero(market.active_buyers)
         count = len(active)
         polyak = price_rule.schedule == "polyak"
-        self.buyers = tables.Buyers(
+        self.buyers = arrays.Buyers(
             market_index=active,
             budgets=market.budgets[active],
             rules=np.array(tie_codes, dtype=np.int64)[active],
@@ -47,13 +47,13 @@ class CompiledLoop:
             seed=seed,
         )
         padded = _whole_lanes(market.n_goods)
-        self.goods = tables.Goods(
-            **{name: _aligned(padded + LANES * (name == "spending")) for name in tables.Goods._fields}
+        self.goods = arrays.Goods(
+            **{name: _aligned(padded + LANES * (name == "spending")) for name in arrays.Goods._fields}
         )
         self.goods.supplies[:], self.goods.low[:], self.goods.high[:] = 1.0, np.inf, -np.inf
         self.goods.supplies[: self.n_goods] = market.supplies
         self.goods.equilibrium[: self.n_goods] = equilibrium_prices
-        self.policy = tables.Policy(
+        self.policy = arrays.Policy(
             UPDATE_RULES.index(price_rule.rule),
             step_sizes.SCHEDULES.index(price_rule.schedule),
             float(price_rule.step_size),
@@ -71,7 +71,7 @@ class CompiledLoop:
         with np.errstate(over="ignore", invalid="ignore"):
             np.divide(1.0, goods.prices, out=goods.inverse, where=goods.prices > 0)
             np.minimum(lists.recent_low, goods.prices, out=lists.recent_low)
-            lists.ledger[tables.DRIFT] = (lists.reference * goods.inverse).max()
+            lists.ledger[arrays.DRIFT] = (lists.reference * goods.inverse).max()
         self.buyers.previous[:], self.buyers.earlier_ties[:] = previous, earlier_ties
 
     def play(
@@ -79,7 +79,7 @@ class CompiledLoop:
     ) -> bool:
         """Play toward step `until` for some tens of milliseconds. False if a price is no longer valid."""
         tie_room, option_room = (max(0, room) for room in log.room)
-        out = tables.Output(
+        out = arrays.Output(
             *(record.row_steps, record.rows, record.band_steps, record.low, record.high),
             *(record.marked_steps, record.marked_rows, record.extremes, self._errors),
             ties=np.empty((tie_room, 4), dtype=np.int64),
@@ -99,13 +99,13 @@ class CompiledLoop:
         return valid
 
 
-def _copy_ties(out: tables.Output, log: TieLog) -> None:
-    met, logged, cells = out.tie_counts[[tables.TIES_MET, tables.TIES_LOGGED, tables.OPTIONS_LOGGED]].tolist()
+def _copy_ties(out: arrays.Output, log: TieLog) -> None:
+    met, logged, cells = out.tie_counts[[arrays.TIES_MET, arrays.TIES_LOGGED, arrays.OPTIONS_LOGGED]].tolist()
     all_options, start = out.tie_options[:cells].tolist(), 0
     for step, buyer, choice, count in out.ties[:logged].tolist():
         options = tuple(all_options[start : start + count])
         start += count
-        split = choice == tables.SPLIT_EQUALLY
+        split = choice == arrays.SPLIT_EQUALLY
         shares = dict.fromkeys(options, ties.equal_share(1.0, count)) if split else {choice: 1}
         log.add(TieBreak(step, buyer, options, shares))
     log.count += met - logged
@@ -123,7 +123,7 @@ def _aligned(*shape: int) -> np.ndarray:
     return memory[start : start + size].reshape(shape)
 
 
-def _rows(market: Market, tolerance: float) -> tables.Rows:
+def _rows(market: Market, tolerance: float) -> arrays.Rows:
     matrix = market.valuations
     if market.is_sparse:
         values, goods, starts = matrix.data.view(), matrix.indices.view(), matrix.indptr.astype(np.int64)
@@ -132,14 +132,14 @@ def _rows(market: Market, tolerance: float) -> tables.Rows:
         starts = np.arange(market.n_buyers + 1) * market.n_goods
     values.flags.writeable = goods.flags.writeable = False  # one type for Numba, and so one compilation
     keep_rate = float(demand.KEEP_RATE) if market.quasi_linear else 0.0
-    return tables.Rows(values, goods, starts, market.n_goods, keep_rate, float(tolerance))
+    return arrays.Rows(values, goods, starts, market.n_goods, keep_rate, float(tolerance))
 
 
-def _shortlists(buyers: int, goods: int, row_sizes: np.ndarray) -> tables.Shortlists:
+def _shortlists(buyers: int, goods: int, row_sizes: np.ndarray) -> arrays.Shortlists:
     length = int(min(_LIST_LENGTH, row_sizes.max(), 2 * row_sizes.mean() + 2))
     seats = _whole_lanes(buyers)
     tiles = (length, seats | LANES)  # an odd number of cache lines, so that the rows do not evict each other
-    lists = tables.Shortlists(
+    lists = arrays.Shortlists(
         reference=_aligned(goods),
         recent_low=_aligned(goods),
         earlier_low=_aligned(goods),
@@ -155,7 +155,7 @@ def _shortlists(buyers: int, goods: int, row_sizes: np.ndarray) -> tables.Shortl
         picks=_aligned(seats),
         choices=np.zeros(seats, dtype=np.int32),
         picked_values=_aligned(seats),
-        ledger=np.zeros(tables.PATIENCE + 1),
+        ledger=np.zeros(arrays.PATIENCE + 1),
         rates=_aligned(goods + LANES),
         options=np.zeros(goods + 2 * LANES, dtype=np.int32),
         depth_counts=np.zeros(length + 2, dtype=np.int64),

@@ -8,22 +8,7 @@ import numpy as np
 from numba.extending import overload
 
 from market_abm.engine import lanes
-from market_abm.engine.lanes import (
-    ALL_LANES,
-    add_at,
-    bits,
-    gather,
-    largest,
-    load,
-    smallest,
-    spread,
-    store,
-    total,
-    where,
-)
-from market_abm.engine.record import LANES
-from market_abm.engine.shortlist import exact_options, helper, inlined, pick_clear_winners, rebuild, rebuild_pays
-from market_abm.engine.tables import (
+from market_abm.engine.arrays import (
     DRIFT,
     OPTION_ROOM,
     OPTIONS_LOGGED,
@@ -40,7 +25,22 @@ from market_abm.engine.tables import (
     Rows,
     Shortlists,
 )
+from market_abm.engine.lanes import (
+    ALL_LANES,
+    add_at,
+    bits,
+    gather,
+    largest,
+    load,
+    smallest,
+    spread,
+    store,
+    total,
+    where,
+)
+from market_abm.engine.shortlist import exact_options, helper, inlined, pick_clear_winners, rebuild, rebuild_pays
 from market_abm.jit import compiled
+from market_abm.record.history import LANES
 from market_abm.rules import demand, prices, step_sizes, ties
 
 for _rule in (

@@ -12,9 +12,7 @@ from __future__ import annotations
 import numpy as np
 from numba.extending import register_jitable
 
-from market_abm.engine.lanes import ALL_LANES, bits, gather, largest, load, spread, store, total, where
-from market_abm.engine.record import LANES
-from market_abm.engine.tables import (
+from market_abm.engine.arrays import (
     DRIFT,
     EARLIER_WORK,
     PATIENCE,
@@ -28,6 +26,8 @@ from market_abm.engine.tables import (
     Rows,
     Shortlists,
 )
+from market_abm.engine.lanes import ALL_LANES, bits, gather, largest, load, spread, store, total, where
+from market_abm.record.history import LANES
 from market_abm.rules.demand import bang_per_buck, cutoff
 
 # Without reference counts, passing arrays costs nothing. In exchange, these functions cannot allocate.

@@ -66,7 +66,7 @@ class Equilibrium:
         return f"<Equilibrium: {self.market.describe()}; prices {prices}; {verdict}, residual {self.residual:.1e}>"
 
     def _repr_html_(self) -> str:
-        from market_abm.views.viewer.notebook import equilibrium_html
+        from market_abm.report.notebook import equilibrium_html
 
         return equilibrium_html(self)
 

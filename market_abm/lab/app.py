@@ -17,6 +17,8 @@ from market_abm.lab.game import GOALS, play_game
 from market_abm.lab.gate import Gate
 from market_abm.market import UTILITIES
 from market_abm.numeric import whole
+from market_abm.report import pages
+from market_abm.report.page_data import story
 from market_abm.rules import tie_rule_names
 from market_abm.rules.prices import UPDATE_RULES
 from market_abm.rules.step_sizes import SCHEDULES
@@ -25,8 +27,6 @@ from market_abm.scenario.export import to_toml
 from market_abm.scenario.scenario import Scenario
 from market_abm.settings.resolved import ARITHMETICS
 from market_abm.storage.tables import write_prices
-from market_abm.views.viewer import pages
-from market_abm.views.viewer.story import story
 
 _ASSETS = Path(__file__).with_name("assets")
 _MOST_FRAMES = 420  # fewer than a report has, so that a redraw is quick

@@ -9,15 +9,15 @@ from dataclasses import replace
 from typing import Any
 
 from market_abm.adversary import Exploration, explore
-from market_abm.engine.tie_log import TieBreak
 from market_abm.errors import counted
 from market_abm.lab import limits
 from market_abm.lab.scenarios import model_for
 from market_abm.market import Market
+from market_abm.record.tie_log import TieBreak
+from market_abm.report.phrases import buyer_name, good_name, joined, number
 from market_abm.rules import Tie, TieRule
 from market_abm.run import Run
 from market_abm.scenario.scenario import Scenario
-from market_abm.views.viewer.phrases import buyer_name, good_name, joined, number
 
 GOALS = {"lowest-price": "lowest price", "farthest": "squared error at the last step"}
 _MOST_LISTED_CHOICES = 12

@@ -110,7 +110,7 @@ class Market:
         return f"<Market: {self.describe()}>"
 
     def _repr_html_(self) -> str:
-        from market_abm.views.viewer.notebook import market_html
+        from market_abm.report.notebook import market_html
 
         return market_html(self)
 

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from market_abm.engine.tie_log import TieBreak
 from market_abm.market import Event, Market
 from market_abm.numeric import to_fraction, to_plain
+from market_abm.record.tie_log import TieBreak
 from market_abm.rules import JointRule, Scripted
 from market_abm.rules.ties import is_built_in
 from market_abm.scenario.documents import Document

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from market_abm import limits
-from market_abm.engine import tie_log
 from market_abm.equilibrium import Equilibrium, equilibrium_of
 from market_abm.errors import InputError, counted, one_of, quoted, spelling
 from market_abm.market import Event, Market
 from market_abm.numeric import amount, whole
+from market_abm.record import tie_log
 from market_abm.rules.demand import DEFAULT_TOLERANCE, checked_tolerance
 from market_abm.rules.prices import UPDATE_RULES, PriceRule
 from market_abm.rules.step_sizes import SCHEDULES

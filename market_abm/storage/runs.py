@@ -14,12 +14,12 @@ import numpy as np
 from scipy import sparse
 
 from market_abm import limits
-from market_abm.engine.record import Record
-from market_abm.engine.tie_log import TieBreak, TieLog
 from market_abm.equilibrium import Equilibrium
 from market_abm.equilibrium.solver import remember
 from market_abm.errors import InputError, printable
 from market_abm.numeric import to_fraction
+from market_abm.record.history import Record
+from market_abm.record.tie_log import TieBreak, TieLog
 from market_abm.run import Run
 from market_abm.scenario.export import rules_have_names, scenario_document, script_of, write_scenario
 from market_abm.scenario.scenario import Scenario, read_scenario

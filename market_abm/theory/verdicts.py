@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from market_abm.engine.record import Record
 from market_abm.errors import counted, quoted
 from market_abm.market import Market
+from market_abm.record.history import Record
 from market_abm.rules.prices import PriceRule
 from market_abm.theory import bounds
 from market_abm.theory.bounds import Envelope

@@ -5,7 +5,8 @@ from fractions import Fraction
 import pytest
 
 from market_abm import InputError, load_run, load_scenario
-from market_abm.adversary import attempts, deepest_fall
+from market_abm.adversary import deepest_fall
+from market_abm.adversary.falls import constructions
 from market_abm.scenario.bundled import bundled_files
 
 
@@ -57,7 +58,7 @@ def test_the_search_is_seeded_and_finds_the_optimum_unaided(tmp_path):
 
 @pytest.mark.parametrize("goods", [2, 9, 30, 31, 32, 47])
 def test_the_staircase_beats_the_papers_example_from_31_goods(goods):
-    fall, _ = attempts.staircase(goods).fall()
+    fall, _ = constructions.staircase(goods).fall()
     assert fall > goods - 0.9 if goods >= 31 else fall == pytest.approx(goods - 1)
 
 
@@ -71,9 +72,9 @@ def test_the_count_that_ends_the_proof_holds_up_to_30_goods():
 def test_no_random_attempt_falls_further_than_proven():
     rng = random.Random(1)
     for goods in range(2, 7):
-        attempt = attempts.at_random(goods, 3, rng)
+        attempt = constructions.at_random(goods, 3, rng)
         for _ in range(60):
-            attempt = attempts.changed(attempt, rng)
+            attempt = constructions.changed(attempt, rng)
             assert attempt.fall()[0] <= goods - 1 + 1e-6
 
 

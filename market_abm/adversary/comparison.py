@@ -1,0 +1,134 @@
+"""`compare`: one scenario under several tie rules."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from market_abm.adversary.inputs import Source, Subject
+from market_abm.errors import InputError, quoted
+from market_abm.numeric import plain_data
+from market_abm.rules.ties import STOCK_RULES, TieRule, as_tie_rule
+from market_abm.run import Run
+from market_abm.storage import folders, tables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KIND = "compare"
+DATA_FILES, FIGURE = ("comparison.csv", "summary.json"), "comparison.png"
+USUAL_RULES = (*STOCK_RULES, "starve", "farthest", "clearing")
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """The run of each rule, by the rule's name."""
+
+    runs: dict[str, Run]
+    title: str = ""
+
+    def _rows(self) -> list[dict[str, Any]]:
+        shared = ("status", "steps", "final_error", "lowest_price", "highest_price", "period", "ties")
+        rows = []
+        for name, run in self.runs.items():
+            facts = run.summary()
+            more = {"error_floor": run.observed.floor, "theorem_applies": run.theory.applies}
+            rows.append({"rule": name, **{key: facts[key] for key in shared}, **more})
+        return plain_data(rows)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each rule."""
+        return pd.DataFrame(self._rows()).set_index("rule").astype({"period": "Int64"})
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What a reader should know before trusting the numbers."""
+        notices = [notice for run in self.runs.values() for notice in run.notices]
+        notices += [f"Under {quoted(name)}: {run.message}" for name, run in self.runs.items() if run.message]
+        if not any(run.ties.count for run in self.runs.values()):
+            notices.append("No buyer meets a tie, so all rules agree. A wider ties.tolerance gives near-ties.")
+        return tuple(dict.fromkeys(notices))
+
+    def summary(self) -> dict[str, Any]:
+        """The table as plain data, with each rule's last prices."""
+        rows = zip(self._rows(), self.runs.values(), strict=True)
+        rules = [row | {"final_prices": run.final_prices.astype(float)} for row, run in rows]
+        goods = list(next(iter(self.runs.values())).market.goods)
+        return plain_data({"title": self.title, "goods": goods, "rules": rules, "notices": self.notices})
+
+    def plot(self) -> Figure:
+        """A Matplotlib figure of the error, and of the price on which the rules disagree most."""
+        from market_abm.figures.tie_rules import comparison
+
+        return comparison(self.runs, self.title)
+
+    def save(self, folder: str | os.PathLike[str], plots: bool = True) -> Path:
+        """Write the table, the summary and, with `plots`, the figure."""
+        with folders.writing(Path(folder), KIND) as place:
+            table, summary = (place / name for name in DATA_FILES)
+            rows = self._rows()
+            tables.write_csv(table, list(rows[0]), (list(row.values()) for row in rows))
+            folders.write_json(summary, self.summary())
+            if plots:
+                from market_abm.figures.style import save_figure
+
+                save_figure(self.plot(), place / FIGURE)
+        return Path(folder)
+
+    def __repr__(self) -> str:
+        return self.to_frame().to_string()
+
+
+def compare(
+    source: Source,
+    rules: Iterable[Any] | Mapping[str, Any] = USUAL_RULES,
+    steps: int | None = None,
+    *,
+    coalition: Iterable[str | int] | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+    **settings: Any,
+) -> Comparison:
+    """Run one market under each of several tie rules.
+
+    Args:
+        source: A `Market`, a `Scenario`, or what `load_scenario` takes.
+        rules: Names, functions or `TieRule`s; or `{label: rule}`. A name takes `good` and `depth` from the scenario.
+        steps: How many rounds. Default: the scenario's, or enough to settle.
+        coalition: The buyers who try each rule, as in `explore`.
+        progress: Called now and then with a rule's name, the steps done and the steps to do.
+        **settings: Arguments of `MarketModel`.
+    """
+    subject = Subject(source, coalition, settings)
+    own_rules = subject.model().settings.tie_rules
+    runs = {}
+    for name, rule in _labelled(rules, subject.rule_settings).items():
+        mixed = [rule if buyer in subject.coalition else own for buyer, own in enumerate(own_rules)]
+
+        def report(model: Any, name: str = name) -> None:
+            if progress:
+                progress(name, model.round, model.target)
+
+        runs[name] = subject.model(tie_breaking=mixed).run(subject.steps if steps is None else steps, progress=report)
+    return Comparison(runs, subject.title)
+
+
+def _labelled(rules: Any, settings: Mapping[str, Any]) -> dict[str, TieRule]:
+    def made(rule: Any) -> TieRule:
+        return as_tie_rule(rule, "rules", **settings)
+
+    if isinstance(rules, Mapping):
+        labelled = {str(name): made(rule) for name, rule in rules.items()}
+    else:
+        labelled = {}
+        for rule in map(made, [rules] if isinstance(rules, str) or callable(rules) else rules):
+            if rule.name in labelled:
+                raise InputError(f"rules: two are called {quoted(rule.name)}. Keep one, or give {{label: rule}}.")
+            labelled[rule.name] = rule
+    if not labelled:
+        raise InputError('rules: there are none. Name some, such as "first" and "starve".')
+    return labelled

@@ -1,0 +1,1 @@
+"""The deepest fall: how far below its reference price a price can be driven."""

@@ -1,0 +1,1 @@
+"""`explore`: the search for the worst way to break ties."""

@@ -1,0 +1,128 @@
+"""`explore`: from a user's arguments to a search in the best arithmetic that fits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from market_abm import limits
+from market_abm.adversary.inputs import Source, Subject
+from market_abm.adversary.worst_case.game import Game
+from market_abm.adversary.worst_case.objectives import Objective, State, as_objective
+from market_abm.adversary.worst_case.result import Exploration
+from market_abm.adversary.worst_case.search import Search, TooLong
+from market_abm.errors import InputError, one_of
+from market_abm.numeric import Number, to_fraction, whole
+from market_abm.rules.demand import DEFAULT_TOLERANCE
+from market_abm.settings import Settings
+
+MAX_DEPTH, MAX_SPLITS, MAX_STATES = 100_000, 1_000, 5_000_000
+_PILOT_BRANCHES = 8
+_TYPED_DIGITS = 13
+
+
+def explore(
+    source: Source,
+    depth: int,
+    objective: str | Objective | Callable[[State], Any] = "lowest-price",
+    *,
+    good: str | int | None = None,
+    radius: Number | None = None,
+    splits: int = 1,
+    coalition: Iterable[str | int] | None = None,
+    max_states: int | None = None,
+    max_branches: int | None = None,
+    arithmetic: str = "auto",
+    progress: Callable[[int], None] | None = None,
+    **settings: Any,
+) -> Exploration:
+    """Walk every way of breaking ties for `depth` rounds, and find the worst.
+
+    Args:
+        source: A `Market`, a `Scenario`, or what `load_scenario` takes.
+        depth: N, the number of rounds.
+        objective: A name from `OBJECTIVES`, an `Objective`, or a function of a `State` to maximise over all steps.
+        good: Watch this good alone.
+        radius: For "latest-arrival": the distance from equilibrium that counts as arrived.
+        splits: K. Tied buyers may divide their budgets in K-ths. With 1, each picks one option.
+        coalition: The buyers whose ties are explored; the others keep their rules. Default: the scenario's
+            coalition, or all, less those who are given a rule by name.
+        max_states: Past this many states, counted step by step, go on as a beam search that keeps as many again.
+            Default: 20,000, or fewer in a large market.
+        max_branches: A state with more moves than this gets a sample of them. Default: `max_states`.
+        arithmetic: "auto" uses fractions where they fit. "exact" and "float" insist.
+        progress: Called often with the number of steps done.
+        **settings: Arguments of `MarketModel`, such as `step_size` and `initial_prices`.
+    """
+    subject = Subject(source, coalition, settings)
+    market, scenario = subject.market, subject.scenario
+    depth = whole(depth, "depth", most=min(MAX_DEPTH, limits.MAX_RECORDED_PRICES // market.n_goods))
+    splits = whole(splits, "splits", 1, MAX_SPLITS)
+    max_branches = None if max_branches is None else whole(max_branches, "max_branches", 1, MAX_STATES)
+    max_states = None if max_states is None else whole(max_states, "max_states", 1, MAX_STATES)
+    arithmetic = one_of(arithmetic, ("auto", "exact", "float"), "arithmetic")
+    if {"buyer_class", "auctioneer_class"} & set(settings):
+        raise InputError("explore plays stock agents only. Leave out buyer_class and auctioneer_class.")
+    watched = None if good is None else market.good_index(good)
+
+    def search(resolved: Settings, why_floats: str = "") -> Exploration:
+        goal = as_objective(objective, resolved, watched, radius)
+        distinct = ([] if watched is None else [watched]) if goal.symmetric else range(market.n_goods)
+        game = Game(resolved, subject.coalition, splits, distinct)
+        states = max_states or _default_states(game)
+        branches = max_branches or states
+        if resolved.exact:  # one path is usually enough to learn that fractions will not last
+            Search(game, goal, depth, 1, min(_PILOT_BRANCHES, branches)).run()
+        walk = Search(game, goal, depth, states, branches)
+        return Exploration(walk, walk.run(progress), watched, subject.title, why_floats)
+
+    def resolved(kind: str) -> Settings:
+        return subject.model(arithmetic=kind).settings
+
+    def fall_back(reason: str) -> Exploration:
+        """Search in floats, with room for rounding, so that a tie in fractions is still a tie."""
+        floats = resolved("float")
+        if floats.tolerance != DEFAULT_TOLERANCE:
+            tolerance = to_fraction(floats.tolerance) + to_fraction(DEFAULT_TOLERANCE)
+            floats = subject.model(arithmetic="float", tolerance=tolerance).settings
+        return search(floats, reason)
+
+    if arithmetic == "float":
+        return search(resolved("float"))
+    try:
+        exact = resolved("exact")
+    except InputError as error:
+        if arithmetic == "exact":
+            raise
+        reason = str(error).removeprefix(f"{scenario.label}: " if scenario else "").removeprefix("initial_prices: ")
+        return fall_back(reason[0].upper() + reason[1:].split(". ")[0])
+    asked_for = arithmetic == "exact" or (scenario is not None and scenario.spec.arithmetic == "exact")
+    if not asked_for and _looks_rounded(exact):
+        return fall_back("The numbers given are already rounded")
+    try:
+        return search(exact)
+    except TooLong as error:
+        reason = f"A price needs more than {exact.max_digits:,} digits at step {error.args[0]}"
+        if arithmetic == "exact":
+            raise InputError(f"{reason}. Use a smaller depth, a larger max_digits, or floats.") from None
+    return fall_back(reason)
+
+
+def _default_states(game: Game) -> int:
+    """A state costs time for each good, and for each kind of buyer."""
+    kinds, goods = len(game.leading_to(0).cohorts), game.market.n_goods
+    return min(20_000, max(500, 1_000_000 // (kinds * (goods + 5))))
+
+
+def _looks_rounded(settings: Settings) -> bool:
+    """Whether a number is a decimal as long as a float. Taking 0.3333333333333333 at its word would lose ties."""
+
+    def rounded(number: Fraction) -> bool:
+        near = float(number)
+        return float(f"{near:.{_TYPED_DIGITS}g}") != near and to_fraction(near) == number
+
+    parts = [part for epoch in settings.epochs for part in epoch.market.quantities(exact=True)]
+    return any(rounded(number) for part in (settings.initial_prices, *parts) for number in np.ravel(part))

@@ -1,1 +1,0 @@
-"""Sweeps over a scenario's keys, and the paper's experiments made of them."""

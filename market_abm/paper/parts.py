@@ -1,0 +1,56 @@
+"""The parts of the reproduction. Part NAME is the sweep in the bundled scenario paper-NAME."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from market_abm.paper import comparisons, convergence, examples, figure_contents
+from market_abm.paper.evidence import Claim
+from market_abm.paper.figures import Plate
+from market_abm.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Part:
+    """An experiment. `quick` holds the changes that --quick makes to its scenario."""
+
+    name: str
+    title: str
+    claims: tuple[Claim, ...]
+    plates: Callable[[pd.DataFrame, Scenario], Iterator[Plate]]
+    quick: dict[str, Any] = field(default_factory=dict)
+    needs_ratings: bool = False
+
+
+_FEWER_MARKETS = {
+    "steps": 60_000,
+    "sweep.market.random.distribution": ["exponential"],
+    "sweep.cases.size": [
+        {"name": f"{n} x {2 * n}", "market.random.buyers": n, "market.random.goods": 2 * n} for n in (10, 20)
+    ],
+}
+
+PARTS = (
+    Part("synthetic", "Synthetic markets", convergence.CLAIMS, figure_contents.synthetic, _FEWER_MARKETS),
+    Part(
+        "rules",
+        "Update rules and their variants",
+        comparisons.RULE_CLAIMS + comparisons.SYNTHETIC_CLAIMS,
+        figure_contents.rules,
+        _FEWER_MARKETS,
+    ),
+    Part(
+        "movies",
+        "The movie market",
+        convergence.CLAIMS + comparisons.RULE_CLAIMS,
+        figure_contents.movies,
+        needs_ratings=True,
+    ),
+    Part("cycling", "The cycling example", (examples.CYCLING,), figure_contents.cycling),
+    Part("tightness", "The tightness example", (examples.TIGHTNESS,), figure_contents.tightness),
+    Part("adaptive", "Adaptive step sizes", (examples.ADAPTIVE,), figure_contents.adaptive, {"steps": 200_000}),
+)

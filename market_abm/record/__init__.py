@@ -1,0 +1,1 @@
+"""What a run keeps: its prices and errors in bounded memory, and its ties."""

@@ -1,0 +1,192 @@
+"""A round in words. Every sentence about a buyer or a good begins with its name."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from market_abm.errors import counted
+from market_abm.report.phrases import (
+    ROUNDING,
+    buyer_name,
+    closeness,
+    good_name,
+    joined,
+    number,
+    percent,
+    told_apart,
+)
+from market_abm.report.replay import Decision, Round
+from market_abm.report.selection import Cast
+from market_abm.rules.demand import DEFAULT_TOLERANCE, KEEP_RATE, bang_per_buck
+
+if TYPE_CHECKING:
+    from market_abm.run import Run
+
+_MOST_NAMED = 4
+_SAMPLE_BUYERS = 3
+_PRICE_DIGITS = 4
+_UPDATES = {
+    "additive": "New price = price + {} × excess demand",
+    "multiplicative": "New price = price × (1 + {} × excess demand / supply)",
+    "entropic": "New price = price × exp({} × excess demand / supply)",
+}
+
+
+class Narrator:
+    """Tells the rounds of one run, as far as they concern the cast."""
+
+    def __init__(self, run: Run, cast: Cast) -> None:
+        self.run, self.cast, self.settings, self.rule = run, cast, run.settings, run.settings.price_rule
+        self._unbounded = replace(self.rule, price_floor=None, price_ceiling=None)
+        self._goods = [good_name(run.market, good) for good in range(run.market.n_goods)]
+        self._buyers = cast.buyers if len(cast.buyers) == run.market.n_buyers else cast.buyers[:_SAMPLE_BUYERS]
+        self._wants: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
+
+    def tell(self, told: Round) -> dict[str, Any]:
+        """Notes on the round, a sentence for each buyer, the price rule, and a sentence for each good."""
+        return {
+            "notes": self._notes(told),
+            "buyers": [] if told.spending is None else [self._buyer(told, buyer) for buyer in self._buyers],
+            "rule": "" if told.step_size is None else _UPDATES[self.rule.rule].format(number(told.step_size)),
+            "goods": [self._good(told, good) for good in self.cast.goods] if told.played else [],
+        }
+
+    def _notes(self, told: Round) -> list[str]:
+        run, notes = self.run, []
+        if told.epoch and run.epochs[told.epoch].start == told.step:
+            events = [event for event in self.settings.events if event.step == told.step]
+            changes = joined([event.describe(told.market) for event in events[:_MOST_NAMED]], len(events))
+            notes.append(f"A shock: {changes}.")
+        if not told.played:
+            notes.append(run.message or f"The run ends here, and {closeness(run.largest_gap)}.")
+        elif run.departures:
+            notes.append(f"Only the prices are known for this run, because {joined(run.departures)}.")
+        if told.ties and len(self.cast.buyers) < told.market.n_buyers:
+            notes.append(f"In the whole market, {counted(told.ties, 'buyer')} faced a tie at these prices.")
+        return notes
+
+    def _buyer(self, told: Round, buyer: int) -> str:
+        market = told.market
+        name, budget = buyer_name(market, buyer), market.quantities(self.settings.exact).budgets.item(buyer)
+        if buyer not in told.decisions:
+            return f"{name} {'wants none of the goods' if budget else 'has no money'}, so buys nothing."
+        decision, (options, rates) = told.decisions[buyer], self._rates(told, buyer)
+        if len(decision.options) > 1:
+            return f"{name} {self._tie(told, decision, options, rates)} {self._outcome(told, buyer, budget)}"
+        action = self._action(told, {decision.options[0]: 1}, budget)
+        if len(options) == 1:
+            return f"{name} wants only {self._goods[options[0]]}, so {action}."
+        first, second = np.argsort(-rates, kind="stable")[:2].tolist()
+        best, runner_up = told_apart(rates.item(first), rates.item(second))
+        aside = " (the next best)" * (len(options) > 2)
+        return (
+            f"{name} gets {best} per unit of money from {self._source(options[first])} and {runner_up} from "
+            f"{self._source(options[second])}{aside}, so {action}."
+        )
+
+    def _rates(self, told: Round, buyer: int) -> tuple[np.ndarray, np.ndarray]:
+        """All of a buyer's options, in order, and the bang-per-buck of each."""
+        if (told.epoch, buyer) not in self._wants:
+            self._wants[told.epoch, buyer] = told.market.row(buyer, self.settings.exact)
+        goods, values = self._wants[told.epoch, buyer]
+        rates = bang_per_buck(values, told.prices[goods])
+        if told.market.quasi_linear:
+            return np.concatenate([goods, [told.market.keep]]), np.concatenate([rates, [KEEP_RATE]])
+        return goods, rates
+
+    def _source(self, option: int) -> str:
+        return "keeping it" if option == len(self._goods) else self._goods[option]
+
+    def _tie(self, told: Round, decision: Decision, options: np.ndarray, rates: np.ndarray) -> str:
+        tied = rates[np.searchsorted(options, decision.options)]
+        names = joined([self._source(option) for option in decision.options[:_MOST_NAMED]], len(tied))
+        if tied.min() >= tied.max() * (1 if self.settings.exact else 1 - DEFAULT_TOLERANCE):
+            return f"gets {number(tied.max())} per unit of money from {names} alike: a tie."
+        least, most = told_apart(tied.min(), tied.max())
+        return (
+            f"gets between {least} and {most} per unit of money from {names}: a tie, since anything within "
+            f"{percent(self.settings.tolerance)} of the best will do."
+        )
+
+    def _outcome(self, told: Round, buyer: int, budget: Any) -> str:
+        shares = told.decisions[buyer].shares
+        if shares is None:
+            return "How it was broken was not recorded." if told.played else "It has not been broken."
+        return f"The rule “{self.settings.tie_rules[buyer].name}” {self._action(told, shares, budget)}."
+
+    def _action(self, told: Round, shares: dict[int, Any], budget: Any) -> str:
+        keep = told.market.keep
+        whole = ("all " if budget > 2 else "its whole budget of ") * (len(shares) == 1)  # not "all 1"
+        spends, keeps = ("spends", "keeps") if told.played else ("would spend", "would keep")
+        bought = islice((item for item in shares.items() if item[0] != keep), _MOST_NAMED)
+        parts = [f"{number(budget * share)} on {self._goods[good]}" for good, share in bought]
+        if (others := len(shares) - (keep in shares) - len(parts)) > 0:
+            parts.append(f"more on {counted(others, 'other good')}")
+        actions = [f"{spends} {whole}{joined(parts)}"] if parts else []
+        if keep in shares:
+            actions.append(f"{keeps} {whole}{number(budget * shares[keep])}")
+        return joined(actions)
+
+    def _good(self, told: Round, good: int) -> str:
+        name, price = self._goods[good], told.prices.item(good)
+        if not told.market.active_goods[good]:
+            return f"{name} is wanted by nobody with money, so its price is 0."
+        if told.spending is None:
+            if told.next_prices is None:
+                return f"{name} costs {number(price, _PRICE_DIGITS)}. Its next price was not recorded."
+            return f"{name} has a price that {_move(price, told.next_prices.item(good))}."
+        supply = told.market.quantities(self.settings.exact).supplies.item(good)
+        if told.undecided[good]:
+            least, most = (told.spending[good] + extra for extra in (0, told.undecided[good]))
+            demand = f"is in a tie that was not recorded, so demand is between {number(least / price)} and"
+            opening = f"{name} {demand} {number(most / price)}, for a supply of {number(supply)}"
+        else:
+            opening = f"{name} {self._balance(told.spending[good], told.excess.item(good), supply)}"
+        if told.next_prices is None:
+            return f"{opening}. Its next price was not recorded."
+        if told.step_size is None:
+            return f"{opening}. Its price {_move(price, told.next_prices.item(good))}."
+        return f"{opening}{self._response(told, good, supply, told.next_prices.item(good))}."
+
+    def _clears(self, excess: Any, supply: Any) -> bool:
+        return abs(excess) <= (0 if self.settings.exact else ROUNDING * supply)
+
+    def _balance(self, spending: Any, excess: Any, supply: Any) -> str:
+        if not spending:
+            return f"finds no buyer for its supply of {number(supply)}"
+        if self._clears(excess, supply):
+            return f"clears, with demand equal to its supply of {number(supply)}"
+        side = "over" if excess > 0 else "under"
+        return f"is {side}-demanded by {number(abs(excess))}"
+
+    def _response(self, told: Round, good: int, supply: Any, after: Any) -> str:
+        """What the auctioneer did about a good's excess demand, as the end of a sentence."""
+        rule, price, excess = self.rule, told.prices.item(good), told.excess.item(good)
+        capped = rule.excess_cap is not None and excess > rule.excess_cap * supply
+        cap = f", which the cap counts as {number(rule.excess_cap * supply)}" if capped else ""
+        if after in (rule.price_floor, rule.price_ceiling):
+            one = slice(good, good + 1)
+            free = self._unbounded.move(told.prices[one], told.excess[one], np.array([supply]), told.step_size).item()
+            if free != after:
+                wanted, bound = told_apart(free, after, _PRICE_DIGITS)
+                limit = "floor" if free < after else "ceiling"
+                return f"{cap}. That calls for a price of {wanted}, but the {limit} sets it at {bound}"
+        if self._clears(excess, supply) and math.isclose(after, price, rel_tol=1e-9):
+            return f", so its price stays at {number(price, _PRICE_DIGITS)}"
+        if after == price:
+            return f"{cap}, but the step is too small to move its price from {number(price, _PRICE_DIGITS)}"
+        return f"{cap}, so its price {_move(price, after)}"
+
+
+def _move(before: Any, after: Any) -> str:
+    if after == before:
+        return f"stays at {number(before, _PRICE_DIGITS)}"
+    if not math.isfinite(after):
+        return "overflows"
+    verb, new = "rises" if after > before else "falls", told_apart(after, before, _PRICE_DIGITS)[0]
+    return f"{verb} by {number(abs(after - before))} to {new}"

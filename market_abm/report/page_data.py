@@ -1,0 +1,137 @@
+"""A run as the plain data that the viewer draws."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from market_abm.errors import counted
+from market_abm.figures.style import COLOURS, DRAWABLE, drawable
+from market_abm.numeric import plain_data
+from market_abm.report.narration import Narrator
+from market_abm.report.phrases import buyer_name, good_name
+from market_abm.report.price_path import landscape
+from market_abm.report.replay import Replay, Round
+from market_abm.report.selection import Cast, choose_cast, ranked_rows
+
+if TYPE_CHECKING:
+    from market_abm.run import Run
+
+_MOST_SENTENCES = 8_000
+_MOST_POINTS = 1_600
+_MOST_BANDS = 300
+_MOST_WORK = 1_500_000  # see Round.work
+_FEWEST_FRAMES = 4
+
+
+def story(run: Run, most_frames: int = _MOST_POINTS) -> dict[str, Any]:
+    """Lines over the whole run, and a *frame* for each round that is told. What cannot be drawn is None."""
+    market, cast = run.market, choose_cast(run)
+    ranked = ranked_rows(run, _MOST_POINTS)
+    rows = np.sort(ranked)
+    most_frames = min(most_frames, _MOST_SENTENCES // (len(cast.goods) + len(cast.buyers))) // 2 * 2
+    prices = drawable(run.float_prices[rows[:, None], cast.goods])
+    with np.errstate(all="ignore"):
+        frames = _frames(run, cast, ranked[:most_frames], rows)
+        path = landscape(run, prices)
+    envelope = run.theory.envelope if run.theory.applies else None
+    return {
+        "title": run.title or "Tâtonnement in a Fisher market",
+        "description": run.description,
+        "setting": setting(run),
+        "goods": [{"name": good_name(market, j), "colour": c} for j, c in zip(cast.goods, COLOURS, strict=False)],
+        "buyers": [buyer_name(market, buyer) for buyer in cast.buyers],
+        "otherGoods": market.n_goods - len(cast.goods),
+        "otherBuyers": market.n_buyers - len(cast.buyers),
+        "canKeep": market.quasi_linear,
+        "lastStep": run.steps,
+        "frames": frames,
+        **plain_data(
+            {
+                "epochs": [_epoch(run, number, cast) for number in range(len(run.epochs))],
+                "steps": run.recorded_steps[rows],
+                "prices": prices.T,
+                "errors": drawable(run.errors[rows]),
+                "bands": _bands(run, cast) if len(rows) <= run.steps else None,
+                "envelope": envelope(run.recorded_steps[rows]) if envelope and envelope.informative else None,
+                "path": path,
+            }
+        ),
+    }
+
+
+def setting(run: Run) -> list[str]:
+    """What was run, in a few short phrases."""
+    settings = run.settings
+    phrases = [run.market.describe(), settings.price_rule.describe(), f"ties: {settings.describe_ties()}"]
+    phrases += ["exact arithmetic"] * settings.exact
+    return phrases + [counted(len(run.epochs) - 1, "shock")] * (len(run.epochs) > 1)
+
+
+def _epoch(run: Run, number: int, cast: Cast) -> dict[str, Any]:
+    epoch = run.epochs[number]
+    return {
+        "start": epoch.start,
+        "equilibrium": epoch.equilibrium.prices[cast.goods],
+        "supplies": epoch.market.supplies[cast.goods],
+    }
+
+
+def _frames(run: Run, cast: Cast, wanted: np.ndarray, rows: np.ndarray) -> list[dict[str, Any]]:
+    """Frames for the first of the `wanted` rows, until the work is spent. Each knows its place among `rows`."""
+    replay, narrator = Replay(run, cast.buyers), Narrator(run, cast)
+    frames: dict[int, dict[str, Any]] = {}
+    work = 0.0
+    for row, point in zip(wanted.tolist(), np.searchsorted(rows, wanted).tolist(), strict=True):
+        if work > _MOST_WORK and len(frames) >= _FEWEST_FRAMES and not {row - 1, row + 1} & {*list(frames)[-1:]}:
+            break
+        told = replay.round(row)
+        work += told.work
+        place = {"step": told.step, "point": point, "epoch": told.epoch, "played": told.played}
+        frames[row] = place | _trade(told, cast) | {"words": narrator.tell(told)}
+    return [frames[row] for row in sorted(frames)]
+
+
+def _trade(told: Round, cast: Cast) -> dict[str, Any]:
+    """Demand for the cast's goods, and flows of money as [buyer, option, money, whether in a tie].
+
+    Buyers and options go by their place in the cast. After its buyers come all other buyers as one, and after its
+    goods come all other goods as one, then keeping money.
+    """
+    prices = [float(told.prices.item(good)) for good in cast.goods]
+    shown = {"prices": [price if abs(price) < DRAWABLE else None for price in prices]}
+    if told.spending is None:
+        return shown | {"demand": None, "undecided": None, "flows": None}
+    market, others = told.market, len(cast.goods)
+    places = {good: place for place, good in enumerate(cast.goods)} | {market.keep: others + 1}
+    flows: dict[tuple[int, int], list[Any]] = {}
+    for place, buyer in enumerate(cast.buyers):
+        options, shares = told.decisions.get(buyer, ((), None))
+        for option in options:
+            ends = place, places.get(option, others)
+            flow = flows.setdefault(ends, [*ends, 0.0, len(options) > 1])
+            flow[2] += market.budgets.item(buyer) * float(shares.get(option, 0)) if shares else 0
+    for good, place in places.items() if len(cast.buyers) < market.n_buyers else ():
+        rest = float(told.spending[good]) - sum(flow[2] for flow in flows.values() if flow[1] == place)
+        if rest > 1e-9 * told.spending[good]:
+            flows[len(cast.buyers), place] = [len(cast.buyers), place, rest, False]
+
+    def units(money: list[Any]) -> list[float]:
+        return [min(float(money[j]) / p, DRAWABLE) if p else 0 for j, p in zip(cast.goods, prices, strict=True)]
+
+    undecided = units(told.undecided) if told.step_size is None else None
+    return shown | {"demand": units(told.spending), "undecided": undecided, "flows": list(flows.values())}
+
+
+def _bands(run: Run, cast: Cast) -> dict[str, Any]:
+    """The range of every step, drawn or not, in each stretch of the run."""
+    record = run.record
+    cuts = np.arange(0, len(record.band_steps), -(-len(record.band_steps) // _MOST_BANDS))
+    return {
+        "edges": np.append(record.band_steps[cuts], run.steps),
+        "low": drawable(np.fmin.reduceat(record.low[:, cast.goods], cuts)).T,
+        "high": drawable(np.fmax.reduceat(record.high[:, cast.goods], cuts)).T,
+        "errorLow": drawable(np.fmin.reduceat(record.error_low, cuts)),
+        "errorHigh": drawable(np.fmax.reduceat(record.error_high, cuts)),
+    }

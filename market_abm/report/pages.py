@@ -1,0 +1,106 @@
+"""Whole pages: one file each, with every script and style inside it."""
+
+from __future__ import annotations
+
+import base64
+import functools
+import hashlib
+import json
+import re
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+from markupsafe import Markup
+
+from market_abm.report import findings
+from market_abm.report.page_data import story
+from market_abm.report.selection import choose_cast
+
+if TYPE_CHECKING:
+    from market_abm.run import Run
+
+ASSETS = Path(__file__).with_name("assets")
+_IMPORT = re.compile(r'^import \{[^}]*\} from "([^"]+)";\n', re.MULTILINE)
+
+
+def report_html(run: Run) -> str:
+    """The text of report.html."""
+    told = story(run)
+    parts = {"title": told["title"], "findings": findings_html(run), "lesson": lesson_html(run.lesson)}
+    return page(ASSETS, "report", told, **parts)
+
+
+def findings_html(run: Run) -> str:
+    """What lies below the player: the equilibrium, and the verdicts of the theory."""
+    equilibrium, (goods, buyers) = run.equilibrium, choose_cast(run)
+    tables = [
+        findings.market_table(equilibrium.market, goods, buyers),
+        findings.price_table(equilibrium, goods, run),
+        findings.buyer_table(equilibrium, buyers),
+        findings.envy_table(equilibrium, buyers),
+    ]
+    return render(
+        "findings.html",
+        run=run,
+        tables=tables,
+        observations=findings.observations(run),
+        assumptions=findings.assumptions(run),
+        promises=findings.promises(run),
+    )
+
+
+def lesson_html(lesson: Any, in_lab: bool = False) -> str:
+    """A scenario's [lesson] table, with the answers folded away."""
+    return render("lesson.html", lesson=lesson, in_lab=in_lab) if lesson else ""
+
+
+def render(template: str, folder: Path = ASSETS, **values: Any) -> str:
+    """Fill in a template. Every value is escaped unless the template marks it safe."""
+    return _templates(folder).get_template(template).render(values)
+
+
+def page(folder: Path, name: str, data: Any, connect: str = "'none'", **values: Any) -> str:
+    """A page from NAME.html and NAME.js in `folder`. It hands `data` to its script, and may call only `connect`."""
+    scripts = {"plotly": _plotly(), "script": _joined_modules(folder / f"{name}.js", set())}
+    digests = (base64.b64encode(hashlib.sha256(text.encode()).digest()).decode() for text in scripts.values())
+    allowed = " ".join(f"'sha256-{digest}'" for digest in digests)
+    policy = (
+        f"default-src 'none'; script-src {allowed}; style-src 'unsafe-inline'; img-src data:; "
+        f"connect-src {connect}; base-uri 'none'; form-action 'none'"
+    )
+    # With no "<" left in it, nothing in a user's name can end the script element that holds the data.
+    scripts["data"] = json.dumps(data, allow_nan=False, ensure_ascii=False, separators=(",", ":")).replace(
+        "<", "\\u003c"
+    )
+    return render(f"{name}.html", folder, policy=policy, **values, **{k: Markup(v) for k, v in scripts.items()})
+
+
+@functools.cache
+def _templates(folder: Path) -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader([folder, ASSETS])
+    return jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+
+
+def _joined_modules(path: Path, seen: set[Path]) -> str:
+    """A JavaScript module with those it imports put before it, since a page opened from disk cannot import any.
+
+    The modules then share one scope, so their top-level names must differ.
+    """
+    path = path.resolve()
+    if path in seen:
+        return ""
+    seen.add(path)
+    source = path.read_text(encoding="utf-8")
+    imported = [_joined_modules(path.parent / name, seen) for name in _IMPORT.findall(source)]
+    return "".join([*imported, f"// {path.name}\n", _IMPORT.sub("", source)])
+
+
+@functools.cache
+def _plotly() -> str:
+    """The plotly.js that ships in the plotly package, read without importing the package."""
+    spec: Any = find_spec("plotly")
+    return (Path(spec.origin).with_name("package_data") / "plotly.min.js").read_text(encoding="utf-8")

@@ -1,0 +1,114 @@
+"""Playing jobs. This is all that a worker does."""
+
+from __future__ import annotations
+
+import gc
+import pickle
+import time
+from collections.abc import Sequence
+from fractions import Fraction
+
+import cloudpickle
+
+from market_abm.equilibrium.solver import remember
+from market_abm.errors import InputError
+from market_abm.market import Market
+from market_abm.model import MarketModel
+from market_abm.numeric import Number, amount
+from market_abm.rules.ties import tie_rule
+from market_abm.run import Run
+from market_abm.scenario.scenario import Scenario
+from market_abm.settings import starts
+from market_abm.stock import departures_from_stock, obstacle_to_compiling
+from market_abm.sweeps.jobs import Job
+from market_abm.sweeps.measures import Outcome, failure, measure
+
+_WORTH_COMPILING_STEPS = 50_000  # over the whole sweep
+_BATCH_SECONDS = 1.0
+_CURVE_POINTS_IN_ALL = 500_000
+_COLLECT_SECONDS = 5.0
+_collect_at = time.monotonic() + _COLLECT_SECONDS
+
+
+class _JobScenario(Scenario):
+    """A job's scenario, whose market is given instead of described."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(Scenario(job.document).with_settings(job.settings).document)
+        self._job = job
+
+    @property
+    def market(self) -> Market:
+        return self._job.markets[0].market
+
+    def _step_size(self) -> Number:
+        spec, markets = self.spec.auctioneer, [solved.market for solved in self._job.markets]
+        if starts.is_word(spec.step_size):
+            # Left to the model, "auto" would solve the markets after each shock again.
+            start = starts.initial_prices(self.market, spec.initial_prices, Fraction(0), exact=False)
+            return starts.named_step_size(spec.step_size, markets, start, spec.rule, spec.schedule)
+        if self._job.match_step_sizes and spec.rule != "additive":
+            typical_price = starts.budget_share(self.market, exact=self.spec.arithmetic == "exact")
+            return amount(spec.step_size, "step_size") / typical_price
+        return spec.step_size
+
+    def new_model(self) -> MarketModel:
+        model = self.model(step_size=self._step_size())
+        for epoch, solved in zip(model.settings.epochs, self._job.markets, strict=True):
+            remember(epoch.market, solved.equilibrium)
+        return model
+
+
+def play(job: Job) -> Outcome:
+    """Play one job. Whatever goes wrong in it becomes its row."""
+    _free_earlier_runs()
+    try:
+        return measure(job.run, _run(job), min(max(_CURVE_POINTS_IN_ALL // job.grid_size, 32), 500))
+    except Exception as error:
+        return failure(job.run, error)
+
+
+def _free_earlier_runs() -> None:
+    """Models and solved markets hold cycles of references, which Python by itself would let pile up for long."""
+    global _collect_at
+    if (start := time.monotonic()) >= _collect_at:
+        gc.collect()
+        _collect_at = start + max(_COLLECT_SECONDS, 50 * (time.monotonic() - start))
+
+
+def _run(job: Job) -> Run:
+    scenario = _JobScenario(job)
+    model = scenario.new_model()
+    steps = model.suggested_steps() if scenario.steps is None else scenario.steps
+    fast = worth_compiling(steps, job.grid_size) and not obstacle_to_compiling(model, departures_from_stock(model))
+    return model.run(steps, engine="compiled" if fast else "auto")
+
+
+def worth_compiling(steps: int, runs: int) -> bool:
+    return steps * runs > _WORTH_COMPILING_STEPS
+
+
+def load_engine() -> None:
+    """Load the compiled loop, compiling it if this is its first use."""
+    MarketModel(Market([[1, 2]]), 0.01).run(1, engine="compiled")
+
+
+def pack(jobs: Sequence[Job]) -> bytes:
+    """Jobs for another process. Rules defined in a script or a notebook travel with them."""
+    try:
+        return cloudpickle.dumps(jobs)
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(f"A tie rule cannot be sent to other processes ({error}). Use workers=1.") from None
+
+
+def play_packed(packed: bytes) -> tuple[list[Outcome], float]:
+    """The outcomes of the first jobs, and the seconds they took. A slow batch is cut short, to be saved and shared."""
+    jobs, outcomes = pickle.loads(packed), []
+    for name, rule in jobs[0].rules.items():
+        tie_rule(name)(rule)
+    start = time.monotonic()
+    for job in jobs:
+        outcomes.append(play(job))
+        if time.monotonic() - start > _BATCH_SECONDS:
+            break
+    return outcomes, time.monotonic() - start

@@ -1,1 +1,0 @@
-"""Figures and pages. They show what the model computed, and compute no economics of their own."""

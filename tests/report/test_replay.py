@@ -1,0 +1,82 @@
+"""Rounds worked out from a record are the rounds that the agents played."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from market_abm import Event, Market, MarketModel, load_run
+from market_abm.report.replay import Replay
+
+
+def random_case(seed):
+    """A market full of ties, with any mix of rules, shocks, idle goods and thinning."""
+    rng = np.random.default_rng(seed)
+
+    def one_of(*options):
+        return options[rng.integers(len(options))]
+
+    exact = seed % 5 == 0
+    buyers, goods = one_of(1, 3, 3 if exact else 45), one_of(2, 3, 5)
+    values = rng.integers(0, 3, (buyers, goods)).astype(float)
+    values[0, 0] = 1
+    budgets = np.append(2, rng.integers(0, 3, buyers - 1))
+    supplies = rng.integers(1, 3, goods) * max(1, buyers // 4)
+    market = Market(one_of(np.asarray, sparse.csr_array)(values), budgets, supplies, one_of("linear", "quasi-linear"))
+    rule = one_of("additive", "multiplicative", *["entropic"] * (not exact))
+    schedules = ["constant", "1/t", "geometric", *["1/sqrt(t)", *["polyak"] * (rule == "additive")] * (not exact)]
+    shocks = [Event(3, buyer=0, good=1, value=one_of(0, 2)), Event(one_of(0, 4), good=0, supply=3)]
+    return market, {
+        "step_size": one_of(0.01, 0.01, 0.4),
+        "rule": rule,
+        "schedule": one_of(*schedules),
+        "excess_cap": one_of(None, 0.5),
+        "price_floor": one_of(None, None, 0.95),
+        "price_ceiling": one_of(None, None, 1.02),
+        "initial_prices": 1,
+        "tie_breaking": one_of("first", "last", "random", "split", "sticky", "round-robin", "starve", "clearing"),
+        "tolerance": one_of(None, 0.2),
+        "arithmetic": "exact" if exact else "float",
+        "events": one_of([], shocks),
+        "record_every": one_of(None, 2),
+        "tie_log_limit": one_of(None, None, 0, 2),
+        "rng": seed,
+    }
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_a_replayed_round_is_what_the_agents_did(seed):
+    market, settings = random_case(seed)
+    model, witnessed = MarketModel(market, **settings), []
+    while model.running and model.round < 7:
+        model.step()
+        auctioneer = model.auctioneer
+        choices = [(buyer.options, buyer.spending, buyer.budget) for buyer in model.buyers]
+        witnessed.append((auctioneer.posted_prices, choices, auctioneer.spending, auctioneer.prices))
+    run = model.result()
+    replay = Replay(run, followed=[0])
+    recoverable = run.ties.complete or settings["tie_breaking"] in ("first", "last", "random", "split")
+    for row, step in enumerate(run.recorded_steps[:-1]):
+        found, (posted, choices, spending, following) = replay.round(row), witnessed[step]
+        np.testing.assert_array_equal(found.prices, posted)
+        assert 0 in found.decisions
+        assert found.ties == sum(len(options) > 1 for options, _, _ in choices)
+        for buyer, decision in found.decisions.items():
+            options, paid, budget = choices[buyer]
+            assert decision.options == options
+            assert decision.shares is not None or not recoverable
+            assert decision.shares is None or {k: budget * share for k, share in decision.shares.items()} == paid
+        least, spending = np.array(found.spending[:-1], float), spending.astype(float)
+        assert (least - 1e-12 <= spending).all()
+        assert (spending <= least + np.array(found.undecided[:-1], float) + 1e-12).all()
+        if recoverable or found.next_prices is not None:
+            assert found.next_prices.astype(float) == pytest.approx(following.astype(float), rel=1e-9)
+
+
+@pytest.mark.parametrize("rule", ["sticky", "round-robin", lambda tie: tie.options[-1]])
+def test_a_choice_past_the_log_is_never_invented(rule, tmp_path):
+    market = Market([[1, 1]])
+    run = MarketModel(market, 0.001, tie_breaking=rule, tolerance=0.5, tie_log_limit=2).run(5)
+    # A saved rule from Python comes back as a script, which would answer "first" for any tie that it lacks.
+    for version in (run, load_run(run.save(tmp_path, plots=False))):
+        replay = Replay(version, [0])
+        assert [replay.round(row).decisions[0].shares is None for row in range(5)] == [False, False, True, True, True]
