@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from market_abm.cli import catalogue, lab, reproduce, runs, solve, sweep, ties
+from market_abm.cli import catalogue, deepest_fall, lab, reproduce, runs, solve, sweep, ties
 from market_abm.cli.console import EXIT_BAD_INPUT, complain
 from market_abm.errors import InputError
 from market_abm.version import __version__
@@ -47,7 +47,7 @@ app.command("run")(runs.run)
 app.command("solve")(solve.solve)
 app.command("explore")(ties.explore)
 app.command("compare")(ties.compare)
-app.command("deepest-fall")(ties.deepest_fall)
+app.command("deepest-fall")(deepest_fall.deepest_fall)
 app.command("sweep")(sweep.sweep)
 app.command("reproduce")(reproduce.reproduce)
 app.command("resume")(runs.resume)

@@ -1,16 +1,15 @@
-"""Commands that study tie-breaking: explore, compare and deepest-fall."""
+"""Commands that study tie-breaking: explore and compare."""
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from market_abm.cli import console
 from market_abm.cli.console import AsJson, Assignments, NoPlots, Out, Printer, Source
+from market_abm.cli.saving import saving
 from market_abm.errors import counted
 
 if TYPE_CHECKING:
@@ -57,7 +56,7 @@ def explore(
 
     scenario = console.open_scenario(source, assignments)
     files = [*DATA_FILES, *(f"{kind}.png" for kind in FIGURES if not no_plots)]
-    with _saving(out, f"{scenario.name}-explore", KIND, files) as folder:
+    with saving(out, f"{scenario.name}-explore", KIND, files) as folder:
         with console.progress_bar("Steps", depth) as show:
             found = adversary.explore(
                 scenario,
@@ -84,19 +83,6 @@ def explore(
     if found.status == "diverged":
         console.complain(f"The worst trajectory diverges. {found.run.message}")
         raise typer.Exit(console.EXIT_DIVERGED)
-
-
-@contextlib.contextmanager
-def _saving(out: Path | None, name: str, kind: str, files: list[str]) -> Iterator[Path]:
-    """The folder for work that is saved only once it is whole."""
-    from market_abm.storage import folders
-
-    try:
-        with folders.destination(out, name, kind, files) as folder:
-            yield folder
-    except KeyboardInterrupt:
-        console.note("Interrupted. Nothing was saved.")
-        raise typer.Exit(console.EXIT_INTERRUPTED) from None
 
 
 def _show_choices(printer: Printer, found: Exploration) -> None:
@@ -147,7 +133,7 @@ def compare(
     files = [*comparison.DATA_FILES, *[comparison.FIGURE] * (not no_plots)]
     names = [name.strip() for given in rules or () for name in given.split(",") if name.strip()]
     with (
-        _saving(out, f"{scenario.name}-compare", comparison.KIND, files) as folder,
+        saving(out, f"{scenario.name}-compare", comparison.KIND, files) as folder,
         console.working("Running") as detail,
     ):
         found = comparison.compare(
@@ -169,36 +155,3 @@ def compare(
     printer.result(summary)
     if any(run.status == "diverged" for run in found.runs.values()):
         raise typer.Exit(console.EXIT_DIVERGED)
-
-
-def deepest_fall(
-    goods: Annotated[int, typer.Argument(metavar="M", help="The number of goods.")],
-    buyers: Annotated[int, typer.Option(metavar="N", help="The most buyers that a market may have.")] = 2,
-    trials: Annotated[int, typer.Option(metavar="N", help="How many trajectories to try.")] = 5_000,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 1,
-    out: Out = None,
-    as_json: AsJson = False,
-    no_plots: NoPlots = False,
-) -> None:
-    """Search small markets for the deepest fall below a reference price."""
-    from market_abm.adversary.falls import search
-
-    files = [*search.DATA_FILES, *[search.FIGURE] * (not no_plots)]
-    with (
-        _saving(out, f"deepest-fall-{goods}", search.KIND, files) as folder,
-        console.progress_bar("Trials", trials) as show,
-    ):
-        found = search.deepest_fall(goods, buyers=buyers, trials=trials, seed=seed, progress=show)
-        found.save(folder, plots=not no_plots)
-    printer, summary, witness = Printer(as_json), found.summary(), folder / search.DATA_FILES[0]
-    verdict = "deeper than" if summary["beats_example"] else "the same as"
-    built = f"the staircase construction; {counted(trials, 'random trial')} reached {summary['searched']:.6g}"
-    printer.facts(
-        [
-            ("Fall", f"{summary['value']:.6g} eta at step {summary['step']}, verified in fractions"),
-            ("Paper", f"{verdict} its example, m - 1 = {goods - 1}; its bound is 2m = {2 * goods}"),
-            ("Found by", counted(trials, "random trial") if found.method == "search" else built),
-            ("Replay", f"market-abm run {witness}"),
-        ]
-    )
-    printer.result(summary | {"witness": str(witness)})

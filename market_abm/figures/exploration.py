@@ -168,21 +168,3 @@ def _choice(run: Run, tie: TieBreak) -> str:
         f"{Fraction(share).limit_denominator()} " * (share != 1) + label(run.market.option_name(option), 10)
         for option, share in tie.shares.items()
     )
-
-
-def fall_chart(run: Run) -> Figure:
-    """Each price's height above its reference price, in units of eta."""
-    goods, step_size = run.market.n_goods, float(run.settings.price_rule.step_size)
-    heights = (run.float_prices - theory.reference_prices(run.market)) / step_size
-    victim = int(heights[-1].argmin())
-    page = new_figure(8, 4.5, run.title)
-    axes = page.subplots()
-    others = axes.plot(np.delete(heights, victim, axis=1), color=_REACHED, linewidth=0.8, alpha=0.6)
-    others[0].set_label("the other goods")
-    axes.plot(heights[:, victim], color=_WORST, linewidth=2.2, label=label(run.market.goods[victim]))
-    axes.axhline(1 - goods, color=INK, linestyle="--", linewidth=1, label="the paper's example: m - 1")
-    axes.axhline(-2 * goods, color=_CYCLE, linewidth=1.1, label="the paper's bound: 2m")
-    axes.set_ylim(-2.15 * goods, 0.4 * goods)
-    dress(axes, "", "step", "(price - reference price) / eta")
-    legend(axes, loc="lower left", bbox_to_anchor=(0, 0.08))
-    return page

@@ -75,7 +75,7 @@ class Fall:
             replayed = write_witness(witness, document, run.settings, run.prices, comment)
             folders.write_json(summary, self.summary())
             if plots:
-                from market_abm.figures.exploration import fall_chart
+                from market_abm.figures.deepest_fall import fall_chart
                 from market_abm.figures.style import save_figure
 
                 save_figure(fall_chart(replayed), place / FIGURE)
