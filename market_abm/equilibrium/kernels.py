@@ -1,4 +1,7 @@
-"""The moves on a forest, compiled. Only large markets import this module, and with it Numba."""
+"""The moves on a forest, compiled. Only large markets import this module, and with it Numba.
+
+Where compiling is switched off, these are the plain functions, which work on arrays too.
+"""
 
 from numba.extending import register_jitable
 

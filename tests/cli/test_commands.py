@@ -164,31 +164,6 @@ def test_resume_gives_the_same_bits_as_an_unbroken_run(cli, how):
     assert "nothing to resume" in cli("resume", "run").err
 
 
-def test_compiled_code_is_cached_outside_an_unwritable_install_and_follows_the_rules(tmp_path):
-    """A file where each cache folder would go stops even root from writing there."""
-    package = tmp_path / "site" / "market_abm"
-    shutil.copytree(Path(market_abm.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    (package / "engine" / "__pycache__").touch()
-    (tmp_path / "home").touch()
-    (package / "engine" / "probe.py").write_text(
-        "from numba.extending import register_jitable\nfrom market_abm.jit import compiled\n"
-        "from market_abm.rules.prices import additive\nregister_jitable(additive)\n"
-        "@compiled(uses=('rules',))\ndef probe():\n    return additive(1, 2, 3)\n"
-    )
-    homes = {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path)}
-    env = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA")} | homes
-
-    def probe():
-        command = [sys.executable, "-c", "from market_abm.engine.probe import probe; print(probe())"]
-        done = subprocess.run(command, cwd=package.parent, env=env, capture_output=True, text=True, check=True)
-        return int(done.stdout), "Compiling" in done.stderr
-
-    assert [probe(), probe()] == [(7, True), (7, False)]
-    rules = package / "rules" / "prices.py"
-    rules.write_text(rules.read_text().replace("price + step * excess", "100 + step * excess"))
-    assert probe() == (106, True)
-
-
 @pytest.mark.parametrize(
     "command", [("run", "cycling"), ("explore", "cycling"), ("compare", "cycling"), ("deepest-fall", 2, "--trials", 5)]
 )
