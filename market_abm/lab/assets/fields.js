@@ -1,5 +1,5 @@
 // Controls that edit a scenario by dotted key, and the errors that appear beside them.
-import { byId, html } from "../../views/viewer/assets/dom.js";
+import { byId, html } from "../../report/assets/dom.js";
 import { showTabOf } from "./tabs.js";
 
 const LIST_FIELD = "auctioneer.initial_prices";

@@ -1,5 +1,5 @@
 // "You break the tie". The page remembers only the choices; the server replays them each time.
-import { byId, html, shapeOf, swatch } from "../../views/viewer/assets/dom.js";
+import { byId, html, shapeOf, swatch } from "../../report/assets/dom.js";
 
 export class TieGame {
   /** `onChange` is called whenever the choices change, or the game starts or ends. */

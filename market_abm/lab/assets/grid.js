@@ -1,5 +1,5 @@
 // The market as a grid, its shocks, and the edits that change its shape.
-import { byId, html } from "../../views/viewer/assets/dom.js";
+import { byId, html } from "../../report/assets/dom.js";
 import { cellInput } from "./fields.js";
 
 function removeButton(what, onclick) {

@@ -1,6 +1,6 @@
 // The lab: a scenario that lives in this tab, controls that edit it, and the viewer on its latest run.
-import { byId, html, pageData } from "../../views/viewer/assets/dom.js";
-import { Viewer } from "../../views/viewer/assets/viewer.js";
+import { byId, html, pageData } from "../../report/assets/dom.js";
+import { Viewer } from "../../report/assets/viewer.js";
 import { Queue, Refusal, asBase64, ask, post } from "./api.js";
 import { clearProblem, fillSettings, setValue, showProblem, valueAt } from "./fields.js";
 import { TieGame } from "./game.js";

@@ -1,5 +1,5 @@
 // The side panel's tabs.
-import { byId } from "../../views/viewer/assets/dom.js";
+import { byId } from "../../report/assets/dom.js";
 
 const allTabs = () => [...document.querySelectorAll("[role=tab]")];
 
