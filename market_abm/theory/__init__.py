@@ -3,18 +3,20 @@
 Buyers and goods that sit out are left out of every formula, and get 0 in every vector.
 """
 
-from market_abm.theory.bounds import (
+from market_abm.theory.accuracy import (
     ApproximateEquilibrium,
-    Envelope,
     approximate_equilibrium,
-    convergence_envelope,
     corollary_iterations,
     corollary_step_size,
+    last_iterate_gap_bound,
+    last_iterate_steps,
+)
+from market_abm.theory.bounds import (
+    Envelope,
+    convergence_envelope,
     dual_objective,
     excess_demand_bound,
     growth_modulus,
-    last_iterate_gap_bound,
-    last_iterate_steps,
     price_lower_bounds,
     price_upper_bounds,
     reference_prices,

@@ -9,16 +9,15 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from market_abm.equilibrium import equilibrium_of
 from market_abm.equilibrium.certificate import positive_prices
 from market_abm.errors import InputError
 from market_abm.market import Market
-from market_abm.numeric import Number, amount, round_down, whole
+from market_abm.numeric import Number, amount, round_down
 from market_abm.rules.demand import KEEP_RATE, bang_per_buck, best_rates
 
 
@@ -73,7 +72,7 @@ def price_lower_bounds(market: Market, step_size: Number, exact: bool = False) -
 
 def excess_demand_bound(market: Market, step_size: Number) -> float:
     """G = B / (min_j p~_j - 2m eta) + m bounds |z| (Lemma 1, ii)."""
-    return _budget(market) / float(_positive_lower_bounds(market, step_size).min()) + _goods(market)
+    return total_budget(market) / float(_positive_lower_bounds(market, step_size).min()) + _goods(market)
 
 
 def price_upper_bounds(market: Market, step_size: Number) -> np.ndarray:
@@ -81,7 +80,7 @@ def price_upper_bounds(market: Market, step_size: Number) -> np.ndarray:
 
     It holds only from initial prices that are under it too, a hypothesis that the paper leaves out.
     """
-    budget, active = _budget(market), market.active_goods
+    budget, active = total_budget(market), market.active_goods
     bounds = np.zeros(market.n_goods)
     bounds[active] = float(amount(step_size, "step_size")) * budget / _positive_lower_bounds(market, step_size)
     if not market.quasi_linear:
@@ -133,64 +132,11 @@ class Envelope:
 
 
 def convergence_envelope(market: Market, step_size: Number, initial_prices: Any) -> Envelope:
-    """The bound of Theorems 1 and 2."""
+    """The bound of Theorems 1 and 2. It is proven for initial prices between p~ and `price_upper_bounds`."""
     eta, alpha = float(amount(step_size, "step_size")), growth_modulus(market, step_size)
     miss = positive_prices(market, initial_prices, "initial_prices") - equilibrium_of(market).prices
     excess = excess_demand_bound(market, step_size)
     return Envelope(float(miss @ miss), -math.log1p(-2 * eta * alpha), eta * excess * excess / (2 * alpha))
-
-
-def corollary_step_size(market: Market, epsilon: Number) -> float:
-    """min(min_j p~_j / (4m), 2 eps min_j p*_j / (9 B^2 G^2)), which brings the squared error to eps (Corollary 1)."""
-    eps = float(amount(epsilon, "epsilon"))
-    cheapest = float(equilibrium_of(market).prices[market.active_goods].min())
-    return min(step_limit(market) / 2, 2 * eps * cheapest / (3 * _budget(market) * _half_limit_excess(market)) ** 2)
-
-
-def corollary_iterations(market: Market, epsilon: Number) -> int:
-    """log(8 B^2 / eps) / (2 eta alpha) steps of `corollary_step_size`, from prices above p~ that sum to B."""
-    eta = corollary_step_size(market, epsilon)
-    distance = math.log(8 * _budget(market) ** 2 / float(amount(epsilon, "epsilon")))
-    return max(0, math.ceil(distance / (2 * eta * growth_modulus(market, eta))))
-
-
-def last_iterate_gap_bound(market: Market, steps: int) -> float:
-    """G R / sqrt(T) * (5 + log T) / 4 with R = 2B: the paper's bound on phi(p^T) - phi(p*) at step size 1 / sqrt(T).
-
-    It asks for prices above p~ that sum to B, and for a step size of at most half the limit.
-    """
-    steps = whole(steps, "steps", least=1, most=10**100)
-    if steps < (fewest := (2 / step_limit(market)) ** 2):
-        raise InputError(f"steps: the result covers {fewest:.3g} steps or more on this market. Use more.")
-    return _half_limit_excess(market) * 2 * _budget(market) / math.sqrt(steps) * (5 + math.log(steps)) / 4
-
-
-def last_iterate_steps(market: Market, epsilon: Number) -> int:
-    """T = (G R / eps)^2 log^2(G R / eps), which makes `last_iterate_gap_bound` at most eps."""
-    scale = _half_limit_excess(market) * 2 * _budget(market)
-    most = scale * min(math.exp(-4), 2 * step_limit(market))
-    eps = float(amount(epsilon, "epsilon"))
-    if eps > most:
-        raise InputError(f"epsilon: the result covers values up to {most:.3g} on this market. Use a smaller one.")
-    return math.ceil((scale / eps * math.log(scale / eps)) ** 2)
-
-
-class ApproximateEquilibrium(NamedTuple):
-    """Prices with an allocation that is affordable, and clears and is optimal to within a factor 1 - epsilon."""
-
-    epsilon: float
-    prices: np.ndarray
-    allocation: Any
-
-
-def approximate_equilibrium(market: Market, prices: Any) -> ApproximateEquilibrium:
-    """epsilon = |p - p*| / min_j p*_j, and the equilibrium allocation cut by that share wherever p_j > p*_j."""
-    prices, equilibrium = positive_prices(market, prices), equilibrium_of(market)
-    epsilon = float(np.linalg.norm(prices - equilibrium.prices) / equilibrium.prices[market.active_goods].min())
-    if not epsilon < 1:
-        raise InputError(f"These prices give epsilon = {epsilon:.3g}, and it must be under 1. Use closer prices.")
-    cut = sparse.diags_array(np.where(prices > equilibrium.prices, 1 - epsilon, 1.0))
-    return ApproximateEquilibrium(epsilon, prices, equilibrium.allocation @ cut)
 
 
 def has_unit_supplies(market: Market) -> bool:
@@ -201,13 +147,9 @@ def _goods(market: Market) -> int:
     return int(market.active_goods.sum())
 
 
-def _budget(market: Market) -> float:
+def total_budget(market: Market) -> float:
+    """B."""
     return float(market.budgets[market.active_buyers].sum())
-
-
-def _half_limit_excess(market: Market) -> float:
-    """G = 2B / min_j p~_j + m."""
-    return excess_demand_bound(market, Fraction(step_limit(market)) / 2)
 
 
 def _positive_lower_bounds(market: Market, step_size: Number) -> np.ndarray:

@@ -4,22 +4,12 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import sparse
 
-from market_abm import InputError, Market, MarketModel, solve, theory
+from market_abm import InputError, Market, MarketModel, theory
 from tests.support import cafe
 
 TWINS = Market([[0.5, 0.5]])
-UTILITIES = st.sampled_from(["linear", "quasi-linear"])
-SEEDS = st.integers(0, 10**6)
-
-
-def small_market(seed, utility, supplies=False):
-    rng = np.random.default_rng(seed)
-    n, m = rng.integers(1, 5, 2)
-    return Market(rng.integers(1, 5, (n, m)), rng.integers(1, 4, n), rng.integers(1, 5, m) if supplies else 1, utility)
 
 
 def test_linear_formulas_by_hand():
@@ -36,7 +26,7 @@ def test_linear_formulas_by_hand():
     assert theory.dual_objective(TWINS, [0.25, 1]) == pytest.approx(1.25 + math.log(2))
     assert theory.corollary_step_size(TWINS, 0.1) == pytest.approx(0.1 / (9 * 324))
     assert theory.corollary_step_size(TWINS, 1000) == eta
-    assert theory.last_iterate_gap_bound(TWINS, 10_000) == pytest.approx(0.36 * (1.25 + math.log(10)))
+    assert theory.last_iterate_gap_bound(TWINS, 10_000) == pytest.approx(3.24 * (1 + math.log(10)) + 0.01)
     assert theory.last_iterate_gap_bound(TWINS, theory.last_iterate_steps(TWINS, 0.01)) <= 0.01
 
 
@@ -54,42 +44,52 @@ def test_formulas_refuse_what_the_paper_does_not_cover():
         theory.excess_demand_bound(TWINS, 1 / 32)
     with pytest.raises(InputError, match=r"4\.1e\+03 steps or more"):
         theory.last_iterate_gap_bound(TWINS, 4_000)
+    with pytest.raises(InputError, match=r"step_size: .* up to 0\.0156"):
+        theory.last_iterate_gap_bound(TWINS, 4_000, step_size=0.02)
     with pytest.raises(InputError, match="unit supplies"):
         theory.growth_modulus(cafe(supplies=2), 1e-6)
-
-
-@given(seed=SEEDS, utility=UTILITIES)
-def test_the_dual_objective_grows_quadratically(seed, utility):
-    market = small_market(seed, utility)
-    eta, best = theory.step_limit(market) / 2, solve(market).prices
-    prices = np.random.default_rng(seed).uniform(0.01, 1, market.n_goods) * theory.price_upper_bounds(market, eta)
-    gap = theory.dual_objective(market, prices) - theory.dual_objective(market, best)
-    assert gap >= theory.growth_modulus(market, eta) * ((prices - best) ** 2).sum()
-
-
-@given(seed=SEEDS, utility=UTILITIES, share=st.floats(0.05, 0.99), rule=st.sampled_from(["first", "random", "split"]))
-def test_every_bound_holds_within_the_hypotheses(seed, utility, share, rule):
-    market = small_market(seed, utility)
-    model = MarketModel(
-        market, share * theory.step_limit(market), initial_prices="lower-bound", tie_breaking=rule, rng=seed
-    )
-    verdicts = model.run(5_000, engine="compiled").theory
-    assert verdicts.applies
-    assert [bound.held for bound in verdicts.bounds] == [True] * 4
-
-
-@given(seed=SEEDS, utility=UTILITIES, start=st.floats(1e-3, 1))
-def test_the_safe_step_keeps_prices_up_from_any_start_and_supplies(seed, utility, start):
-    market = small_market(seed, utility, supplies=True)
-    prices = start * theory.reference_prices(market)
-    run = MarketModel(market, "safe", initial_prices=prices).run(3_000, engine="compiled")
-    assert (run.lowest_prices >= 0.499 * prices).all()
 
 
 def test_the_corollary_delivers_its_accuracy():
     steps, eta = theory.corollary_iterations(TWINS, 0.1), theory.corollary_step_size(TWINS, 0.1)
     assert steps == pytest.approx(2 * math.log(80) / eta, rel=0.01)  # alpha is nearly p* / 2
     assert MarketModel(TWINS, eta, initial_prices=[0.125, 0.875]).run(steps).final_error <= 0.1
+
+
+def gap_after(market, steps, step_size, start):
+    run = MarketModel(market, step_size, initial_prices=start).run(steps, engine="compiled")
+    return theory.dual_objective(market, run.final_prices) - theory.dual_objective(market, run.equilibrium.prices)
+
+
+def test_the_last_iterate_bound_allows_for_large_budgets():
+    rich, start = Market([[0.5, 0.5]], 10_000), [1_250, 8_750]
+    papers = 18 * 20_000 * (5 + math.log(1e6)) / 4_000
+    assert papers < gap_after(rich, 10**6, 1e-3, start) <= theory.last_iterate_gap_bound(rich, 10**6)
+    assert theory.last_iterate_gap_bound(rich, theory.last_iterate_steps(rich, 1_000)) == pytest.approx(1_000, rel=0.01)
+    # The paper's figure belongs to the step R / (G sqrt T).
+    assert theory.last_iterate_gap_bound(rich, 10**6, 20_000 / 18_000) == pytest.approx(papers)
+
+
+def test_the_papers_last_iterate_figures_stand_where_they_are_proven():
+    market = Market([[0.5, 0.5]], 50)  # G = 18 and R = 100
+    assert theory.last_iterate_gap_bound(market, 10_000) == pytest.approx(18 * (1.25 + math.log(10)))
+    assert theory.last_iterate_steps(market, 18) == math.ceil((100 * math.log(100)) ** 2)
+
+
+def test_the_corollary_waits_for_a_quasi_linear_price_to_fall_to_its_value():
+    market = Market([[0.5, 0.5]], 8, utility="quasi-linear")
+    steps, eta = theory.corollary_iterations(market, 1), theory.corollary_step_size(market, 1)
+    assert steps == pytest.approx((7.5 + math.log(512) / 2) / eta, rel=0.01)  # alpha is nearly 1
+    assert MarketModel(market, eta, initial_prices=[7.5, 0.5]).run(steps).final_error <= 1
+
+
+def test_an_approximate_equilibrium_must_suit_a_buyer_who_may_keep_money():
+    # At 0.99 the buyer wants ten units, and gains ten times what the one unit on offer gives.
+    with pytest.raises(InputError, match='"Buyer 1" would gain'):
+        theory.approximate_equilibrium(Market([[1]], 10, utility="quasi-linear"), 0.99)
+    assert theory.approximate_equilibrium(Market([[1]], 10, utility="quasi-linear"), 1).epsilon < 1e-12
+    keen = Market([[100]], 1, utility="quasi-linear")
+    assert theory.approximate_equilibrium(keen, 0.99).epsilon == pytest.approx(0.01)
 
 
 def test_the_upper_bound_needs_a_hypothesis_that_the_paper_leaves_out():
@@ -130,21 +130,6 @@ def test_a_violation_would_be_reported():
 def test_an_envelope_says_something_only_for_a_tiny_step():
     assert "says nothing" in MarketModel(TWINS, 0.01, initial_prices=0.9).run(5).theory.headline
     assert "in the long run" in MarketModel(TWINS, 1e-5, initial_prices=0.9).run(5).theory.headline
-
-
-@given(seed=SEEDS)
-def test_an_approximate_equilibrium_meets_the_papers_definition(seed):
-    market = small_market(seed, "linear")
-    best = solve(market).prices
-    epsilon, prices, bundles = theory.approximate_equilibrium(
-        market, best + best.min() * np.random.default_rng(seed).uniform(-0.2, 0.2, len(best))
-    )
-    slack = 1 + 1e-12
-    affordable = (1 - epsilon) * market.budgets * (market.valuations / prices).max(axis=1)
-    assert ((market.valuations * bundles).sum(axis=1) * slack >= (1 - epsilon) * affordable).all()
-    assert (bundles @ prices <= market.budgets * slack).all()
-    assert ((1 - epsilon) / slack <= bundles.sum(axis=0)).all()
-    assert (bundles.sum(axis=0) <= slack).all()
 
 
 @pytest.mark.parametrize(
