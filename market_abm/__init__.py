@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from market_abm.errors import InputError
     from market_abm.market import Event, Market
     from market_abm.model import MarketModel
-    from market_abm.readers.tables import read_market
+    from market_abm.readers.pipeline import read_market
     from market_abm.rules import JointRule, Scripted, Situation, Tie, TieRule, tie_rule
     from market_abm.run import Run
     from market_abm.scenario.scenario import Scenario, load_scenario
@@ -61,7 +61,7 @@ _HOMES = {
     "sweeps.running": ("sweep",),
     "market": ("Event", "Market"),
     "model": ("MarketModel",),
-    "readers.tables": ("read_market",),
+    "readers.pipeline": ("read_market",),
     "rules": ("JointRule", "Scripted", "Situation", "Tie", "TieRule", "tie_rule"),
     "run": ("Run",),
     "scenario.scenario": ("Scenario", "load_scenario"),

@@ -15,9 +15,9 @@ from market_abm.market import Market
 from market_abm.market.inputs import in_order
 from market_abm.model import MarketModel
 from market_abm.numeric import amount
+from market_abm.readers.formats.text import decode
 from market_abm.readers.options import options_from
-from market_abm.readers.tables import parse_table
-from market_abm.readers.text import decode
+from market_abm.readers.pipeline import parse_table
 from market_abm.run import Run
 from market_abm.scenario import documents
 from market_abm.scenario.bundled import bundled_files, catalogue

@@ -7,7 +7,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from market_abm.readers.spreadsheet import unguard
+import numpy as np
 
 
 class Stored(str):
@@ -49,6 +49,8 @@ _SWAPPED = str.maketrans(".,", ",.")
 _UNGROUPED = str.maketrans("", "", ",' ")
 _WHOLE_FLOAT = re.compile(r"[0-9]{1,15}\.0+|[0-9]\.[0-9]{6,}e\+0[0-9]")
 _LONGEST_NUMBER = 400
+# Apostrophes before a formula count too, or "'=x" and "=x" would be written alike.
+_FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
 
 
 def spelled(cell: str) -> Spelled | None:
@@ -110,3 +112,28 @@ def name_in(cell: str) -> str:
     if name.startswith('="') and name.endswith('"') and name.count('"') == 2:
         name = name[2:-1]
     return unicodedata.normalize("NFC", unguard(name).replace("\xa0", " "))
+
+
+def guard(name: str) -> str:
+    """`name`, with an apostrophe in front if a spreadsheet would take it for a formula."""
+    return "'" + name if _FORMULA.match(name) else name
+
+
+def unguard(cell: str) -> str:
+    """The name that `guard` wrote as `cell`."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+class Register(dict[str, int]):
+    """Gives each cell the position of its name, in order of first appearance, or -1 for a blank."""
+
+    def __init__(self) -> None:
+        self.positions: dict[str, int] = {}
+
+    def __missing__(self, cell: str) -> int:
+        name = as_id(name_in(cell))
+        self[cell] = self.positions.setdefault(name, len(self.positions)) if name else -1
+        return self[cell]
+
+    def codes(self, cells: list[str]) -> np.ndarray:
+        return np.fromiter(map(self.__getitem__, cells), np.int32, len(cells))

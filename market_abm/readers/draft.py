@@ -1,13 +1,55 @@
-"""A table on its way to becoming a market, whatever format it came from."""
+"""What passes between the stages: rows of cells, and then a draft of the market."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from market_abm.errors import quoted
+from market_abm.readers.reading import Reading
+
+BESIDE = ("buyers", "goods", "budgets", "supplies")
+"""What JSON and npz may give beside the values: a list of cells in order, a list of (name, cell), or one cell."""
+PLURAL = {"budget": "budgets", "supply": "supplies"}
+
+Row = tuple[int, list[str]]
+"""A row's number in the file, from 1, and its cells."""
+
+
+class Run(NamedTuple):
+    """Consecutive rows of one length with no "#" in them, as one flat list, which spares a step for each row."""
+
+    first: int
+    width: int
+    cells: list[str]
+
+    def rows(self) -> Iterator[Row]:
+        starts = range(0, len(self.cells), self.width)
+        return enumerate((self.cells[k : k + self.width] for k in starts), self.first)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows of cells in a file, to be read once.
+
+    Attributes:
+        delimiter: None for formats with real cells, whose rows may stop at the last filled one.
+        delimiters: How many the whole file has, where that is known.
+        headed: The format says that the first row is the header, and has no titles or comments.
+    """
+
+    rows: Iterator[Row | Run]
+    delimiter: str | None = None
+    delimiters: int = 0
+    headed: bool = False
+    beside: dict[str, Any] = field(default_factory=dict)
+
+    def __iter__(self) -> Iterator[Row]:
+        for row in self.rows:
+            yield from row.rows() if isinstance(row, Run) else [row]
 
 
 class Entries(NamedTuple):
@@ -60,6 +102,19 @@ class Axis:
         amounts = None if self.amounts is None else self.amounts[kept]
         return replace(self, places=self.places[kept], names=names, amounts=amounts)
 
+    def with_amounts(
+        self, owners: np.ndarray, amounts: np.ndarray, place: Callable[[int], str], reading: Reading
+    ) -> Axis:
+        """The axis with one budget or supply each, from `amounts` that may repeat one but must then agree."""
+        given = np.flatnonzero(~is_empty(amounts))
+        each = np.full(len(self), np.nan, dtype=amounts.dtype)
+        firsts = given[np.unique(owners[given], return_index=True)[1]]
+        each[owners[firsts]] = amounts[firsts]
+        for k in given[each[owners[given]] != amounts[given]][:1]:
+            both = f"{float(amounts[k]):g} here and {float(each[owners[k]]):g} earlier"
+            raise reading.error(f"{self.place(owners[k])} is given {both}. Give it one number.", place(k))
+        return replace(self, amounts=each)
+
     def place(self, position: int) -> str:
         """One buyer or good as messages name it."""
         name = quoted(self.names[position]) if self.names and self.names[position] else ""
@@ -75,6 +130,7 @@ class Draft:
     Attributes:
         layout: How the file was read, for the notice.
         literal: A program wrote the file, so names mean nothing special and a sparse matrix stays sparse.
+        lines: The row in the file of each entry of a long table.
     """
 
     layout: str
@@ -82,6 +138,12 @@ class Draft:
     rows: Axis
     columns: Axis
     literal: bool = False
+    lines: np.ndarray | None = None
+    beside: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of_matrix(cls, layout: str, values: np.ndarray | Entries, rows: int, columns: int) -> Draft:
+        return cls(layout, values, Axis.of(rows, "row"), Axis.of(columns, "column"), literal=True)
 
     @property
     def numbers(self) -> np.ndarray:
@@ -90,6 +152,9 @@ class Draft:
     def with_numbers(self, numbers: np.ndarray) -> Draft:
         values = self.values._replace(values=numbers) if isinstance(self.values, Entries) else numbers
         return replace(self, values=values)
+
+    def with_axes(self, change: Callable[[Axis, str], Axis]) -> Draft:
+        return replace(self, rows=change(self.rows, "buyer"), columns=change(self.columns, "good"))
 
     def transposed(self) -> Draft:
         old = self.values

@@ -9,8 +9,6 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from market_abm.errors import InputError, quoted, suggestion
 from market_abm.numeric import to_fraction, to_plain
 
-__all__ = ["ReadOptions"]
-
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 _MARKS = {".": "point", "dot": "point", ",": "comma"}
 

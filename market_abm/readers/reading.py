@@ -1,18 +1,28 @@
-"""One reading of one file: its name, options and limits, and what to tell the user afterwards."""
+"""One reading of one file: its name, options and limits, and what to tell the user."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from market_abm import limits
-from market_abm.errors import InputError
-from market_abm.readers.options import ReadOptions
+from market_abm.errors import InputError, listed
+from market_abm.readers.options import ReadOptions, setting
+
+_ANSWERS = {
+    "layout": {"long": "if each row is a buyer, a good and a value", "wide": "if each row is a buyer's values"},
+    "header": {"true": "if this row holds headings", "false": "if it holds values"},
+    "name_column": {"true": "if they name the rows", "false": "if they are values"},
+    "goods_in_rows": {"true": "if they are", "false": "if each row is a buyer"},
+    "totals": {"drop": "to leave it out", "keep": "to read it as values"},
+    "negatives": {"zero": "to read negative values as 0", "shift": "to raise all values until the lowest is 0"},
+}
 
 
 @dataclass
 class Reading:
     name: str
-    options: ReadOptions
+    options: ReadOptions = field(default_factory=ReadOptions)
     max_values: int = limits.MAX_VALUES
     max_unpacked: int = limits.MAX_UNPACKED_BYTES
     notes: list[str] = field(default_factory=list)
@@ -23,11 +33,24 @@ class Reading:
         if remark not in self.notes:
             self.notes.append(remark)
 
+    def note_ignored(self, noun: str, names: Sequence[str]) -> None:
+        if names:
+            self.note(f"{noun}{'s' * (len(names) > 1)} {listed(names)} ignored")
+
     def error(self, problem: str, place: str = "") -> InputError:
         return InputError(f"{self.name}{', ' if place else ''}{place}: {problem}")
 
-    def check_size(self, buyers: int = 0, goods: int = 0, values: int = 0) -> None:
-        """Refuse a table that is past the limits, before memory is spent on it."""
+    def question(self, doubt: str, option: str, place: str = "") -> InputError:
+        """The error for a file that can be read in two ways, between which `option` decides."""
+        answers = (f"{setting(option, value)} {when}" for value, when in _ANSWERS[option].items())
+        return self.error(f"{doubt}. Use {', or '.join(answers)}.", place)
+
+    def empty(self) -> InputError:
+        return self.error("there are no values in it. Give a row for each buyer and a column for each good.")
+
+    def check_size(self, rows: int = 0, columns: int = 0, values: int = 0) -> None:
+        """Refuse a table, as it lies in the file, that is past the limits, before memory is spent on it."""
+        buyers, goods = (columns, rows) if self.options.goods_in_rows else (rows, columns)
         for count, most, what in (
             (buyers, min(limits.MAX_BUYERS, self.max_values), "buyers"),
             (goods, min(limits.MAX_GOODS, self.max_values), "goods"),
@@ -36,14 +59,6 @@ class Reading:
             if count > most:
                 raise self.error(f"the table has more {what} than the limit of {most:,}. Use a smaller market.")
 
-    def check_shape(self, rows: int, columns: int, values: int) -> None:
-        """`check_size` for a table as it lies in the file."""
-        buyers, goods = (columns, rows) if self.options.goods_in_rows else (rows, columns)
-        self.check_size(buyers, goods, values)
-
     def check_cells(self, cells: int) -> None:
         """Like `check_size`, with room for the names and extra columns beside each value."""
         self.check_size(values=cells // limits.MAX_CELLS_PER_VALUE)
-
-    def empty(self) -> InputError:
-        return self.error("there are no values in it. Give a row for each buyer and a column for each good.")

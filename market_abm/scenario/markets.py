@@ -95,7 +95,7 @@ def _from_source(spec: MarketSpec, seed: int) -> tuple[dict[str, Any], str]:
 
 
 def _from_table(spec: MarketSpec, file: str) -> tuple[dict[str, Any], str]:
-    from market_abm.readers.tables import read_table
+    from market_abm.readers.pipeline import read_table
 
     table = read_table(Path(file), spec.read)
     for key in ("goods", "buyers"):

@@ -14,7 +14,7 @@ import cloudpickle
 from market_abm import limits
 from market_abm.errors import InputError, printable, quoted, suggestion
 from market_abm.market import Event, Market
-from market_abm.readers.text import read_text
+from market_abm.readers.formats.text import read_text
 from market_abm.rules.ties import TieRule, as_tie_rule, settings_taken_by
 from market_abm.scenario import documents, paths
 from market_abm.scenario.bundled import bundled_files

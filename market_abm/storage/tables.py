@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from market_abm.equilibrium import Equilibrium
-from market_abm.readers.spreadsheet import guard
+from market_abm.readers.cells import guard
 
 if TYPE_CHECKING:
     from market_abm.run import Run

@@ -18,7 +18,7 @@ from scipy import sparse
 from market_abm.errors import InputError
 from market_abm.market import Market
 from market_abm.readers.options import ReadOptions
-from market_abm.readers.tables import parse_table, read_market, read_table
+from market_abm.readers.pipeline import parse_table, read_market, read_table
 
 VALUES = np.array([[8, 1.234, 0], [2, 6, 5]])
 BUYERS, GOODS = ["Ann", "Bob"], ["tea", "coffee", "cake"]
@@ -170,7 +170,7 @@ def test_names_in_npz_are_taken_as_they_are():
 )
 def test_sparse_indices_are_checked(fault):
     parts = {"data": [1, 2], "indices": [0, 1], "indptr": [0, 1, 2], "shape": [2, 2], "format": "csr"}
-    with pytest.raises(InputError, match=f'"{next(iter(fault))}" does not fit'):
+    with pytest.raises(InputError, match='"indices", "indptr" do not fit'):
         read(saved(np.savez, **(parts | fault)))
 
 

@@ -10,7 +10,7 @@ import pytest
 from market_abm.errors import InputError
 from market_abm.market import Market
 from market_abm.readers.options import ReadOptions
-from market_abm.readers.tables import parse_table
+from market_abm.readers.pipeline import parse_table
 
 VALUES = [[8, 4, 2], [2, 6, 5]]
 BUYERS, GOODS = ["Ann", "Bob"], ["tea", "coffee", "cake"]
@@ -303,7 +303,7 @@ def test_odd_lines_deep_in_a_large_file_are_treated_as_in_a_small_one(odd_line, 
     lines = [f"b{k % 41},g{k % 43},{k}" for k in range(300)]
     text = "\n".join(["buyer,good,value", *lines[:200], odd_line, *lines[200:], "Total,,44850"])
     whole = read(text)
-    monkeypatch.setattr("market_abm.readers.grid._SAMPLE_CELLS", 150)
-    monkeypatch.setattr("market_abm.readers.delimited._CHUNK", 100)
+    monkeypatch.setattr("market_abm.readers.table.rows._SAMPLE_CELLS", 150)
+    monkeypatch.setattr("market_abm.readers.formats.delimited._CHUNK", 100)
     assert read(text).to_market() == whole.to_market()
     assert whole.valuations.sum() == 44850 + 3 * ('"' in odd_line)

@@ -8,7 +8,7 @@ import pytest
 
 from market_abm.errors import InputError
 from market_abm.market import Market
-from market_abm.readers.tables import read_market
+from market_abm.readers.pipeline import read_market
 from tests.readers.test_formats import read, workbook
 
 TABLE = "Name,Tea,Coffee\nAnn,8,4\nBob,2,6\nCy,2,5\n"

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from market_abm.errors import InputError
-from market_abm.readers.completion import soft_impute
-from market_abm.readers.movies import movie_valuations
+from market_abm.readers.movies import movie_valuations, soft_impute
 from market_abm.readers.options import ReadOptions
 
 

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from market_abm.errors import InputError
 from market_abm.readers.options import ReadOptions
-from market_abm.readers.tables import parse_table
+from market_abm.readers.pipeline import parse_table
 
 FUZZ_ROUNDS = int(os.environ.get("MARKET_ABM_FUZZ_ROUNDS", "250"))  # for each sample; thousands fuzz in depth
 

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from market_abm.errors import InputError
+from market_abm.readers.cells import guard, unguard
+from market_abm.readers.formats.text import read_text
 from market_abm.readers.options import ReadOptions
-from market_abm.readers.spreadsheet import guard, unguard
-from market_abm.readers.tables import parse_table
-from market_abm.readers.text import read_text
+from market_abm.readers.pipeline import parse_table
 
 
 def read(text, encoding_used="utf-8", **options):
@@ -134,7 +134,7 @@ def test_one_name_in_two_unicode_forms_is_one_good():
 
 def test_text_and_options_are_light_to_import():
     code = (
-        "import sys, market_abm.readers.text, market_abm.readers.options, market_abm.readers.spreadsheet;"
+        "import sys, market_abm.readers.formats.text, market_abm.readers.options, market_abm.readers.cells;"
         "print(*{'pandas', 'scipy', 'mesa', 'numba', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

@@ -5,19 +5,18 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from market_abm.errors import InputError, counted, quoted
+from market_abm.errors import counted, quoted
 from market_abm.readers.cells import MISSING, is_number, trimmed
+from market_abm.readers.draft import Row, Rows, Run
 from market_abm.readers.headings import role
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
-
-Row = tuple[int, list[str]]
-"""A row's number in the file, from 1, and its cells."""
 
 _SAMPLE_CELLS = 20_000
 _BLOCK_CELLS = 50_000
@@ -37,35 +36,20 @@ class Block(NamedTuple):
     cells: np.ndarray
 
 
-class Run(NamedTuple):
-    """Consecutive rows of one length with no "#" in them, as one flat list, which spares a step for each row."""
-
-    first: int
-    width: int
-    cells: list[str]
-
-    def rows(self) -> Iterator[Row]:
-        starts = range(0, len(self.cells), self.width)
-        return enumerate((self.cells[k : k + self.width] for k in starts), self.first)
-
-
 class Grid:
-    """A table read once, from top to bottom. Its layout is judged from `sample`, the first rows.
+    """A table read once, from top to bottom. Its layout is judged from `sample`, the first rows."""
 
-    `delimiter` is None for formats with real cells, whose rows may stop at the last filled one.
-    `delimiters` is how many the whole file has, where that is known.
-    """
-
-    def __init__(
-        self, rows: Iterator[Row | Run], reading: Reading, delimiter: str | None = None, delimiters: int = 0
-    ) -> None:
-        self.reading, self.delimiter, self.delimiters = reading, delimiter, delimiters
+    def __init__(self, source: Rows, reading: Reading) -> None:
+        if source.headed:
+            fixed = {"header": True, "comments": False, "skip_rows": 0}
+            reading = replace(reading, options=reading.options.model_copy(update=fixed))
+        self.reading, self.delimiter, self.delimiters = reading, source.delimiter, source.delimiters
         self.words = {trimmed(word).casefold() for word in reading.options.words}
         self.sample: list[Row] = []
         self._comments = 0
         self._top_comment: Row | None = None
         self._takes_whole: Callable[[Run], bool] = lambda _: False
-        self._rest = self._content(rows)
+        self._rest = self._content(source.rows)
         cells = 0
         for number, row in cast("Iterator[Row]", self._rest):
             self.sample.append((number, [trimmed(cell) for cell in row]))
@@ -151,18 +135,15 @@ class Grid:
                 continue
             cells = row[1]
             first = cells[0].strip() if cells else ""
-            if not first or first[0] in "-=:":
-                if all(_BLANK_OR_RULE.fullmatch(trimmed(cell)) for cell in cells):
-                    continue
-            elif first[0] == "%" and self.delimiter == " " and not self.sample:  # a comment, as MATLAB has them
-                self._comments += 1
+            if (not first or first[0] in "-=:") and all(_BLANK_OR_RULE.fullmatch(trimmed(cell)) for cell in cells):
                 continue
-            elif first[0] == "#" and self._is_comment(cells):
+            if first[:1] == "%" and self.delimiter == " " and not self.sample:  # a comment, as MATLAB has them
                 self._comments += 1
-                if not self.sample:
-                    self._top_comment = row
-                continue
-            yield row
+            elif first[:1] == "#" and self._is_comment(cells):
+                self._comments += 1
+                self._top_comment = self._top_comment if self.sample else row
+            else:
+                yield row
 
     def _is_comment(self, cells: list[str]) -> bool:
         if self.reading.options.comments is not None:
@@ -220,15 +201,10 @@ class Grid:
         return not is_number(row[0]) and (other_length or _filled(row[1:]) < _filled(header[1:]))
 
     def _fitted(self, number: int, row: list[str], width: int) -> list[str]:
-        if len(row) >= width:
-            if any(map(trimmed, row[width:])):
-                raise self._ragged(number, row, width)
-            return row[:width]
-        if self.delimiter is not None and role(row[0]) not in ("budget", "supply", "total"):
-            raise self._ragged(number, row, width)
-        return row + [""] * (width - len(row))
-
-    def _ragged(self, number: int, row: list[str], width: int) -> InputError:
+        """`row` with `width` cells, if it differs only by empty ones that it may leave out or add."""
+        may_be_short = self.delimiter is None or role(row[0]) in ("budget", "supply", "total")
+        if not any(map(trimmed, row[width:])) and (len(row) >= width or may_be_short):
+            return row[:width] + [""] * (width - len(row))
         cure = "Give every row the same number of cells, with an empty one for 0."
         if self.delimiter == " ":
             cure = "Give every row the same number of cells, and put names with spaces in quotes."
@@ -237,7 +213,7 @@ class Grid:
         if number <= self.sample[min(2, len(self.sample) - 1)][0]:
             cure += f" If the table starts here, use {setting('skip_rows', str(number - 1))}."
         problem = f"it has {counted(len(row), 'cell')}, and row {self.sample[0][0]} has {width:,}."
-        return self.reading.error(f"{problem} {cure}", f"row {number}")
+        raise self.reading.error(f"{problem} {cure}", f"row {number}")
 
 
 def _block(numbers: list[int], cells: list[str]) -> Block:

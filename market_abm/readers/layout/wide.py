@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
+from statistics import median_low
+
 import numpy as np
 
 from market_abm.errors import listed
-from market_abm.readers.amounts import NumberReader
 from market_abm.readers.cells import as_id, is_number, is_padded, is_whole, name_in
-from market_abm.readers.codes import without_codes
-from market_abm.readers.columns import Columns, counts_from, largest, looks_like_ids
 from market_abm.readers.draft import Axis, Draft, is_empty
-from market_abm.readers.grid import Block
-from market_abm.readers.headings import names_both, names_goods, names_ids, names_parties, names_rows, role
+from market_abm.readers.headings import (
+    hints_at,
+    names_both,
+    names_codes,
+    names_goods,
+    names_ids,
+    names_parties,
+    names_rows,
+    role,
+)
 from market_abm.readers.options import setting
+from market_abm.readers.table.columns import Columns, counts_from, largest, looks_like_ids
+from market_abm.readers.table.rows import Block
+
+_SHORTEST_RUN = 6  # of consecutive numbers that are no longer a likely set of values
+_FAR_ABOVE = 100  # times the values of a typical good
 
 
 def read_wide(table: Columns) -> Draft:
@@ -21,14 +33,13 @@ def read_wide(table: Columns) -> Draft:
     name_column = min(naming, default=None)
     used = [k for k in _value_columns(table, name_column) if k not in naming]
     if naming and reading.options.columns is None:
-        used = without_codes(table, used)
-    numbers = NumberReader(reading, table.grid.delimiter)
+        used = _without_codes(table, used)
     parts, places, names = [], [], []
     for block in table.blocks(len(used)):
         places += block.numbers
-        reading.check_shape(len(places) - 2, len(used) - 2, (len(places) - 2) * max(len(used) - 2, 1))  # 2 margins
+        reading.check_size(len(places) - 2, len(used) - 2, (len(places) - 2) * max(len(used) - 2, 1))  # 2 margins
         names += _names(block, naming, table.live[0])
-        parts.append(_values(block, used, table, numbers, name_column))
+        parts.append(_values(block, used, table, name_column))
     if not parts or not used:
         raise reading.empty()
     values = np.concatenate(parts)
@@ -41,8 +52,7 @@ def read_wide(table: Columns) -> Draft:
     columns = Axis(np.array(used) + 1, headings, "column", numbered=_counts(headings or [], (0,)))
     reading.note(f"header in row {table.header[0]}" if table.header else "no header")
     reading.note("no name column" if name_column is None else f"names in {table.labels(naming)}")
-    if ignored := sorted({*table.live, *table.ignored} - {*used, *naming}):
-        reading.note(f"{table.labels(ignored)} ignored")
+    table.note_unused([*used, *naming])
     return Draft("wide table", values, rows, columns)
 
 
@@ -63,14 +73,10 @@ def _name_column(table: Columns) -> int | None:
     heading, cells = table.headings[first], table.cells(first)
     holds_goods = names_both(heading) or (names_goods(heading) and (table.is_text(first) or names_ids(heading)))
     if holds_goods and options.goods_in_rows is None:
-        raise table.reading.error(
-            f"the heading suggests that goods are in rows. Use {setting('goods_in_rows', 'true')} if they are, or "
-            f"{setting('goods_in_rows', 'false')} if these are buyers.",
-            table.label(first),
-        )
+        raise table.reading.question("the heading suggests that goods are in rows", "goods_in_rows", table.label(first))
     # Of a saved index, an id and a name, the name is the one to show, provided that it tells the rows apart.
     for k in candidates:
-        headed = role(table.headings[k]) in ("buyer", "name") and table.is_text(k)
+        headed = table.role(k) in ("buyer", "name") and table.is_text(k)
         if headed and all(table.cells(k)) and len(set(table.cells(k))) == len(cells):
             return k
     is_index = table.header is not None and heading in ("", "Unnamed: 0") and all(map(is_whole, cells))
@@ -88,16 +94,12 @@ def _name_column(table: Columns) -> int | None:
         return first
     if options.columns is not None:
         return None
-    others = [cell for k in candidates[1:] for cell in table.cells(k) if cell]
+    others = table.filled(candidates[1:])
     if cells and all(map(is_whole, cells)) and any(map(is_padded, cells)) and not any(map(is_padded, others)):
         return first
     run = 4 if table.header else 3
     if (party and distinct) or looks_like_ids(list(map(as_id, cells)), list(map(as_id, others)), shortest_run=run):
-        raise table.reading.error(
-            f"{listed(cells, 3)} may be ids or values. Use {setting('name_column', 'true')} if they name the rows, or "
-            f"{setting('name_column', 'false')} if they are values.",
-            table.label(first),
-        )
+        raise table.reading.question(f"{listed(cells, 3)} may be ids or values", "name_column", table.label(first))
     if table.header and len(cells) > 1 and counts_from(cells) == 1 and largest(others) > len(cells):
         table.reading.note(
             f"{table.label(first)} read as values (if it numbers rows, {setting('name_column', 'true')})"
@@ -120,7 +122,7 @@ def _value_columns(table: Columns, name_column: int | None) -> list[int]:
     if options.columns is not None:
         chosen = [table.find(column, "columns") for column in options.columns]
         margin = "supply" if options.goods_in_rows else "budget"
-        chosen += [k for k in others if role(table.headings[k]) == margin]
+        chosen += [k for k in others if table.role(k) == margin]
         return [k for k in dict.fromkeys(chosen) if k != name_column]
 
     def describes_rows(k: int) -> bool:
@@ -134,6 +136,47 @@ def _value_columns(table: Columns, name_column: int | None) -> list[int]:
     if options.name_column is False:
         return [k for k in others if k == table.live[0] or not describes_rows(k)]
     return [k for k in others if not describes_rows(k)]
+
+
+def _without_codes(table: Columns, used: list[int]) -> list[int]:
+    """`used`, less the columns that surely hold codes. Stops at one that may."""
+    goods = [k for k in used if table.role(k) not in ("budget", "supply", "total")]
+    if len(goods) < 2:
+        return used
+    cells = {k: table.filled([k]) for k in goods}
+    wholes = [k for k in goods if cells[k] and all(map(is_whole, cells[k]))]
+    typical = median_low(largest(cells[k]) for k in goods)
+    padded = {k for k in wholes if any(map(is_padded, cells[k]))}
+    runs = {k for k in wholes if len(cells[k]) > 1 and counts_from(cells[k]) is not None}
+    codes = set()
+    for k in wholes:
+        headed, count = names_codes(table.headings[k]), len(cells[k])
+        digits, least = min(map(len, cells[k])), min(map(int, cells[k]))
+        # Sums of money are mostly round, and codes are not.
+        large = digits >= 4 and least > _FAR_ABOVE * typical and not all(cell.endswith("0") for cell in cells[k])
+        ranks = least <= 1 and typical == largest(cells[k])
+        run = runs == {k} and not ranks and (count >= _SHORTEST_RUN or (count > 2 and least > max(100, typical)))
+        zeros = k in padded and digits >= 3 and (headed or 2 * len(padded) <= len(goods))
+        alike = count > 1 and digits >= 5 and digits == max(map(len, cells[k])) and len(set(cells[k])) == count
+        unlike = least > 2 * typical
+        if zeros or (headed and (run or large)):
+            codes.add(k)
+        elif hints_at(table.headings[k], "budget"):
+            continue
+        elif (run and (unlike or least <= 1)) or (large and alike) or (headed and unlike):
+            raise table.reading.error(
+                f"{listed(cells[k], 3)} may be ids or values. Use {setting('ignore_columns', table.argument(k))} if "
+                f"they are ids. If they are values, list the goods, as in {_listing(table, goods)}.",
+                table.label(k),
+            )
+        elif run or headed:
+            cure = setting("ignore_columns", table.argument(k))
+            table.reading.note(f"{table.label(k)} read as values (if it holds ids, {cure})")
+    return [k for k in used if k not in codes]
+
+
+def _listing(table: Columns, goods: list[int]) -> str:
+    return setting("columns", ",".join(str(k + 1) for k in goods[:20]) + (",..." if len(goods) > 20 else ""))
 
 
 def _names(block: Block, naming: list[int], first: int) -> list[str]:
@@ -150,12 +193,7 @@ def _names(block: Block, naming: list[int], first: int) -> list[str]:
     return names
 
 
-def _values(
-    block: Block, used: list[int], table: Columns, numbers: NumberReader, name_column: int | None
-) -> np.ndarray:
-    def place(position: int) -> str:
-        return f"row {block.numbers[position // len(used)]}, {table.label(used[position % len(used)])}"
-
+def _values(block: Block, used: list[int], table: Columns, name_column: int | None) -> np.ndarray:
     def hint(position: int) -> str:
         number, column = block.numbers[position // len(used)], used[position % len(used)]
         cells = block.cells[position // len(used), used]
@@ -167,15 +205,12 @@ def _values(
             return f" If the table starts here, use {setting('skip_rows', str(number - 1))}."
         return ""
 
-    return numbers.read(block.cells[:, used].ravel().tolist(), place, hint).reshape(len(block.numbers), len(used))
+    return table.numbers(block, used, hint)
 
 
 def _without_blank_columns(values: np.ndarray, used: list[int], table: Columns) -> tuple[np.ndarray, list[int]]:
     """Drop the empty columns beside a table, and those inside it that a header leaves unnamed."""
-    kept = np.array([bool(table.headings[k]) for k in used])
-    if kept.all():
-        return values, used
-    kept |= ~is_empty(values).all(axis=0)
+    kept = np.array([bool(table.headings[k]) for k in used]) | ~is_empty(values).all(axis=0)
     if not kept.any():
         raise table.reading.empty()
     if table.header is None:

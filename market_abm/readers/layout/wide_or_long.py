@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from market_abm.errors import InputError
 from market_abm.readers.cells import as_id, is_padded, is_whole
-from market_abm.readers.columns import Columns, counts_from, largest
 from market_abm.readers.headings import Role, names_codes, names_ids, role
 from market_abm.readers.options import setting
+from market_abm.readers.table.columns import Columns, counts_from, largest
 
 Triple = tuple[int, int, int]
 
@@ -16,9 +16,8 @@ _ALWAYS_GOODS = ("good", "item", "product")  # whereas "movie" or "book" may be 
 def long_columns(table: Columns) -> Triple | None:
     """The columns of buyers, goods and values, or None if the table is wide."""
     options = table.reading.options
-    if options.layout == "wide" or (options.layout == "auto" and options.goods_in_rows):
-        return None
-    if options.layout == "auto" and options.name_column is not None:
+    is_for_wide = options.goods_in_rows or options.name_column is not None
+    if options.layout == "wide" or (options.layout == "auto" and is_for_wide):
         return None
     columns = _without_index(table)
     if options.columns is not None:
@@ -30,7 +29,7 @@ def long_columns(table: Columns) -> Triple | None:
         return chosen[0], chosen[1], chosen[2]
     buyers, goods = _headed(table, "buyer") or _headed(table, "name"), _headed(table, "good")
     if not buyers and goods and _headed(table, "value"):
-        buyers = [k for k in columns if role(table.headings[k]) == "index"]
+        buyers = [k for k in columns if table.role(k) == "index"]
     if buyers and goods and (options.layout == "long" or _headings_say_long(table, buyers[0], goods[0])):
         keys = _one_key(table, buyers, "buyers"), _one_key(table, goods, "goods")
         return *keys, _value_column(table, [k for k in columns if k not in buyers + goods])
@@ -59,7 +58,7 @@ def _without_index(table: Columns) -> list[int]:
 
 
 def _headed(table: Columns, wanted: Role) -> list[int]:
-    return [k for k in table.live if role(table.headings[k]) == wanted]
+    return [k for k in table.live if table.role(k) == wanted]
 
 
 def _headings_say_long(table: Columns, buyers: int, goods: int) -> bool:
@@ -69,13 +68,13 @@ def _headings_say_long(table: Columns, buyers: int, goods: int) -> bool:
     if heading.casefold().removesuffix("s") not in _ALWAYS_GOODS:
         return False
     if len(set(names)) == len(names):
-        raise _which_layout(table, f"{table.label(goods)} may hold the ids of goods, or values")
+        raise table.reading.question(f"{table.label(goods)} may hold the ids of goods, or values", "layout")
     return True
 
 
 def _are_keys(table: Columns, chosen: list[int]) -> bool:
     """Whether three chosen columns are a buyer, a good and a value, and not three goods."""
-    roles = [role(table.headings[k]) for k in chosen]
+    roles = [table.role(k) for k in chosen]
     return roles[1] == "good" or roles[2] == "value" or _cells_say_long(table, chosen)
 
 
@@ -85,20 +84,20 @@ def _cells_say_long(table: Columns, columns: list[int]) -> bool:
         return False
     first, second, third = columns[:3]
     buyers, goods = (list(map(as_id, table.cells(k))) for k in (first, second))
-    if not buyers or (table.is_text(third) and len(columns) == 3 and role(table.headings[first]) != "value"):
+    if not buyers or (table.is_text(third) and len(columns) == 3 and table.role(first) != "value"):
         return False
-    if role(table.headings[first]) == "value":
+    if table.role(first) == "value":
         return table.is_text(second) and table.is_text(third)
     if second in table.name_parts() or (table.is_remark(first) and table.is_remark(second)):
         return False
-    coded = role(table.headings[first]) in ("name", "buyer") and names_codes(table.headings[second])
-    if coded and len(set(buyers)) == len(buyers) and role(table.headings[third]) != "value":
+    coded = table.role(first) in ("name", "buyer") and names_codes(table.headings[second])
+    if coded and len(set(buyers)) == len(buyers) and table.role(third) != "value":
         return False
-    extras = [k for k in columns[3:] if role(table.headings[k]) not in ("budget", "supply")]
+    extras = [k for k in columns[3:] if table.role(k) not in ("budget", "supply")]
     timed = bool(extras) and all(table.is_times(k) or table.is_text(k) for k in extras)
     repeats = len(set(buyers)) < len(buyers), len(set(goods)) < len(goods)
     if table.is_text(second):
-        describes_buyer = role(table.headings[second]) in ("buyer", "name", "remark")
+        describes_buyer = table.role(second) in ("buyer", "name", "remark")
         few = not extras or timed
         return repeats[0] or (few and not describes_buyer and (table.is_text(first) or repeats[1]))
     if not all(map(is_whole, goods)) or not (table.is_text(first) or all(map(is_whole, buyers))):
@@ -108,9 +107,9 @@ def _cells_say_long(table: Columns, columns: list[int]) -> bool:
     stamped = timed and not table.is_times(third) and any(map(table.is_times, extras))
     if table.header is None and (stamped or (table.grid.delimiter == "::" and (timed or not extras))):
         return True
-    if role(table.headings[third]) == "value" and (timed or not extras):
+    if table.role(third) == "value" and (timed or not extras):
         if not any(repeats):
-            raise _which_layout(table, f"{table.label(second)} may hold the ids of goods, or values")
+            raise table.reading.question(f"{table.label(second)} may hold the ids of goods, or values", "layout")
         return True
     return len(extras) <= 3 and _numbers_are_keys(table, buyers, goods, third, bare=not extras or timed)
 
@@ -125,7 +124,7 @@ def _numbers_are_keys(table: Columns, buyers: list[str], goods: list[str], third
     if not all(map(is_whole, buyers)):  # names, which a wide table has once each
         return bare and table.header is None and pairs == count and 3 * distinct[0] <= 2 * count
     if _may_be_keys(table, [list(map(int, buyers)), list(map(int, goods))], third, bare=bare):
-        raise _which_layout(table, "the first two columns may hold the ids of buyers and goods, or values")
+        raise table.reading.question("the first two columns may hold the ids of buyers and goods, or values", "layout")
     return False
 
 
@@ -161,21 +160,14 @@ def _one_key(table: Columns, candidates: list[int], what: str) -> int:
 
 
 def _value_column(table: Columns, others: list[int]) -> int:
-    candidates = [k for k in others if role(table.headings[k]) == "value"]
+    candidates = [k for k in others if table.role(k) == "value"]
     if not candidates:
-        plain = [k for k in others if not role(table.headings[k]) and not names_ids(table.headings[k])]
+        plain = [k for k in others if not table.role(k) and not names_ids(table.headings[k])]
         candidates = [k for k in plain if not table.is_text(k) and not table.is_times(k)] or plain[:1]
     if len(candidates) != 1:
         cause = f"{table.labels(candidates)} may each hold the values" if candidates else "no column holds values"
         raise _which_columns(table, cause)
     return candidates[0]
-
-
-def _which_layout(table: Columns, cause: str) -> InputError:
-    return table.reading.error(
-        f"{cause}. Use {setting('layout', 'long')} if each row is a buyer, a good and a value, or "
-        f"{setting('layout', 'wide')} if each row is a buyer's values."
-    )
 
 
 def _which_columns(table: Columns, cause: str) -> InputError:

@@ -11,8 +11,6 @@ from pathlib import Path
 from market_abm import limits
 from market_abm.errors import InputError, printable, quoted
 
-__all__ = ["read_text"]
-
 _MARKS = (  # UTF-32 comes first, because its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),

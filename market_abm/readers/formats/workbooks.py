@@ -14,7 +14,7 @@ from typing import Any
 from market_abm import limits
 from market_abm.errors import InputError, listed, quoted, suggestion
 from market_abm.readers.cells import Stored, is_number, is_whole
-from market_abm.readers.grid import Grid, Row
+from market_abm.readers.draft import Row, Rows
 from market_abm.readers.headings import role
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
@@ -24,7 +24,7 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _STALE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 
 
-def workbook_grid(data: bytes, archive: zipfile.ZipFile, reading: Reading) -> Grid:
+def read_xlsx(data: bytes, archive: zipfile.ZipFile, reading: Reading) -> Rows:
     """The table on the chosen sheet, or on the only one that has numbers."""
     import openpyxl  # slow to import
 
@@ -44,7 +44,7 @@ def workbook_grid(data: bytes, archive: zipfile.ZipFile, reading: Reading) -> Gr
     except Exception:  # openpyxl has no error of its own for a damaged file
         raise reading.error("the workbook is damaged. Open it in a spreadsheet and save it as xlsx or CSV.") from None
     reading.note(f"sheet {quoted(sheet.title)}")
-    return Grid((row for row in rows if row[0] > (reading.options.skip_rows or 0)), reading)
+    return Rows(row for row in rows if row[0] > (reading.options.skip_rows or 0))
 
 
 def _has_formulas(archive: zipfile.ZipFile) -> bool:
@@ -93,8 +93,8 @@ def _chosen_sheet(book: Any, reading: Reading) -> Any:
                 cure += " To use a sheet of budgets or supplies, give this workbook as budgets_file or supplies_file."
             raise reading.error(f"the sheets {listed(visible[k].title for k in tables)} each hold a table. {cure}")
         visible = [visible[tables[0]]]
-    if not reading.wanted and (others := [title for title in titles if title not in (visible[0].title, *second)]):
-        reading.note(f"sheet{'s' * (len(others) > 1)} {listed(others, 3)} ignored")
+    if not reading.wanted:
+        reading.note_ignored("sheet", [title for title in titles if title not in (visible[0].title, *second)])
     return visible[0]
 
 

@@ -10,7 +10,7 @@ from itertools import chain, islice, repeat
 
 from market_abm import limits
 from market_abm.readers.cells import is_number
-from market_abm.readers.grid import Grid, Row, Run
+from market_abm.readers.draft import Row, Rows, Run
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
 
@@ -20,7 +20,7 @@ _DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t]*\n', re.IGNORECASE)
 _BARE_NUMBER = re.compile(r'\s*"?[0-9.eE+-]+"?\s*')
 
 
-def text_grid(text: str, reading: Reading) -> Grid:
+def read_delimited(text: str, reading: Reading) -> Rows:
     """The table in `text`, whose lines end with "\\n"."""
     reading.check_size(values=text.count("\n") // 2)
     declared = _DECLARED.match(text)
@@ -32,7 +32,7 @@ def text_grid(text: str, reading: Reading) -> Grid:
     )
     delimiters = 0 if delimiter == " " else text.count(delimiter)
     reading.check_cells(delimiters)
-    return Grid(_all_rows(text, delimiter, skipped, reading), reading, delimiter, delimiters)
+    return Rows(_all_rows(text, delimiter, skipped, reading), delimiter, delimiters)
 
 
 def lines_of(text: str, reading: Reading, end: int | None = None) -> Iterator[str]:

@@ -2,34 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
 
-from market_abm.errors import counted
+from market_abm.errors import counted, quoted
 from market_abm.numeric import to_fraction
-from market_abm.readers.draft import Axis, Draft, Entries, is_empty
+from market_abm.readers.cells import is_whole
+from market_abm.readers.draft import Draft, Entries, is_empty
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
 
 _CURE = f"Remove one, or use {setting('duplicates', 'last')} (or first, sum, mean or max)."
 
 
-def merge_pairs(entries: Entries, rows: Axis, columns: Axis, place: Callable[[int], str], reading: Reading) -> Entries:
-    """`entries` with one value for each pair. `place` says where an entry lies in the file."""
-    keys = entries.rows.astype(np.int64) * len(columns) + entries.columns
+def merge_pairs(draft: Draft, reading: Reading) -> Draft:
+    """`draft` with one value for each pair that it lists, and no empty ones."""
+    if not isinstance(draft.values, Entries):
+        return draft
+    entries, lines, empty = draft.values, draft.lines, is_empty(draft.numbers)
+    if empty.any():
+        reading.note(f"{counted(int(empty.sum()), 'empty cell')} read as 0")
+        entries, lines = entries.where(~empty), None if lines is None else lines[~empty]
+    keys = entries.rows.astype(np.int64) * len(draft.columns) + entries.columns
     order = np.argsort(keys, kind="stable")
     repeats = np.diff(keys[order], prepend=-1) == 0
     if not repeats.any():
-        return entries
+        return replace(draft, values=entries)
     rule = reading.options.duplicates
     if rule == "error":
         second = order[repeats].min()
         first = int(np.argmax(keys == keys[second]))
-        pair = f"{rows.place(entries.rows[second])} and {columns.place(entries.columns[second])}"
-        earlier = f", after {place(first)}" if place(first) else ""
-        raise reading.error(f"this is a duplicate value for {pair}{earlier}. {_CURE}", place(second))
+        pair = f"{draft.rows.place(entries.rows[second])} and {draft.columns.place(entries.columns[second])}"
+        place, earlier = ("", "") if lines is None else (f"row {lines[second]}", f", after row {lines[first]}")
+        raise reading.error(f"this is a duplicate value for {pair}{earlier}. {_CURE}", place)
     starts = np.flatnonzero(~repeats)
     counts = np.diff(starts, append=len(order))
     values = entries.values[order]
@@ -43,7 +50,7 @@ def merge_pairs(entries: Entries, rows: Axis, columns: Axis, place: Callable[[in
         if rule == "mean":
             merged = merged / counts.astype(values.dtype)
     reading.note(f"{counted(int(repeats.sum()), 'duplicate')} merged ({rule})")
-    return entries.where(order[starts])._replace(values=merged)
+    return replace(draft, values=entries.where(order[starts])._replace(values=merged))
 
 
 def merge_rows(draft: Draft, noun: str, reading: Reading) -> Draft:
@@ -63,25 +70,18 @@ def merge_rows(draft: Draft, noun: str, reading: Reading) -> Draft:
     codes = (np.cumsum(kept) - 1)[firsts]
     rows = axis.where(kept)
     if axis.amounts is not None:
-        rows = replace(rows, amounts=amounts_by_name(codes, axis.amounts, rows, axis.place, reading))
+        rows = rows.with_amounts(codes, axis.amounts, axis.place, reading)
     entries = draft.entries()
-    entries = merge_pairs(entries._replace(rows=codes[entries.rows]), rows, draft.columns, lambda _: "", reading)
     reading.note(f"{noun}s of the same name merged")
-    return replace(draft, values=entries, rows=rows)
+    return merge_pairs(replace(draft, values=entries._replace(rows=codes[entries.rows]), rows=rows), reading)
 
 
-def amounts_by_name(
-    codes: np.ndarray, amounts: np.ndarray, axis: Axis, place: Callable[[int], str], reading: Reading
-) -> np.ndarray:
-    """One budget or supply for each name on `axis`, from `amounts` that may repeat it but must agree."""
-    given = np.flatnonzero(~is_empty(amounts))
-    _, firsts = np.unique(codes[given], return_index=True)
-    each = np.full(len(axis), np.nan, dtype=amounts.dtype)
-    each[codes[given[firsts]]] = amounts[given[firsts]]
-    for k in given[each[codes[given]] != amounts[given]][:1]:
-        raise reading.error(
-            f"{axis.place(codes[k])} is given {float(amounts[k]):g} here and {float(each[codes[k]]):g} earlier. "
-            "Give it one number.",
-            place(k),
-        )
-    return each
+def note_lookalikes(names: list[str], reading: Reading) -> None:
+    """Point out two names such as "Tea" and "tea", or "7" and "007", which may be one name mistyped."""
+    seen: dict[str, str] = {}
+    for name in names:
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+        other = seen.setdefault(name.lstrip("0") if is_whole(name) else plain, name)
+        if other != name:
+            reading.note(f"{quoted(other, 30)} and {quoted(name, 30)} read as different names")
+            return

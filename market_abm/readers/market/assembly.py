@@ -1,10 +1,7 @@
-"""Read a table of valuations from a file or from bytes."""
+"""A draft's last checks, and the parts of a market that come of it."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
@@ -13,20 +10,16 @@ import numpy as np
 from scipy import sparse
 
 from market_abm import limits
-from market_abm.errors import InputError, counted, listed, printable
+from market_abm.errors import InputError, counted, listed
 from market_abm.market import Market
 from market_abm.numeric import to_fraction
-from market_abm.readers import lookups
-from market_abm.readers.amounts import NumberReader
 from market_abm.readers.draft import Axis, Draft, Entries, is_empty
-from market_abm.readers.duplicates import merge_rows
-from market_abm.readers.formats import read_draft, read_pairs
-from market_abm.readers.margins import without_margins
-from market_abm.readers.options import ReadOptions, options_from, setting
+from market_abm.readers.market.budgets import with_amounts
+from market_abm.readers.market.duplicates import merge_pairs, merge_rows, note_lookalikes
+from market_abm.readers.market.lookups import with_parts_beside, with_second_files
+from market_abm.readers.market.totals import without_totals
+from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
-from market_abm.readers.text import check_bytes, read_bytes
-
-__all__ = ["Table", "parse_table", "read_market", "read_table"]
 
 _DENSE_SHARE = 1 / 3  # of the pairs listed, from which a dense array is no larger to speak of
 
@@ -58,60 +51,28 @@ class Table:
             raise InputError(f"{self.name}: {error}") from None
 
 
-def read_market(path: str | os.PathLike[str], utility: str = "linear", **options: Any) -> Market:
-    """The market in a table of valuations. `options` are the fields of `ReadOptions`."""
-    return read_table(path, options_from(options)).to_market(utility=utility)
-
-
-def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Table:
-    """The table in a text, xlsx, JSON, npy, npz or Matrix Market file, which may be gzipped."""
-    reading = Reading(printable(os.fspath(path)), options or ReadOptions())
-    with within_memory(reading):
-        return _table(settled(read_draft(read_bytes(path), reading), reading), reading)
-
-
-def parse_table(
-    data: bytes,
-    name: str,
-    options: ReadOptions | None = None,
-    *,
-    max_values: int = limits.MAX_VALUES,
-    max_unpacked: int = limits.MAX_UNPACKED_BYTES,
-) -> Table:
-    """Like `read_table`, for a table that was pasted or uploaded as `name`. It never touches the disk."""
-    reading = Reading(printable(name), options or ReadOptions(), max_values, max_unpacked)
-    for option, value in reading.options:
-        if option.endswith("_file") and value is not None:
-            raise reading.error(f"market.read.{option} names a file, which cannot be used here. Leave it out.")
-    check_bytes(len(data), limits.MAX_FILE_BYTES, reading.name)
-    with within_memory(reading):
-        return _table(settled(read_draft(data, reading), reading), reading)
-
-
-@contextmanager
-def within_memory(reading: Reading) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise reading.error("there is not enough memory to read it. Use a smaller table, or save it as npz.") from None
-
-
 def settled(draft: Draft, reading: Reading) -> Draft:
     """`draft` with buyers in rows, one name for each buyer and good, no negative value, and its second files."""
-    options = reading.options
-    if options.goods_in_rows:
+    reading.check_size(len(draft.rows) - 2, len(draft.columns) - 2)  # two may yet be amounts and totals
+    draft = merge_pairs(draft, reading)
+    if reading.options.goods_in_rows:
         draft = draft.transposed()
         reading.note("goods in rows")
+    draft = draft.with_axes(lambda axis, noun: with_parts_beside(axis, noun, draft, reading))
     if not draft.literal and len(draft.rows) and len(draft.columns):
-        draft = without_margins(draft, reading)
-        draft = replace(draft, rows=_named(draft.rows, reading), columns=_named(draft.columns, reading))
+        if isinstance(draft.values, Entries):
+            note_lookalikes(draft.rows.names or [], reading)
+            note_lookalikes(draft.columns.names or [], reading)
+        draft = with_amounts(draft, reading)
+        if reading.options.totals != "keep":
+            draft = without_totals(without_totals(draft, reading).transposed(), reading).transposed()
+        draft = draft.with_axes(lambda axis, _: _named(axis, reading))
         draft = merge_rows(merge_rows(draft, "buyer", reading).transposed(), "good", reading).transposed()
     if not draft.numbers.size:
         raise reading.empty()
-    reading.check_size(len(draft.rows), len(draft.columns), draft.numbers.size)
-    buyers = _looked_up(draft.rows, "buyer", options.budgets_file, options.buyer_labels_file, reading)
-    goods = _looked_up(draft.columns, "good", options.supplies_file, options.good_labels_file, reading)
-    return replace(_without_negatives(draft, reading), rows=buyers, columns=goods)
+    reading.check_size(values=draft.numbers.size)
+    draft = draft.with_axes(lambda axis, noun: with_second_files(axis, noun, reading))
+    return _without_negatives(draft, reading)
 
 
 def _named(axis: Axis, reading: Reading) -> Axis:
@@ -123,34 +84,6 @@ def _named(axis: Axis, reading: Reading) -> Axis:
         if axis.unit == "column":
             cure = f"Give it one, or leave it out with {setting('ignore_columns', str(axis.places[position]))}."
         raise reading.error(f"it has no name. {cure}", axis.place(position))
-    return axis
-
-
-def _looked_up(axis: Axis, noun: str, amounts_file: str | None, labels_file: str | None, reading: Reading) -> Axis:
-    """`axis` with the amounts and labels of its second files, and its amounts checked."""
-    amount, amounts = ("budget", "budgets") if noun == "buyer" else ("supply", "supplies")
-    shared = ReadOptions(encoding=reading.options.encoding, decimal=reading.options.decimal, negatives="zero")
-    source = reading
-    for path, wanted in ((amounts_file, amount), (labels_file, "label")):
-        if path is None:
-            continue
-        second = Reading(printable(path), shared, wanted=wanted)
-        pairs, delimiter = read_pairs(read_bytes(path), second, lookups.names_on(axis, noun), wanted)
-        if wanted == "label":
-            axis, what = lookups.with_labels(axis, pairs, noun, second), f"labels of {noun}s"
-        else:
-            what = amounts if axis.amounts is None else f"those replaced by {amounts}"
-            axis, source = lookups.with_amounts(axis, pairs, noun, amounts, NumberReader(second, delimiter)), second
-        reading.note(f"{what} from {second.name}" + (f" ({', '.join(second.notes)})" if second.notes else ""))
-    if axis.amounts is not None:
-        numbers = axis.amounts.astype(float)
-        for k in np.flatnonzero(~(numbers >= 0 if noun == "buyer" else numbers > 0))[:1]:
-            fault = "missing" if np.isnan(numbers[k]) else f"{numbers[k]:g}"
-            cure = "0 or a positive number" if noun == "buyer" else "a positive number"
-            if fault == "missing" and source is reading and axis.unit and k in (0, len(axis) - 1):
-                other = "supply" if noun == "buyer" else "budget"
-                cure += f'. If this {axis.unit} is the {other}, name it "{other}"'
-            raise source.error(f"the {amount} is {fault}. Give every {noun} {cure}.", axis.place(k))
     return axis
 
 
@@ -174,7 +107,7 @@ def _without_negatives(draft: Draft, reading: Reading) -> Draft:
     return draft.with_numbers(numbers)
 
 
-def _table(draft: Draft, reading: Reading) -> Table:
+def as_table(draft: Draft, reading: Reading) -> Table:
     n, m = len(draft.rows), len(draft.columns)
     size = f"{counted(n, 'buyer')} and {counted(m, 'good')}"
     if isinstance(draft.values, Entries):

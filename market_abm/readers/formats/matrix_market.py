@@ -5,6 +5,8 @@ SciPy's reader allocates what the size line claims, and reads "1,5" as 1, so the
 
 from __future__ import annotations
 
+import contextlib
+import re
 import warnings
 from collections.abc import Iterator
 from itertools import islice
@@ -12,12 +14,13 @@ from itertools import islice
 import numpy as np
 
 from market_abm.errors import quoted
-from market_abm.readers.arrays import finite, sparse_draft
 from market_abm.readers.cells import is_whole
-from market_abm.readers.delimited import lines_of
-from market_abm.readers.draft import Axis, Draft, Entries
+from market_abm.readers.draft import Draft, Entries
+from market_abm.readers.formats.delimited import lines_of
+from market_abm.readers.numbers import finite
 from market_abm.readers.reading import Reading
 
+_FLOAT = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _KINDS = (("matrix",), ("coordinate", "array"), ("real", "double", "integer", "pattern"), ("general", "symmetric"))
 
 
@@ -35,7 +38,7 @@ def read_matrix_market(text: str, reading: Reading) -> Draft:
         raise reading.error("expected the numbers of rows, columns and entries. Correct this line.", f"line {number}")
     n, m = int(words[0]), int(words[1])
     count = int(words[2]) if sparse else n * (n + 1) // 2 if symmetric else n * m
-    reading.check_shape(n, m, count if sparse else n * m)
+    reading.check_size(n, m, count if sparse else n * m)
     if not count:
         raise reading.empty()
     table = _entries(text, number, count, (2 if banner[2] == "pattern" else 3) if sparse else 1, reading)
@@ -46,7 +49,7 @@ def read_matrix_market(text: str, reading: Reading) -> Draft:
     values = np.ones(count) if table.shape[1] == 2 else finite(table[:, -1].copy(), place, reading)
     if not sparse:
         matrix = _mirrored(values, n) if symmetric else values.reshape((n, m), order="F")
-        return Draft("Matrix Market array", matrix, Axis.of(n, "row"), Axis.of(m, "column"), literal=True)
+        return Draft.of_matrix("Matrix Market array", matrix, n, m)
     indices = table[:, :2]
     for entry in np.flatnonzero(~((indices >= 1) & (indices <= (n, m)) & (indices == np.floor(indices))).all(axis=1)):
         raise reading.error(f"the entry lies outside the {n:,} x {m:,} matrix. Count from 1.", place(int(entry)))
@@ -55,7 +58,7 @@ def read_matrix_market(text: str, reading: Reading) -> Draft:
     if symmetric:
         mirror = Entries(columns, rows, values).where(rows != columns)
         entries = Entries(*map(np.concatenate, zip(entries, mirror, strict=True)))
-    return sparse_draft("Matrix Market file", entries, (n, m), reading)
+    return Draft.of_matrix("Matrix Market file", entries, n, m)
 
 
 def _data_lines(text: str, reading: Reading) -> Iterator[tuple[int, list[str]]]:
@@ -65,28 +68,18 @@ def _data_lines(text: str, reading: Reading) -> Iterator[tuple[int, list[str]]]:
 
 
 def _entries(text: str, skipped: int, count: int, width: int, reading: Reading) -> np.ndarray:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about there being no lines, which is refused below
-            table = np.loadtxt(islice(lines_of(text, reading), skipped, None), comments="%", ndmin=2)
-    except ValueError:
-        table = None
-    if table is not None and table.shape == (count, width):
-        return table
+    # Whatever NumPy refuses or warns of is found again below, with its line.
+    with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        table = np.loadtxt(islice(lines_of(text, reading), skipped, None), comments="%", ndmin=2)
+        if table.shape == (count, width):
+            return table
     found = 0
     for number, words in islice(_data_lines(text, reading), 1, None):
         found += 1
-        if len(words) != width or (table is None and not all(map(_is_float, words))):
+        if len(words) != width or not all(map(_FLOAT.fullmatch, words)):
             expected = ("a value", "a row and a column", "a row, a column and a value")[width - 1]
             raise reading.error(f"{quoted(' '.join(words))} is not {expected}. Correct it.", f"line {number}")
     raise reading.error(f"it announces {count:,} entries and has {found:,}. Save it again.", f"line {skipped}")
-
-
-def _is_float(word: str) -> bool:
-    try:
-        float(word)
-    except ValueError:
-        return False
-    return word.isascii() and "_" not in word
 
 
 def _mirrored(lower: np.ndarray, size: int) -> np.ndarray:

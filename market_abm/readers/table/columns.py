@@ -3,15 +3,28 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from itertools import pairwise
 
+import numpy as np
+
 from market_abm.errors import InputError, counted, listed, quoted, suggestion
 from market_abm.readers.cells import is_failed_value, is_number, is_padded, is_whole, name_in, spelled
-from market_abm.readers.grid import Block, Grid, Row
-from market_abm.readers.headings import name_parts, names_both, names_goods, names_ids, names_parties, names_rows, role
+from market_abm.readers.draft import Row
+from market_abm.readers.headings import (
+    Role,
+    name_parts,
+    names_both,
+    names_goods,
+    names_ids,
+    names_parties,
+    names_rows,
+    role,
+)
+from market_abm.readers.numbers import NumberReader
 from market_abm.readers.options import setting
+from market_abm.readers.table.rows import Block, Grid
 
 _EPOCH_SECONDS = range(5 * 10**8, 4 * 10**9)  # 1985 to 2096
 _WHEN = re.compile(r"\b(?:time|date|modified|submitted|started|completed)\b", re.IGNORECASE)
@@ -23,6 +36,8 @@ class Columns:
     def __init__(self, grid: Grid, header: bool | None = None) -> None:
         self.grid, self.reading = grid, grid.reading
         self.is_text = cache(self._is_text)
+        self._reader = NumberReader(self.reading, grid.delimiter)
+        header = self.reading.options.header if header is None else header
         rows = [cells for _, cells in grid.sample]
         self.width = len(rows[0]) if grid.delimiter else max(map(len, rows))
         self.reading.check_cells(self.width * len(rows))
@@ -49,6 +64,9 @@ class Columns:
         """The sampled cells of a column, under the header."""
         return [self._cells[column][k] for k in self._body]
 
+    def filled(self, columns: Iterable[int]) -> list[str]:
+        return [cell for k in columns for cell in self.cells(k) if cell]
+
     def blocks(self, values_per_row: int = 1) -> Iterator[Block]:
         # An estimate, kept low, refuses a huge table at once. The exact count follows as it is read.
         rows = self.grid.delimiters // self.width - len(self.grid.sample)
@@ -58,6 +76,22 @@ class Columns:
             cells += block.cells.size
             self.reading.check_cells(cells)
             yield block
+
+    def numbers(self, block: Block, columns: list[int], hint: Callable[[int], str] = lambda _: "") -> np.ndarray:
+        """The numbers in some columns of a block."""
+
+        def place(position: int) -> str:
+            return f"row {block.numbers[position // len(columns)]}, {self.label(columns[position % len(columns)])}"
+
+        cells = block.cells[:, columns]
+        return self._reader.read(cells.ravel().tolist(), place, hint).reshape(cells.shape)
+
+    def note_unused(self, used: Iterable[int]) -> None:
+        if unused := sorted({*self.live, *self.ignored} - {*used}):
+            self.reading.note(f"{self.labels(unused)} ignored")
+
+    def role(self, column: int) -> Role:
+        return role(self.headings[column])
 
     def label(self, column: int) -> str:
         """A column as messages name it."""
@@ -85,10 +119,8 @@ class Columns:
                 cure = suggestion(wanted, known) if known else "The table has no header, so give positions from 1."
                 raise self.reading.error(f"there is no column {quoted(wanted)}. {cure}", f"market.read.{option}")
         if not 1 <= int(wanted) <= self.width:
-            raise self.reading.error(
-                f"there is no column {wanted}. The table has {counted(self.width, 'column')}, numbered from 1.",
-                f"market.read.{option}",
-            )
+            cure = f"The table has {counted(self.width, 'column')}, numbered from 1."
+            raise self.reading.error(f"there is no column {wanted}. {cure}", f"market.read.{option}")
         return int(wanted) - 1
 
     def is_times(self, column: int) -> bool:
@@ -114,7 +146,7 @@ class Columns:
 
     def _is_text(self, column: int) -> bool:
         """Whether most filled cells of a column are names or prose."""
-        filled = [cell for cell in self.cells(column) if cell]
+        filled = self.filled([column])
         return 2 * sum(not (self.grid.is_value(cell) or is_failed_value(cell)) for cell in filled) > len(filled)
 
     def _has_header(self) -> bool:
@@ -128,14 +160,7 @@ class Columns:
         if names_both(top[corner]):
             return True
         if names_rows(top[corner]) and top[corner] not in self.cells(corner):
-            cells = [top[k] for k in sorted(numbers)]
-            if names_parties(top[corner]) and numbers and not words and self.is_text(corner):
-                below = [cell for k in numbers for cell in self.cells(k) if cell]
-                if (len(cells) > 1 and counts_from(cells) in (0, 1)) or _is_scale(cells, below):
-                    return True
-                raise self._doubt(f"{quoted(top[corner])} may be a heading or a buyer's name")
-            may_be_name = role(top[corner]) == "buyer" and not names_ids(top[corner]) and self.is_text(corner)
-            if words or not numbers or not may_be_name or (all(map(is_whole, cells)) and _rises(cells)):
+            if words or not numbers or not self._may_be_buyer(corner, sorted(numbers)):
                 return True
             raise self._doubt(f"{quoted(top[corner])} may be a heading or a buyer's name")
         if any(role(top[k]) in ("budget", "total", "value") for k in words):
@@ -148,6 +173,15 @@ class Columns:
         if not numbers:
             return True  # nothing but text, which is refused later with its place
         return self._numbers_are_headings(top[corner], corner, others)
+
+    def _may_be_buyer(self, corner: int, numbers: list[int]) -> bool:
+        """Whether a first row such as "Student,8,4" may hold a buyer's values, though it begins like a header."""
+        name, top = self._cells[corner][0], [self._cells[k][0] for k in numbers]
+        if not self.is_text(corner):
+            return False
+        if names_parties(name):
+            return not (len(top) > 1 and counts_from(top) in (0, 1)) and not _is_scale(top, self.filled(numbers))
+        return role(name) == "buyer" and not names_ids(name) and not (all(map(is_whole, top)) and _rises(top))
 
     def _numbers_are_headings(self, corner_cell: str, corner: int, others: list[int]) -> bool:
         """Whether a first row of numbers holds the ids of goods."""
@@ -162,7 +196,7 @@ class Columns:
         valued = others if named or not corner_cell else self.live
         valued = [k for k in valued if not any(map(is_padded, self.cells(k)))]  # a column of ids
         top = [self._cells[k][0] for k in valued]
-        below = [cell for k in valued for cell in self.cells(k) if cell]
+        below = self.filled(valued)
         if not top or not all(map(is_whole, top)) or len(set(top)) < len(top):
             return False
         if all(map(is_padded, top)) and not any(map(is_padded, below)):
@@ -185,11 +219,7 @@ class Columns:
         return False
 
     def _doubt(self, cause: str) -> InputError:
-        return self.reading.error(
-            f"{cause}. Use {setting('header', 'true')} if this row holds headings, or {setting('header', 'false')} if "
-            "it holds values.",
-            f"row {self.grid.sample[0][0]}",
-        )
+        return self.reading.question(cause, "header", f"row {self.grid.sample[0][0]}")
 
 
 def counts_from(cells: Sequence[str]) -> int | None:

@@ -151,13 +151,16 @@ def check_values(numbers: np.ndarray, place: Place, reading: Reading) -> None:
     size = np.abs(floats)
     for position in np.flatnonzero((size > limits.LARGEST_NUMBER) | ((size > 0) & (size < limits.SMALLEST_NUMBER)))[:1]:
         raise reading.error(OUT_OF_RANGE, place(position))
-    if reading.options.negatives == "error":
-        for position in np.flatnonzero(floats < 0)[:1]:
-            raise reading.error(
-                f"{floats[position]:g} is negative. Correct it, or use {setting('negatives', 'zero')} to read negative "
-                f"values as 0, or {setting('negatives', 'shift')} to raise all values until the lowest is 0.",
-                place(position),
-            )
+    for position in np.flatnonzero(floats < 0)[:1] if reading.options.negatives == "error" else ():
+        raise reading.question(f"{floats[position]:g} is negative", "negatives", place(position))
+
+
+def finite(numbers: np.ndarray, place: Place, reading: Reading) -> np.ndarray:
+    """`numbers`, after the checks for a format that has no empty cells."""
+    for k in np.flatnonzero(~np.isfinite(numbers))[:1]:
+        raise reading.error(f"{numbers.flat[k]} is not a finite number. Replace it, with 0 for no value.", place(k))
+    check_values(numbers, place, reading)
+    return numbers
 
 
 def _as_float(number: Fraction) -> float:

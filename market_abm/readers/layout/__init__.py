@@ -1,0 +1,1 @@
+"""Stage 3: which cells of a table are buyers, goods and values."""

@@ -1,0 +1,75 @@
+"""From a file to a market, in four stages: format, table, layout, market."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from typing import Any
+
+from market_abm import limits
+from market_abm.errors import printable
+from market_abm.market import Market
+from market_abm.readers.draft import Draft, Entries
+from market_abm.readers.formats.detect import read_format
+from market_abm.readers.formats.text import check_bytes, read_bytes
+from market_abm.readers.layout.long import read_long
+from market_abm.readers.layout.wide import read_wide
+from market_abm.readers.layout.wide_or_long import long_columns
+from market_abm.readers.market.assembly import Table, as_table, settled
+from market_abm.readers.options import ReadOptions, options_from
+from market_abm.readers.reading import Reading
+from market_abm.readers.table.columns import Columns
+from market_abm.readers.table.rows import Grid
+
+_FOR_ROWS_OF_CELLS = ("header", "name_column", "columns", "ignore_columns", "skip_rows", "delimiter")
+
+
+def read_market(path: str | os.PathLike[str], utility: str = "linear", **options: Any) -> Market:
+    """The market in a table of valuations. `options` are the fields of `ReadOptions`."""
+    return read_table(path, options_from(options)).to_market(utility=utility)
+
+
+def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Table:
+    """The table in a file of any format that docs/data.md lists."""
+    reading = Reading(printable(os.fspath(path)), options or ReadOptions())
+    return as_table(read_draft(path, reading), reading)
+
+
+def parse_table(
+    data: bytes,
+    name: str,
+    options: ReadOptions | None = None,
+    *,
+    max_values: int = limits.MAX_VALUES,
+    max_unpacked: int = limits.MAX_UNPACKED_BYTES,
+) -> Table:
+    """Like `read_table`, for a table that was pasted or uploaded as `name`. It never touches the disk."""
+    reading = Reading(printable(name), options or ReadOptions(), max_values, max_unpacked)
+    for option, value in reading.options:
+        if option.endswith("_file") and value is not None:
+            raise reading.error(f"market.read.{option} names a file, which cannot be used here. Leave it out.")
+    check_bytes(len(data), limits.MAX_FILE_BYTES, reading.name)
+    return as_table(read_draft(data, reading), reading)
+
+
+def read_draft(source: bytes | str | os.PathLike[str], reading: Reading) -> Draft:
+    """The four stages, on a file's contents or its path."""
+    try:
+        content = read_format(source if isinstance(source, bytes) else read_bytes(source), reading)
+        if isinstance(content, Draft):
+            _refuse_idle_options(content, reading)
+            return settled(content, reading)
+        table = Columns(Grid(content, reading))
+        triple = long_columns(table)
+        draft = read_long(table, triple) if triple else read_wide(table)
+        return settled(replace(draft, beside=content.beside), reading)
+    except MemoryError:
+        raise reading.error("there is not enough memory to read it. Use a smaller table, or save it as npz.") from None
+
+
+def _refuse_idle_options(matrix: Draft, reading: Reading) -> None:
+    for option in _FOR_ROWS_OF_CELLS:
+        if getattr(reading.options, option) not in (None, (), False):
+            raise reading.error(f"market.read.{option} does not apply to a {matrix.layout}. Leave the option out.")
+    if reading.options.layout == "long" and not isinstance(matrix.values, Entries):
+        raise reading.error(f"market.read.layout does not apply to a {matrix.layout}. Save a long table as CSV.")
