@@ -15,16 +15,20 @@ from market_abm.errors import counted
 def deepest_fall(
     goods: Annotated[int, typer.Argument(metavar="M", help="The number of goods.")],
     buyers: Annotated[int, typer.Option(metavar="N", help="The most buyers that a market may have.")] = 2,
-    trials: Annotated[int, typer.Option(metavar="N", help="How many trajectories to try.")] = 5_000,
+    trials: Annotated[
+        int | None, typer.Option(metavar="N", help="How many random trials. Default: 5,000, or 100 past 30 goods.")
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 1,
     out: Out = None,
     as_json: AsJson = False,
     no_plots: NoPlots = False,
 ) -> None:
-    """Search small markets for the deepest fall below a reference price."""
+    """Find how far a price can fall below its reference price."""
     from market_abm.adversary.falls import search
 
-    files = [*search.DATA_FILES, *[search.FIGURE] * (not no_plots)]
+    if trials is None:  # with many goods a trial is slow, and the staircase wins anyway
+        trials = 5_000 if goods <= 30 else 100
+    files = [*search.DATA_FILES, *search.FIGURES * (not no_plots)]
     with (
         saving(out, f"deepest-fall-{goods}", search.KIND, files) as folder,
         console.progress_bar("Trials", trials) as show,
@@ -38,6 +42,7 @@ def deepest_fall(
         [
             ("Fall", f"{summary['value']:.6g} eta at step {summary['step']}, verified in fractions"),
             ("Paper", f"{verdict} its example, m - 1 = {goods - 1}; its bound is 2m = {2 * goods}"),
+            ("Sharper", f"the bound 31m/30 = {summary['our_bound']:.4g} is {summary['our_bound_note']}"),
             ("Found by", counted(trials, "random trial") if found.method == "search" else built),
             ("Replay", f"market-abm run {witness}"),
         ]

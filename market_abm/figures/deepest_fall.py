@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from market_abm import theory
 from market_abm.figures.style import COLOURS, INK, Figure, dress, label, legend, new_figure
+from market_abm.theory.falls import OURS, our_fall_bound
 
 if TYPE_CHECKING:
     from market_abm.run import Run
 
-_WORST, _REACHED, _CYCLE = COLOURS[1], COLOURS[0], COLOURS[2]
+_WORST, _REACHED = COLOURS[1], COLOURS[0]
+_EXAMPLE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1, "label": "the paper's example: m - 1"}
+_PAPERS_BOUND: dict[str, Any] = {"color": COLOURS[2], "linewidth": 1.3, "label": "the paper's bound: 2m"}
+_OUR_BOUND: dict[str, Any] = {"color": COLOURS[3], "linewidth": 1.3, "label": f"a sharper bound: 31m/30 ({OURS})"}
 
 
 def fall_chart(run: Run) -> Figure:
@@ -25,9 +31,31 @@ def fall_chart(run: Run) -> Figure:
     others = axes.plot(np.delete(heights, victim, axis=1), color=_REACHED, linewidth=0.8, alpha=0.6)
     others[0].set_label("the other goods")
     axes.plot(heights[:, victim], color=_WORST, linewidth=2.2, label=label(run.market.goods[victim]))
-    axes.axhline(1 - goods, color=INK, linestyle="--", linewidth=1, label="the paper's example: m - 1")
-    axes.axhline(-2 * goods, color=_CYCLE, linewidth=1.1, label="the paper's bound: 2m")
-    axes.set_ylim(-2.15 * goods, 0.4 * goods)
+    axes.axhline(1 - goods, **_EXAMPLE)
+    axes.axhline(-float(our_fall_bound(goods)), **_OUR_BOUND)
+    axes.axhline(-2 * goods, **_PAPERS_BOUND)
+    axes.set_ylim(-2.15 * goods, 0.55 * goods)
     dress(axes, "", "step", "(price - reference price) / eta")
     legend(axes, loc="lower left", bbox_to_anchor=(0, 0.08))
+    return page
+
+
+def bounds_chart(built: Mapping[int, Fraction], goods: int, found: Fraction) -> Figure:
+    """Both bounds over m, above the falls `built` for each m and the one `found` for this number of goods."""
+    counts = np.array(list(built))
+    ours = np.array([our_fall_bound(count) for count in built], dtype=float)
+    falls = np.array(list(built.values()), dtype=float)
+    page = new_figure(10, 4.8, "How far a price can fall below its reference price")
+    whole, close = page.subplots(1, 2)
+    whole.plot(counts, 2 * counts, **_PAPERS_BOUND)
+    for axes, less in ((whole, 0), (close, 1)):
+        base = less * (counts - 1)
+        axes.plot(counts, ours - base, **_OUR_BOUND)
+        axes.plot(counts, falls - base, color=_REACHED, linewidth=1.3, label="reached by the staircase")
+        axes.plot(counts, counts - 1 - base, **_EXAMPLE)
+        name = f"the witness with {goods} goods: {float(found):.4g}"
+        axes.plot(goods, float(found) - less * (goods - 1), "o", color=_WORST, label=name)
+    dress(whole, "The two bounds", "goods, m", "fall, in units of eta")
+    dress(close, "Close up: the fall beyond m - 1", "goods, m", "fall - (m - 1)")
+    page.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=3, fontsize=9, frameon=False)
     return page

@@ -23,6 +23,7 @@ from market_abm.theory.bounds import (
     safe_step_size,
     step_limit,
 )
+from market_abm.theory.falls import PriceFall, our_price_lower_bounds
 from market_abm.theory.observed import Observed
 from market_abm.theory.verdicts import Bound, Hypothesis, Verdicts
 
@@ -32,6 +33,7 @@ __all__ = [
     "Envelope",
     "Hypothesis",
     "Observed",
+    "PriceFall",
     "Verdicts",
     "approximate_equilibrium",
     "convergence_envelope",
@@ -42,6 +44,7 @@ __all__ = [
     "growth_modulus",
     "last_iterate_gap_bound",
     "last_iterate_steps",
+    "our_price_lower_bounds",
     "price_lower_bounds",
     "price_upper_bounds",
     "reference_prices",

@@ -37,7 +37,7 @@ def reference_prices(market: Market, exact: bool = False) -> np.ndarray:
             ratios = values / values.max()
             keener = ratios > relative[goods]
             relative[goods[keener]], worth[goods[keener]] = ratios[keener], values[keener]
-        factor = budgets[market.active_buyers].min() / (4 * _goods(market))
+        factor = budgets[market.active_buyers].min() / (4 * traded_goods(market))
         if market.quasi_linear:
             factor = min(factor, worth[market.active_goods].min() / 2)
         market._memo[key] = factor * relative / supplies
@@ -47,7 +47,7 @@ def reference_prices(market: Market, exact: bool = False) -> np.ndarray:
 def step_limit(market: Market, exact: bool = False) -> Any:
     """min_j p~_j / (2m). The results hold for step sizes strictly below it."""
     per_unit = reference_prices(market, exact) / market.quantities(exact).supplies
-    limit = per_unit[market.active_goods].min() / (2 * _goods(market))
+    limit = per_unit[market.active_goods].min() / (2 * traded_goods(market))
     return limit if exact else float(limit)
 
 
@@ -66,13 +66,13 @@ def safe_step_size(market: Market, initial_prices: Any = None) -> Fraction:
 def price_lower_bounds(market: Market, step_size: Number, exact: bool = False) -> np.ndarray:
     """p~_j - 2m eta (Lemma 1, i)."""
     eta = amount(step_size, "step_size")
-    fall = 2 * _goods(market) * (eta if exact else float(eta)) * market.quantities(exact).supplies
+    fall = 2 * traded_goods(market) * (eta if exact else float(eta)) * market.quantities(exact).supplies
     return (reference_prices(market, exact) - fall) * market.active_goods.astype(int)
 
 
 def excess_demand_bound(market: Market, step_size: Number) -> float:
     """G = B / (min_j p~_j - 2m eta) + m bounds |z| (Lemma 1, ii)."""
-    return total_budget(market) / float(_positive_lower_bounds(market, step_size).min()) + _goods(market)
+    return total_budget(market) / float(_positive_lower_bounds(market, step_size).min()) + traded_goods(market)
 
 
 def price_upper_bounds(market: Market, step_size: Number) -> np.ndarray:
@@ -143,7 +143,8 @@ def has_unit_supplies(market: Market) -> bool:
     return bool((market.supplies[market.active_goods] == 1).all())
 
 
-def _goods(market: Market) -> int:
+def traded_goods(market: Market) -> int:
+    """m."""
     return int(market.active_goods.sum())
 
 
@@ -152,10 +153,14 @@ def total_budget(market: Market) -> float:
     return float(market.budgets[market.active_buyers].sum())
 
 
-def _positive_lower_bounds(market: Market, step_size: Number) -> np.ndarray:
+def check_step_and_supplies(market: Market, step_size: Number) -> None:
+    """Refuse supplies other than 1, and a step size that is not under the limit."""
     if not has_unit_supplies(market):
         raise InputError("The paper proves this for unit supplies. Give values for the whole supply of each good.")
-    bounds = price_lower_bounds(market, step_size)[market.active_goods]
-    if bounds.min() <= 0:
+    if price_lower_bounds(market, step_size)[market.active_goods].min() <= 0:
         raise InputError(f"The paper proves this for step sizes under {step_limit(market):.3g}. Use a smaller one.")
-    return bounds
+
+
+def _positive_lower_bounds(market: Market, step_size: Number) -> np.ndarray:
+    check_step_and_supplies(market, step_size)
+    return price_lower_bounds(market, step_size)[market.active_goods]

@@ -16,6 +16,7 @@ from market_abm.record.history import Record
 from market_abm.rules.prices import PriceRule
 from market_abm.theory import bounds
 from market_abm.theory.bounds import Envelope
+from market_abm.theory.falls import OURS, PriceFall, deepest_price_fall, our_price_lower_bounds
 from market_abm.theory.observed import Observed
 
 _ROUNDING = 1e-12
@@ -47,7 +48,13 @@ class Bound:
 
 @dataclass(frozen=True)
 class Verdicts:
-    """What the paper's theory says about a run, and what the run did."""
+    """What the paper's theory says about a run, and what the run did.
+
+    Attributes:
+        bounds: The paper's four bounds.
+        our_lower_bound: Our sharper lower bound on prices, which has not been peer-reviewed, where it has a value.
+        fall: The deepest fall of a price below its reference price, if the rule is additive and any price fell there.
+    """
 
     hypotheses: tuple[Hypothesis, ...]
     bounds: tuple[Bound, ...]
@@ -55,6 +62,8 @@ class Verdicts:
     envelope: Envelope | None
     observed: Observed
     predicted_period: int | None
+    our_lower_bound: Bound | None = None
+    fall: PriceFall | None = None
 
     @property
     def applies(self) -> bool:
@@ -71,6 +80,8 @@ class Verdicts:
         if self.violations:
             names = " and the ".join(bound.name for bound in self.violations)
             return f"The {names} failed although the hypotheses hold. That contradicts the paper: please report it."
+        if (ours := self.our_lower_bound) and ours.proven and not ours.held:
+            return f"The {ours.name} failed although the hypotheses hold, so our proof is wrong: please report it."
         if not self.applies or self.envelope is None:
             reasons = "; ".join(hypothesis.detail for hypothesis in self.hypotheses if not hypothesis.holds)
             return f"The theorem does not cover this run: {reasons}."
@@ -87,6 +98,8 @@ class Verdicts:
             "step_limit": self.step_limit,
             "hypotheses": [asdict(hypothesis) for hypothesis in self.hypotheses],
             "bounds": [asdict(bound) for bound in self.bounds],
+            "our_lower_bound": asdict(self.our_lower_bound) if self.our_lower_bound else None,
+            "fall": self.fall.to_dict() if self.fall else None,
             "observed": asdict(self.observed),
             "predicted": {
                 "rate": proven.rate if proven else None,
@@ -170,18 +183,23 @@ def judge(
     theorem = lemma and envelope is not None and all(hypothesis.holds for hypothesis in assumed)
     names = ("price lower bound", "excess demand bound", "price upper bound", "convergence envelope")
     checked = [Bound(name, False, None, "has no value for this run") for name in names]
+    lowest, ours = record.low.min(axis=0), None
     if envelope:
         lower, upper = (f(market, rule.step_size) for f in (bounds.price_lower_bounds, bounds.price_upper_bounds))
         excess, most = math.sqrt(record.largest_excess), bounds.excess_demand_bound(market, rule.step_size)
         ratio = record.envelope_ratio
         checked = [
-            _price_bound(names[0], lemma, market, lower, record.low.min(axis=0), -1),
+            _price_bound(names[0], lemma, market, lower, lowest, -1),
             Bound(names[1], lemma, excess <= most, f"|z| reached {excess:.3g} against {most:.3g}", most, excess),
             _price_bound(names[2], theorem, market, upper, record.high.max(axis=0), 1),
             Bound(names[3], theorem, ratio <= 1 + _ROUNDING, f"the error reached {_times(ratio)} the bound", 1, ratio),
         ]
+        sharper = our_price_lower_bounds(market, rule.step_size)
+        ours = _price_bound(f"sharper price lower bound ({OURS})", lemma, market, sharper, lowest, -1)
+    # Under the other rules eta is a share of the price, and no unit of money.
+    fall = deepest_price_fall(market, rule.step_size, start, lowest, lemma) if rule.rule == "additive" else None
     period = 2 if _is_cycling_example(market, rule, start, assumed) else None
-    return Verdicts(assumed, tuple(checked), bounds.step_limit(market), envelope, observed, period)
+    return Verdicts(assumed, tuple(checked), bounds.step_limit(market), envelope, observed, period, ours, fall)
 
 
 def _price_bound(name: str, proven: bool, market: Market, bound: np.ndarray, reached: np.ndarray, sign: int) -> Bound:

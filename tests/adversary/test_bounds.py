@@ -23,7 +23,8 @@ def covered(draw):
     reference = theory.reference_prices(market, exact=True)
     if draw(st.booleans()):
         return market, eta, reference
-    tops = np.minimum(np.max(values, axis=0), sum(budgets)).tolist() if market.quasi_linear else [sum(budgets)] * m
+    capped = market.utility == "quasi-linear"
+    tops = np.minimum(np.max(values, axis=0), sum(budgets)).tolist() if capped else [sum(budgets)] * m
     return market, eta, np.array([draw(st.sampled_from([low, top])) for low, top in zip(reference, tops, strict=True)])
 
 
@@ -33,7 +34,7 @@ def test_no_rule_breaks_a_bound(case, rule):
     market, eta, start = case
     verdicts = MarketModel(market, eta, initial_prices=start, tie_breaking=rule).run(120).theory
     assert verdicts.applies
-    assert [(bound.proven, bound.held) for bound in verdicts.bounds] == [(True, True)] * 4
+    assert [(bound.proven, bound.held) for bound in (*verdicts.bounds, verdicts.our_lower_bound)] == [(True, True)] * 5
 
 
 @settings(max_examples=15)
@@ -52,7 +53,7 @@ def test_no_trajectory_breaks_a_bound(case):
         gap = theory.dual_objective(market, state.prices) - theory.dual_objective(market, state.equilibrium_prices)
         return growth * state.error - gap
 
-    assert worst("deepest-fall") <= (2 * m if market.quasi_linear else m - 1 + 1e-9)
+    assert worst("deepest-fall") <= m - 1 + 1e-9
     assert worst("largest-excess") <= theory.excess_demand_bound(market, eta)
     assert worst(lambda state: (state.prices / upper).max()) <= 1
     assert worst(lambda state: state.error / envelope(state.step)) <= 1

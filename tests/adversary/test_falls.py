@@ -1,3 +1,5 @@
+import json
+import math
 import random
 import tomllib
 from fractions import Fraction
@@ -8,58 +10,74 @@ from market_abm import InputError, load_run, load_scenario
 from market_abm.adversary import deepest_fall
 from market_abm.adversary.falls import constructions
 from market_abm.scenario.bundled import bundled_files
+from tests.adversary.fall_checker import replayed_fall
+
+WITNESSES = {2: 1, 3: 2, 4: 3, 5: 4, 6: 5, 31: Fraction("30.19"), 33: 33, 64: 65, 200: 205}
 
 
-def fall_by_hand(document):
-    """Check the lemma's hypotheses and every scripted demand, and return the last step's fall, from the file alone."""
-
-    def number(given):
-        return Fraction(str(given))
-
-    market, script = document["market"], document["ties"]["script"]
-    assert (market["utility"], set(market["supplies"]), document["ties"]["tolerance"]) == ("linear", {1}, 0)
-    values, budgets = [list(map(number, row)) for row in market["valuations"]], list(map(number, market["budgets"]))
-    goods, eta, start = market["goods"], number(document["auctioneer"]["step_size"]), document["auctioneer"]
-    m, start = len(goods), start["initial_prices"]
-    prices = list(map(number, start if isinstance(start, list) else [start] * m))
-    reference = [min(budgets) / (4 * m) * max(row[j] / max(row) for row in values) for j in range(m)]
-    assert eta < min(reference) / (2 * m)
-    assert all(price >= least for price, least in zip(prices, reference, strict=True))
-    lines = {(line["step"], line["buyer"]): line.get("shares") or {line["choice"]: 1} for line in script}
-    for step in range(document["steps"]):
-        money = dict.fromkeys(goods, 0)
-        for buyer, row, budget in zip(market["buyers"], values, budgets, strict=True):
-            rates = {good: value / price for good, value, price in zip(goods, row, prices, strict=True)}
-            shares = lines.get((step, buyer), {max(rates, key=rates.get): 1})
-            assert sum(map(number, shares.values())) == 1
-            for good, share in shares.items():
-                assert rates[good] == max(rates.values())
-                money[good] += number(share) * budget
-        prices = [price + eta * (money[good] / price - 1) for good, price in zip(goods, prices, strict=True)]
-    return max((least - price) / eta for least, price in zip(reference, prices, strict=True))
+def shipped(goods):
+    return tomllib.loads(bundled_files()[f"deepest-fall-{goods}"].read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize(("goods", "fall"), [(2, 1), (3, 2), (4, 3), (5, 4), (6, 5), (31, Fraction("30.19")), (33, 33)])
+@pytest.mark.parametrize(("goods", "fall"), WITNESSES.items())
 def test_each_shipped_witness_falls_as_far_as_it_says(goods, fall):
-    name = f"deepest-fall-{goods}"
-    assert fall_by_hand(tomllib.loads(bundled_files()[name].read_text(encoding="utf-8"))) == fall
-    run = load_scenario(name).run()
+    assert replayed_fall(shipped(goods)) == fall
+    run = load_scenario(f"deepest-fall-{goods}").run()
     assert (run.status, run.settings.exact, run.market.n_goods) == ("completed", True, goods)
     assert run.theory.applies
     assert not run.theory.violations
+    assert run.theory.our_lower_bound.held
+    assert run.theory.fall.depth == float(fall)
+
+
+@pytest.mark.parametrize("goods", [4, 31, 64])
+def test_a_quasi_linear_buyer_makes_the_same_fall(goods):
+    document = shipped(goods)
+    document["market"]["utility"] = "quasi-linear"
+    assert replayed_fall(document) == WITNESSES[goods]
+
+
+def test_the_checker_refuses_a_good_that_is_not_among_the_best():
+    document = shipped(64)
+    opening = document["ties"]["script"]
+    opening[1]["shares"] = opening[0]["shares"]
+    with pytest.raises(AssertionError, match="not among the best"):
+        replayed_fall(document)
+
+
+def test_the_command_reaches_65_with_64_goods(cli, tmp_path):
+    found = json.loads(cli("deepest-fall", 64, "--trials", 2, "--out", "fall", "--json").out)
+    assert (found["exact_value"], found["paper_bound"], found["our_bound"]) == ("65", 128, 31 * 64 / 30)
+    assert replayed_fall(tomllib.loads((tmp_path / "fall" / "witness.toml").read_text())) == 65
+    assert (tmp_path / "fall" / "bounds.png").exists()
 
 
 def test_the_search_is_seeded_and_finds_the_optimum_unaided(tmp_path):
     one, other = (deepest_fall(3, trials=400, seed=5) for _ in range(2))
     assert (one.value, one.method) == (2, "search")
     assert one.run.market == other.run.market
-    assert fall_by_hand(tomllib.loads((one.save(tmp_path, plots=False) / "witness.toml").read_text())) == 2
+    assert replayed_fall(tomllib.loads((one.save(tmp_path, plots=False) / "witness.toml").read_text())) == 2
 
 
-@pytest.mark.parametrize("goods", [2, 9, 30, 31, 32, 47])
-def test_the_staircase_beats_the_papers_example_from_31_goods(goods):
-    fall, _ = constructions.staircase(goods).fall()
-    assert fall > goods - 0.9 if goods >= 31 else fall == pytest.approx(goods - 1)
+@pytest.mark.parametrize("goods", [2, 9, 30, 31, 32, 47, 63, 64, 94, 124, 154, 184])
+def test_the_staircase_falls_as_far_as_planned(goods):
+    assert constructions.staircase(goods).fall()[0] == pytest.approx(constructions.staircase_fall(goods))
+
+
+def test_the_staircase_uses_every_round_that_its_goods_can_absorb_and_nears_the_bound():
+    for goods in range(2, 201):
+        rounds = max(e for e in range(9) if sum(range(e, e + goods - 1)) >= 16 * goods * e)
+        fall = constructions.staircase_fall(goods)
+        assert math.floor(fall) == goods - 1 + rounds
+        assert 0 < Fraction(31 * goods, 30) - fall <= Fraction("2.1")
+
+
+def test_the_count_in_the_proof_allows_no_fall_past_31m_over_30():
+    for m in range(1, 200):
+        for steps in range(m + 1, 2 * m + 2):
+            # The count is T - 1 <= m - 1 + (the last m - 1 rounds) / 16m + g / 4, and the fall is T - g.
+            least_lift = max(0, 4 * (steps - m - sum(range(steps - m + 1, steps)) / (16 * m)))
+            assert steps - least_lift <= 31 * m / 30
 
 
 def test_the_count_that_ends_the_proof_holds_up_to_30_goods():
@@ -76,6 +94,15 @@ def test_no_random_attempt_falls_further_than_proven():
         for _ in range(60):
             attempt = constructions.changed(attempt, rng)
             assert attempt.fall()[0] <= goods - 1 + 1e-6
+
+
+def test_no_neighbour_of_the_staircase_falls_further_than_proven():
+    rng, attempt = random.Random(1), constructions.staircase(64)
+    for _ in range(60):
+        other = constructions.changed(attempt, rng)
+        fall = other.fall()[0]
+        assert fall <= 31 * 64 / 30
+        attempt = other if fall > 64 else attempt
 
 
 def test_one_good_is_refused():

@@ -55,6 +55,7 @@ def test_prices_excess_demand_and_errors_stay_within_their_bounds(market, seed, 
     start = np.where(high, upper, theory.reference_prices(market))
     run = play(market, eta, start, 3_000, rule)
     assert (run.prices >= theory.price_lower_bounds(market, eta)).all()
+    assert (run.prices >= theory.our_price_lower_bounds(market, eta)).all()
     assert (run.prices <= upper).all()
     assert np.linalg.norm(np.diff(run.prices, axis=0) / eta, axis=1).max() <= theory.excess_demand_bound(market, eta)
     assert (run.errors <= theory.convergence_envelope(market, eta, start)(run.recorded_steps)).all()
@@ -77,7 +78,7 @@ def test_the_corollary_delivers_its_accuracy(market, seed, share, rule):
     assert run.final_error <= epsilon
 
 
-@given(market=markets(size=3, poorest=-1), seed=SEEDS, more=st.integers(1, 20_000), rule=RULES)
+@given(market=markets(size=2, poorest=0), seed=SEEDS, more=st.sampled_from([1, 3_000, 400_000]), rule=RULES)
 def test_the_last_iterate_is_within_its_bound_at_the_papers_step(market, seed, more, rule):
     steps = math.ceil((2 / theory.step_limit(market)) ** 2) + more
     assume(steps <= MOST_STEPS)

@@ -127,6 +127,40 @@ def test_a_violation_would_be_reported():
     assert "contradicts the paper" in forged.theory.headline
 
 
+def test_a_run_gives_its_fall_in_units_of_eta_beside_both_bounds():
+    # Three like goods are bought in turn, so the last goes unsold for two rounds.
+    verdicts = MarketModel(Market([[1, 1, 1]]), 0.001, initial_prices="lower-bound").run(50).theory
+    assert verdicts.fall == theory.PriceFall("Good 3", 2, 6, 3.1, proven=True)
+    assert verdicts.to_dict()["fall"]["sentence"] == (
+        'The price of "Good 3" fell 2 eta below its reference price (eta is the step size). '
+        "The paper's bound is 6 eta; a sharper one (ours, not peer-reviewed) is 3.1 eta."
+    )
+    ours = verdicts.to_dict()["our_lower_bound"]
+    assert (ours["proven"], ours["held"], ours["bound"]) == (True, True, pytest.approx(1 / 12 - 0.0031))
+    assert "ours, not peer-reviewed" in ours["name"]
+
+
+def test_a_fall_outside_the_hypotheses_is_given_without_a_bound():
+    fall = MarketModel(TWINS, 0.1, initial_prices=[0.125, 0.15]).run(1).theory.fall
+    assert (fall.good, fall.depth, fall.proven) == ("Good 2", 0.75, False)
+    assert "No proven bound" in fall.sentence
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"initial_prices": 0.01, "tie_breaking": "split"}, {"initial_prices": "lower-bound", "rule": "entropic"}],
+)
+def test_a_run_may_have_no_fall(options):
+    assert MarketModel(TWINS, 0.001, **options).run(3).theory.to_dict()["fall"] is None
+
+
+def test_a_violation_of_our_bound_is_not_laid_at_the_papers_door():
+    run = MarketModel(TWINS, 0.01).run(5)
+    forged = replace(run, record=replace(run.record, low=run.record.low * 0 + 0.125 - 0.03)).theory
+    assert not forged.violations
+    assert "our proof is wrong" in forged.headline
+
+
 def test_an_envelope_says_something_only_for_a_tiny_step():
     assert "says nothing" in MarketModel(TWINS, 0.01, initial_prices=0.9).run(5).theory.headline
     assert "in the long run" in MarketModel(TWINS, 1e-5, initial_prices=0.9).run(5).theory.headline

@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import math
 import random
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -26,6 +27,7 @@ Table: TypeAlias = tuple[tuple[Any, ...], ...]
 _TOP_VALUE = 24
 _PACES = (Fraction(1, 1000), Fraction(1, 10), Fraction(1, 2), Fraction(99, 100))
 _HALF = Fraction(1, 2)
+_FEWEST_TO_ABSORB_A_BUDGET = 31
 
 
 @dataclass(frozen=True)
@@ -69,14 +71,20 @@ class Attempt:
         """The deepest fall in units of eta, in floats, and its step."""
         market, step_size, prices = self.setting(exact=False)
         dynamics = Dynamics(market, PriceRule(step_size), DEFAULT_TOLERANCE, [None] * market.n_buyers, exact=False)
-        path = [prices]
-        for step in range(len(self.weights)):
-            fork = Fork(dynamics, step, path[-1])
+        reference, horizon = theory.reference_prices(market), len(self.weights)
+        fall = float((reference - prices).max() / step_size)
+        deepest = fall, 0
+        for step in range(horizon):
+            if fall + horizon - step < deepest[0]:  # a price falls by at most eta a round
+                break
+            fork = Fork(dynamics, step, prices)
             tied = ((buyer, bloc.options) for bloc in fork.moves.blocs for buyer in bloc.buyers)
             chosen = {buyer: self.shares(step, buyer, options, exact=False) for buyer, options in tied}
-            path.append(dynamics.advance(step, path[-1], fork.play_shares(chosen)[1])[1])
-        falls = ((theory.reference_prices(market) - np.array(path)) / step_size).max(axis=1)
-        return float(falls.max()), int(falls.argmax())
+            prices = dynamics.advance(step, prices, fork.play_shares(chosen)[1])[1]
+            fall = float((reference - prices).max() / step_size)
+            if fall > deepest[0]:
+                deepest = fall, step + 1
+        return deepest
 
 
 def at_random(goods: int, most_buyers: int, rng: random.Random) -> Attempt:
@@ -124,22 +132,66 @@ def _with(items: tuple[Any, ...], position: int, item: Any) -> tuple[Any, ...]:
     return (*items[:position], item, *items[position + 1 :])
 
 
-def staircase(goods: int) -> Attempt:
-    """One buyer spreads its first budget so thinly that good t is back in a tie with the last good at step t.
+class _Opening(NamedTuple):
+    """The rounds that a staircase spends on thin shares, before each good but the last takes one whole budget."""
 
-    That gains a round on the paper's example, but only if the goods can absorb a whole budget, which takes 31 of them.
-    What they cannot absorb goes to the last good. With fewer than 31 this is the paper's example.
+    values: list[Fraction]  # of all goods but the last, which has value 1
+    weights: list[tuple[Any, ...]]  # a row for each round
+    lift: Fraction  # what these rounds add to the last good's price, in units of eta
+
+
+def staircase(goods: int) -> Attempt:
+    """One buyer spreads its first budgets so thinly that the goods it buys come back to tie with the last good.
+
+    Each such round is one more in which the last good goes unsold. It takes 31 goods to absorb one budget, and about
+    30 more for each further one. With fewer than 31 this is the paper's example.
     """
+    opening = _opening(goods)
+    in_turn = [(0,) * goods] * (goods - 1)
+    weights = tuple((row,) for row in (*opening.weights, *in_turn))
+    pace = Fraction(1, 10 * max(1, len(opening.weights)))  # slow enough for the spare room that `_groups` leaves
+    return Attempt(((*opening.values, 1),), (1,), pace, (Fraction(0),) * goods, weights)
+
+
+def staircase_fall(goods: int) -> Fraction:
+    """The fall that `staircase` is built to reach, without playing it."""
+    opening = _opening(goods)
+    return goods - 1 + len(opening.weights) - opening.lift
+
+
+def _opening(goods: int) -> _Opening:
+    if goods < _FEWEST_TO_ABSORB_A_BUDGET:
+        return _Opening([Fraction(1)] * (goods - 1), [], Fraction(0))
+    for rounds in range(goods // 30, 0, -1):
+        turns = range(rounds, rounds + goods - 1)  # the round by which each good must be back
+        if groups := _groups(turns, rounds, 16 * goods):
+            weights = [(*(turn * (turn in group) for turn in turns), 0) for group in groups]
+            return _Opening([_HALF] * (goods - 1), weights, Fraction(0))
+    return _tuned_opening(goods)
+
+
+def _groups(turns: range, rounds: int, budget: int) -> list[set[int]] | None:
+    """Deal the goods into a group for each opening round, each able to absorb a budget, or None if they fall short.
+
+    A good of value 1/2 that is due back in round t can absorb t / `budget` of a budget. After round 0 prices are a
+    little lower and so lift a little faster, for which each later group has one unit to spare.
+    """
+    left, groups = list(turns), []
+    for _ in range(rounds - 1):
+        group: set[int] = set()
+        while left and (missing := budget + 1 - sum(group)) > 0:
+            group.add(left.pop(min(bisect_left(left, missing), len(left) - 1)))
+        groups.append(group)
+    return [set(left), *groups] if sum(left) >= budget else None
+
+
+def _tuned_opening(goods: int) -> _Opening:
+    """One round for 31 or 32 goods, which cannot quite absorb a budget: the last good takes the rest."""
     for lift in (Fraction(hundredths, 100) for hundredths in range(100)):
         # The last good stands at lift - t at step t. A good of value w can take w (t (1 - w) + w lift) / 4m by then.
         values = [min(Fraction(1), Fraction(math.floor(50 * t / (t - lift)), 100)) for t in range(1, goods)]
         room = [value * (t * (1 - value) + value * lift) for t, value in enumerate(values, start=1)]
         if sum(room) + lift >= 4 * goods:
-            scale = (4 * goods - lift) / sum(room)
-            opening = [(*(share * scale for share in room), lift)]
             break
-    else:
-        values, opening = [Fraction(1)] * (goods - 1), []
-    in_turn = [(0,) * goods] * (goods - 1)
-    weights = tuple((row,) for row in (*opening, *in_turn))
-    return Attempt(((*values, 1),), (1,), Fraction(1, 10), (Fraction(0),) * goods, weights)
+    scale = (4 * goods - lift) / sum(room)
+    return _Opening(values, [(*(share * scale for share in room), lift)], lift)
