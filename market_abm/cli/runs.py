@@ -13,6 +13,7 @@ import typer
 from market_abm.cli import console
 from market_abm.cli.console import AsJson, Assignments, NoPlots, Out, Printer, Source
 from market_abm.cli.summary import describe_run
+from market_abm.errors import InputError
 
 if TYPE_CHECKING:
     from market_abm.model import MarketModel
@@ -52,7 +53,7 @@ def resume(folder: Folder, as_json: AsJson = False, no_plots: NoPlots = False) -
     from market_abm.storage import folders, runs
 
     with console.working("Opening the run"):
-        model, saved = runs.resume_model(folder)
+        model, saved = runs.resume_model(folder, console.note)
     printer = Printer(as_json)
     if model.stop or saved.status != "interrupted":
         console.note(f"There is nothing to resume: the run ended at step {saved.steps:,}.")
@@ -79,7 +80,7 @@ def report(
 
     printer = Printer(as_json)
     with locked(folder):  # or a run that is still going could finish, and then get the pictures of its checkpoint
-        saved = runs.load_run(folder)
+        saved = runs.open_run(folder, console.note)
         with console.working("Drawing"), folders.writing(folder, runs.KIND, update=True) as place:
             write_views(saved, place)
             if gif:
@@ -99,7 +100,7 @@ def _play(
     plots: bool,
 ) -> None:
     """Run with a progress bar and checkpoints, save, and describe."""
-    checkpoint_at = 0.0
+    checkpoint_at, troubles = 0.0, set[str]()
     reported_at, reported_round = time.monotonic(), model.round
 
     def on_progress(_: MarketModel) -> None:
@@ -108,7 +109,13 @@ def _play(
         now = time.monotonic()
         seconds_left = (now - reported_at) * (model.target - model.round) / max(1, model.round - reported_round)
         if now >= checkpoint_at and seconds_left > _WORTH_A_CHECKPOINT_SECONDS:
-            titled(model.result()).save(folder, plots=False)
+            try:
+                trouble = _save(titled(model.result()), folder, plots=False)[1]
+            except InputError as error:  # such as a full disk, which may have room again by the end
+                trouble = f"No checkpoint was saved. {error}"
+            if trouble and trouble not in troubles:
+                troubles.add(trouble)
+                console.note(f"{trouble} The run goes on.")
             # Checkpoints take at most a twentieth of the time.
             checkpoint_at = time.monotonic() + max(5, 20 * (time.monotonic() - now))
         reported_at, reported_round = time.monotonic(), model.round
@@ -117,19 +124,34 @@ def _play(
         with console.progress_bar("Steps", model.round + steps) as show:
             result = titled(model.run(steps, engine=engine, progress=on_progress))
         with console.working("Saving"):
-            result.save(folder, plots)
+            saved_in, trouble = _save(result, folder, plots)
     except KeyboardInterrupt:
         result = titled(model.result())
-        result.save(folder, plots=False)
-        _finish(result, folder, printer, interrupted=True)
-    _finish(result, folder, printer)
+        saved_in, trouble = _save(result, folder, plots=False)
+        _finish(result, saved_in, printer, trouble, interrupted=True)
+    _finish(result, saved_in, printer, trouble)
 
 
-def _finish(result: Run, folder: Path, printer: Printer, interrupted: bool = False) -> None:
+def _save(result: Run, folder: Path, plots: bool) -> tuple[Path, str]:
+    """Save, and return where. If a file was in the way, that is a subfolder, and the text says why."""
+    from market_abm.report.saving import save_with_views
+    from market_abm.storage.replacing import FileInTheWay
+
+    try:
+        return save_with_views(result, folder, plots, rescue=True), ""
+    except FileInTheWay as obstacle:
+        if obstacle.saved_in is None:
+            raise
+        return obstacle.saved_in, str(obstacle)
+
+
+def _finish(result: Run, folder: Path, printer: Printer, trouble: str = "", interrupted: bool = False) -> None:
     for notice in result.notices:
         console.note(notice)
     describe_run(printer, result, folder)
     printer.result(result.summary())
+    if trouble:
+        console.complain(trouble)
     if interrupted:
         command = "resume" if result.status == "interrupted" else "report"
         console.note(f"Interrupted and saved. Go on with: market-abm {command} {folder}")
@@ -137,3 +159,5 @@ def _finish(result: Run, folder: Path, printer: Printer, interrupted: bool = Fal
     if result.status != "completed":
         console.complain(result.message)
         raise typer.Exit(console.EXIT_DIVERGED if result.status == "diverged" else console.EXIT_BAD_INPUT)
+    if trouble:  # a script would otherwise go on to read the earlier results
+        raise typer.Exit(console.EXIT_BAD_INPUT)

@@ -29,9 +29,9 @@ def write_views(run: Run, place: Path) -> None:
     (place / "report.html").write_text(report_html(run), encoding="utf-8", errors="replace", newline="\n")
 
 
-def save_with_views(run: Run, folder: Path, plots: bool) -> Path:
-    """Write a whole run folder, or nothing."""
-    with folders.writing(folder, runs.KIND) as place:
+def save_with_views(run: Run, folder: Path, plots: bool, rescue: bool = False) -> Path:
+    """Write a whole run folder, or nothing. `rescue` is as in `folders.writing`."""
+    with folders.writing(folder, runs.KIND, rescue=rescue) as place:
         runs.write_run(run, place)
         if plots:
             write_views(run, place)

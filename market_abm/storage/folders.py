@@ -1,36 +1,49 @@
-"""Atomic writing of a folder of results.
+"""Folders of results: choosing one, writing it whole or not at all, and checking it before it is read.
 
-Files are first written to a hidden folder. A new folder of results is that folder, renamed. For one that exists, the
-hidden folder is renamed to `_PENDING`, which is the moment of commitment, and its files then move into place; if that
-is cut short, whoever opens the folder next finishes it. Readers and writers take turns, so a hidden folder that one of
-them finds inside is abandoned. `manifest.json` lists our files with their digests, so that any other file, or one of
-ours that was edited, is never overwritten.
+Files are first written to a hidden draft. A new folder of results is that draft, renamed; `replacing` deals with one
+that exists. Readers and writers take turns, so a draft that one of them finds inside is abandoned.
 """
 
 from __future__ import annotations
 
 import contextlib
 import errno
-import hashlib
 import itertools
 import json
 import os
 import re
 import secrets
 import shutil
-import tempfile
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from market_abm.errors import InputError, listed, printable
-from market_abm.storage.locks import locked
+from market_abm.storage import replacing
+from market_abm.storage.locks import locked, try_writing
+from market_abm.storage.manifest import (
+    FORMAT,
+    MANIFEST,
+    file_digest,
+    is_as_saved,
+    is_hidden,
+    is_listable,
+    read_manifest,
+)
+from market_abm.storage.replacing import FileInTheWay, FileInUse
 from market_abm.version import __version__
 
-FORMAT = 1
-MANIFEST = "manifest.json"
-_PENDING, _DRAFT = ".market-abm-pending", ".market-abm-draft-"
-_SAFE_NAME = re.compile(r"\w[\w.+ -]*(/\w[\w.+ -]*)*")
+_DRAFT = ".market-abm-draft-"
+_LATEST = "latest-results"  # inside a folder, what could not be put in the folder itself
+_RECORD = (".json", ".toml", ".npz")  # tables, figures and pages are made from these, and never read back
+_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|(COM|LPT)[0-9¹²³])(?= *(\.|$))", re.IGNORECASE)  # names that Windows reserves
+
+
+def portable_name(text: str) -> str:
+    """`text` as a name that a file or folder can have on every system. It is empty if nothing of `text` can stay."""
+    name = re.sub(r"[^\w.+-]+", "-", text)[:80].encode()[:200].decode(errors="ignore").strip("-.")
+    return _DEVICE.sub(r"\1_", name, count=1) if _DEVICE.match(name) else name
 
 
 @contextlib.contextmanager
@@ -43,7 +56,7 @@ def destination(out: Path | None, name: str, kind: str, files: Iterable[str]) ->
         check_writable(out, kind, files)
         yield out
         return
-    stem = re.sub(r"[^\w.+-]+", "-", name)[:80].strip("-.") or "run"
+    stem = portable_name(name) or "run"
     home, is_first = Path("runs"), not os.path.lexists("runs")
     with os_errors_explained(home):
         home.mkdir(exist_ok=True)
@@ -74,96 +87,129 @@ def os_errors_explained(folder: Path) -> Iterator[None]:
         ) from None
 
 
-def check_writable(folder: Path, kind: str, names: Iterable[str] = ()) -> dict[str, str]:
-    """Refuse, before the work is done, a folder that cannot take these files. Returns our files that are there."""
+def check_writable(folder: Path, kind: str, names: Iterable[str] = ()) -> None:
+    """Refuse, before the work is done, a folder that cannot take these files."""
+    if sys.platform == "win32" and (reserved := [part for part in folder.parts if _DEVICE.match(part)]):
+        raise InputError(f"Windows reserves the name {listed(reserved)}. Choose another folder with --out.")
     with os_errors_explained(folder), locked(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"{printable(str(nearest))} is a file, not a folder. Choose another folder with --out.")
-        tempfile.TemporaryFile(dir=nearest).close()
-        _finish(folder)
-        manifest = _parse_manifest(folder)
+        try_writing(nearest)
+        replacing.finish_replacing(folder)
+        manifest = read_manifest(folder)
         if manifest and (manifest["kind"], manifest["format"]) != (kind, FORMAT):
             raise InputError(
                 f"{printable(str(folder))} holds the results of `{printable(manifest['kind'])}` in format "
                 f"{manifest['format']}. Choose another folder with --out."
             )
-        ours = {
-            name: digest for name, digest in manifest.get("files", {}).items() if file_digest(folder / name) == digest
-        }
-        wanted = [*names] if manifest else [*names, MANIFEST]
-        if taken := [name for name in wanted if name not in ours and _is_taken(folder, name)]:
-            raise InputError(
-                f"{printable(str(folder))} already has {listed(taken)}, which market-abm did not write or which "
-                "changed since. Nothing was overwritten. Move that away, or choose another folder with --out."
-            )
-    return ours
-
-
-def _is_taken(folder: Path, name: str) -> bool:
-    inside = [folder / parent for parent in Path(name).parents[:-1]]
-    return (folder / name).exists() or any(path.is_symlink() or path.is_file() for path in (folder / name, *inside))
+        with contextlib.suppress(FileInUse):  # it may be closed by the time the work is done
+            replacing.refuse_others_files(folder, [*names] if manifest else [*names, MANIFEST])
 
 
 @contextlib.contextmanager
-def writing(folder: Path, kind: str, *, update: bool = False) -> Iterator[Path]:
+def writing(folder: Path, kind: str, *, update: bool = False, rescue: bool = False) -> Iterator[Path]:
     """Yield a place to write files, which all appear in `folder` at the end, or none do.
 
     Earlier results of the same `kind` are replaced. With `update`, those not written again stay.
+
+    A file that is open in another program raises `FileInUse`. Whole new results are then kept in a subfolder, until
+    a later save succeeds. With `rescue`, they are kept too when a file in the way is not ours, or was edited.
     """
     check_writable(folder, kind)
-    with os_errors_explained(folder), locked(folder):
-        fresh = not folder.exists()
-        home = folder.absolute().parent if fresh else folder
+    with os_errors_explained(folder), locked(folder) as alone:
+        home = folder if folder.exists() else folder.absolute().parent
         home.mkdir(parents=True, exist_ok=True)
-        for abandoned in () if fresh else folder.glob(f"{_DRAFT}*"):
+        for abandoned in folder.glob(f"{_DRAFT}*") if alone else ():
             shutil.rmtree(abandoned, ignore_errors=True)
         draft = home / f"{_DRAFT}{secrets.token_hex(6)}"
         draft.mkdir()
         try:
             yield draft
-            written = sorted(path for path in draft.rglob("*") if path.is_file())
-            files = {path.relative_to(draft).as_posix(): file_digest(path, sync=True) for path in written}
-            _commit(draft, folder, kind, files, update)
+            files = _digests(draft)
+            try:
+                _commit(draft, folder, kind, files, update)
+            except FileInTheWay as obstacle:
+                if not (rescue or isinstance(obstacle, FileInUse)):
+                    raise
+                if update:
+                    raise type(obstacle)(f"{obstacle} Then give the same command again.") from None
+                raise _keep_aside(draft, folder, kind, files, obstacle) from None
+            for aside, its_files in _set_aside(folder, kind):
+                if not update or its_files <= files.keys():
+                    with contextlib.suppress(OSError):  # they may be open in their turn
+                        replacing.remove_results(aside)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
 
 
+def _digests(draft: Path) -> dict[str, str]:
+    """The files that were written, each safely on the disk."""
+    names = sorted(path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file())
+    names = [name for name in names if not is_hidden(name)]
+    if unfit := [name for name in names if not is_listable(name)]:
+        raise InputError(f"Nothing was saved, because not every system allows the file name {listed(unfit)}.")
+    return {name: file_digest(draft / name, sync=True) for name in names}
+
+
 def _commit(draft: Path, folder: Path, kind: str, files: dict[str, str], update: bool) -> None:
-    with locked(folder):  # another writer may have made it since the draft was begun
-        check_writable(folder, kind, files)
-        kept = _parse_manifest(folder).get("files", {}) if update else {}
+    def list_files() -> None:
+        kept = read_manifest(folder).get("files", {}) if update else {}
         manifest = {"format": FORMAT, "kind": kind, "written_by": __version__, "files": kept | files}
         write_json(draft / MANIFEST, manifest)
         file_digest(draft / MANIFEST, sync=True)
-        draft.rename(folder / _PENDING if folder.exists() else folder)
-        _finish(folder)
+
+    if not folder.exists():
+        list_files()
+        try:
+            replacing.patiently(draft.rename, folder)
+            return
+        except OSError:
+            if not folder.exists():  # or else another writer has just made it
+                raise
+    with locked(folder):
+        check_writable(folder, kind)
+        list_files()
+        replacing.replace_results(folder, draft)
+        if lost := [name for name, digest in files.items() if file_digest(folder / name) != digest]:
+            raise InputError(
+                f"The save to {printable(str(folder))} failed: another program changed or removed {listed(lost)}. "
+                "Choose another folder with --out."
+            )
 
 
-def _finish(folder: Path) -> None:
-    pending = folder / _PENDING
-    if not pending.is_dir() or pending.is_symlink():
-        return
-    if new := _parse_manifest(pending):
-        for name, digest in _parse_manifest(folder).get("files", {}).items():
-            if name not in new["files"] and file_digest(folder / name) == digest:
-                (folder / name).unlink()
-        for name in (*new["files"], MANIFEST):
-            if (pending / name).is_file():
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (pending / name).replace(folder / name)
-    shutil.rmtree(pending)
+def _keep_aside(draft: Path, folder: Path, kind: str, files: dict[str, str], obstacle: FileInTheWay) -> FileInTheWay:
+    """Save the draft in a subfolder, and return the error that says so."""
+    for number in itertools.count(1):
+        aside = folder / (_LATEST if number == 1 else f"{_LATEST}-{number}")
+        try:
+            _commit(draft, aside, kind, files, update=False)
+            break
+        except InputError:  # in the way there too
+            if not draft.exists() or not os.path.lexists(aside):
+                raise
+    error = type(obstacle)(f"{obstacle} The new results are in {printable(str(aside))}.")
+    error.saved_in = aside
+    return error
 
 
-def check_intact(folder: Path, kind: str, optional: Iterable[str] = ()) -> list[str]:
-    """Refuse a folder that is not whole results of this kind, bar files with `optional` suffixes. Lists its files.
+def _set_aside(folder: Path, kind: str) -> Iterator[tuple[Path, set[str]]]:
+    """The subfolders that `_keep_aside` wrote, and their files."""
+    for aside in sorted(folder.glob(f"{_LATEST}*")):
+        is_ours = re.fullmatch(rf"{_LATEST}(-\d+)?", aside.name) and not aside.is_symlink()
+        if is_ours and (manifest := read_manifest(aside)).get("kind") == kind:
+            yield aside, set(manifest["files"])
+
+
+def check_intact(folder: Path, kind: str) -> tuple[list[str], list[str]]:
+    """Refuse a folder that is not whole results of this kind. Returns its files, and notices about changed ones.
 
     Hold the folder `locked` from this call until its files are read.
     """
     shown = printable(str(folder))
     with os_errors_explained(folder):
-        _finish(folder)
-        manifest = _parse_manifest(folder)
+        replacing.finish_replacing(folder)
+        manifest = read_manifest(folder)
     if not manifest:
         fault = f"its {MANIFEST} is missing or damaged" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{shown} is not a {kind} folder: {fault}. Give a folder that `market-abm {kind}` wrote.")
@@ -173,10 +219,37 @@ def check_intact(folder: Path, kind: str, optional: Iterable[str] = ()) -> list[
         )
     if manifest["kind"] != kind:
         raise InputError(f"{shown} holds the results of `{printable(manifest['kind'])}`. Give a {kind} folder.")
-    for name, digest in manifest["files"].items():
-        if not name.endswith(tuple(optional)) and file_digest(folder / name) != digest:
-            raise damaged(folder, f"{name} is missing or has changed since it was saved")
-    return list(manifest["files"])
+    later = [f"A later save was set aside in {printable(str(aside))}." for aside, _ in _set_aside(folder, kind)]
+    return list(manifest["files"]), [*_changes(folder, manifest["files"]), *later]
+
+
+def _changes(folder: Path, files: dict[str, str]) -> list[str]:
+    """Notices about files that differ from their digests. A change to the record itself is refused."""
+    line_ends, edited = [], []
+    for name, digest in files.items():
+        path, is_record = folder / name, name.endswith(_RECORD)
+        try:
+            if not (is_record or name.endswith(".csv")) or file_digest(path) == digest:
+                continue
+            if is_as_saved(path, digest):
+                line_ends.append(name)
+            elif is_record:
+                raise damaged(folder, f"{name} is missing or has changed since it was saved")
+            else:
+                edited.append(name)
+        except OSError as error:
+            if is_record:
+                raise InputError(
+                    f"Cannot read {printable(str(path))}: {error.strerror or error}. Check its permissions, and close "
+                    "any program that has it open."
+                ) from None
+    changes = {"changed or removed": edited, "given other line ends, as Git does": line_ends}
+    return [
+        f"In {printable(str(folder))}, {listed(names)} {'was' if len(names) == 1 else 'were'} {change}. The record is "
+        "whole, so the results open as they were saved."
+        for change, names in changes.items()
+        if names
+    ]
 
 
 def damaged(folder: Path, fault: str) -> InputError:
@@ -184,28 +257,6 @@ def damaged(folder: Path, fault: str) -> InputError:
         f"{printable(str(folder))} is damaged: {printable(fault[:300])}. Restore it from a copy, or run its "
         "scenario.toml again into a new folder."
     )
-
-
-def _parse_manifest(folder: Path) -> dict[str, Any]:
-    """The manifest, or nothing if there is none of ours."""
-    path = folder / MANIFEST
-    try:
-        manifest = json.loads(path.read_bytes()) if path.is_file() and path.stat().st_size < 2**24 else {}
-        sound = type(manifest["format"]) is int and isinstance(manifest["kind"], str)
-        return manifest if sound and all(map(_SAFE_NAME.fullmatch, manifest["files"].keys())) else {}
-    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        return {}
-
-
-def file_digest(path: Path, *, sync: bool = False) -> str:
-    """SHA-256 of a file, or "" if it is not one. `sync` also waits until the file is on the disk."""
-    if not path.is_file():
-        return ""
-    if sync:
-        with path.open("rb+") as written:
-            os.fsync(written.fileno())
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def write_json(path: Path, data: Any) -> None:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import dataclasses
 import json
 import os
+import warnings
 import zipfile
+from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -31,7 +33,6 @@ if TYPE_CHECKING:
 
 KIND = "run"
 DATA_FILES = ("summary.json", "prices.csv", "ties.csv", "scenario.toml", "state.json", "record.npz")
-_VIEWS = (".png", ".html", ".gif")
 _RUN_FACTS = ("status", "message", "target", "engine", "title", "description")
 
 
@@ -91,12 +92,21 @@ def _storable(array: np.ndarray) -> np.ndarray:
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
     """Reopen a saved run, without running or solving anything."""
-    return _load(Path(folder))[0]
+    notices: list[str] = []
+    run = open_run(Path(folder), notices.append)
+    for notice in notices:
+        warnings.warn(notice, stacklevel=2)
+    return run
 
 
-def resume_model(folder: Path) -> tuple[MarketModel, Run]:
+def open_run(folder: Path, note: Callable[[str], None]) -> Run:
+    """`load_run`, telling `note` of files that changed since they were saved."""
+    return _load(folder, note)[0]
+
+
+def resume_model(folder: Path, note: Callable[[str], None] = warnings.warn) -> tuple[MarketModel, Run]:
     """A model that stands where a saved run stopped, and that run."""
-    run, scenario, obstacles = _load(folder)
+    run, scenario, obstacles = _load(folder, note)
     if obstacles and run.status == "interrupted":
         reasons = printable("; ".join(obstacles))
         raise InputError(f"{printable(str(folder))} cannot be resumed: {reasons}. Run it again from Python.")
@@ -107,15 +117,18 @@ def resume_model(folder: Path) -> tuple[MarketModel, Run]:
     return model, run
 
 
-def _load(folder: Path) -> tuple[Run, Scenario, list[str]]:
+def _load(folder: Path, note: Callable[[str], None]) -> tuple[Run, Scenario, list[str]]:
     with locked(folder):  # a run that is still going saves checkpoints there
-        return _read(folder)
+        listed, notices = folders.check_intact(folder, KIND)
+        for name in set(DATA_FILES).difference(listed):
+            raise folders.damaged(folder, f"{folders.MANIFEST} does not list {name}")
+        loaded = _read(folder)
+    for notice in notices:
+        note(notice)
+    return loaded
 
 
 def _read(folder: Path) -> tuple[Run, Scenario, list[str]]:
-    listed = folders.check_intact(folder, KIND, optional=_VIEWS)
-    for name in set(DATA_FILES).difference(listed):
-        raise folders.damaged(folder, f"{folders.MANIFEST} does not list {name}")
     # A long script of tie-breaks can take our own file past the limit for those that people write.
     scenario = read_scenario(folder.absolute() / "scenario.toml", None, limits.MAX_FILE_BYTES)
     settings = scenario._settings()

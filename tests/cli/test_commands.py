@@ -170,10 +170,10 @@ def test_resume_gives_the_same_bits_as_an_unbroken_run(cli, how):
 def test_commands_that_overlap_get_a_folder_each(cli, monkeypatch, command):
     writing = folders.writing
 
-    def let_another_finish_first(*arguments):
+    def let_another_finish_first(*arguments, **keywords):
         monkeypatch.setattr(folders, "writing", writing)
         assert cli(*command, "--no-plots").code == 0
-        return writing(*arguments)
+        return writing(*arguments, **keywords)
 
     monkeypatch.setattr(folders, "writing", let_another_finish_first)
     assert cli(*command, "--no-plots").code == 0

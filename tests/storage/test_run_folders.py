@@ -2,7 +2,6 @@ import csv
 import errno
 import hashlib
 import json
-import sys
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
@@ -121,7 +120,7 @@ def test_a_full_disk_harms_nothing(saved, monkeypatch):
     assert [*saved.parent.iterdir()] == [saved]
 
 
-@pytest.mark.parametrize("moves", range(7))
+@pytest.mark.parametrize("moves", range(13))
 def test_a_crash_while_files_move_into_place_leaves_a_whole_run(saved, monkeypatch, moves):
     replace, calls = Path.replace, iter(range(99))
 
@@ -136,7 +135,7 @@ def test_a_crash_while_files_move_into_place_leaves_a_whole_run(saved, monkeypat
     assert load_run(saved).steps == 25
 
 
-@pytest.mark.parametrize("name", [*runs.DATA_FILES, "manifest.json"])
+@pytest.mark.parametrize("name", ["summary.json", "scenario.toml", "state.json", "record.npz", "manifest.json"])
 @pytest.mark.parametrize("harm", [Path.unlink, lambda path: path.write_bytes(path.read_bytes()[:-9])])
 def test_damage_is_named(saved, name, harm):
     harm(saved / name)
@@ -180,7 +179,6 @@ def test_a_run_stopped_at_the_highest_digit_limit_can_be_saved(tmp_path, rule):
     assert_same_run(load_run(run.save(tmp_path / "run")), run)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot lock a folder")
 @pytest.mark.parametrize("moment", [(np, "savez"), (Path, "replace")], ids=["drafting", "moving into place"])
 @pytest.mark.parametrize("other", ["reads", "writes"])
 def test_two_users_of_one_folder_take_turns(saved, monkeypatch, moment, other):
