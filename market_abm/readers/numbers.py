@@ -52,22 +52,20 @@ class NumberReader:
             if number.point is None or number.comma is None:
                 self.mark = "point" if number.point else "comma"
                 return
-            if number.point == number.comma:
-                plain = True
-            else:
-                doubtful.append(position)
+            plain = plain or number.point == number.comma
+            if number.point != number.comma:
+                doubtful.append((position, number))
         if not doubtful:
             return
         # Where commas separate cells they are not the decimal mark, and nor are they if every cell is like 1.250.
-        fixed_point = not plain and self.delimiter != ";" and not any("," in cells[k] for k in doubtful)
+        fixed_point = not plain and self.delimiter != ";" and not any("," in cells[k] for k, _ in doubtful)
         if self.delimiter != "," and not fixed_point:
-            number = spelled(cells[doubtful[0]])
-            assert number is not None
+            position, number = doubtful[0]
             raise self.reading.error(
-                f"{quoted(cells[doubtful[0]])} is ambiguous, and no other number shows the decimal mark. Use "
+                f"{quoted(cells[position])} is ambiguous, and no other number shows the decimal mark. Use "
                 f"{setting('decimal', 'point')} if it means {number.point}, or {setting('decimal', 'comma')} if it "
                 f"means {number.comma}.",
-                place(doubtful[0]),
+                place(position),
             )
         self.mark = "point"
 
@@ -135,10 +133,8 @@ class NumberReader:
             self.reading.note("points read as thousands separators")
         if number.percent:
             self.reading.note("percentages read as hundredths")
-        nearest = float(literal)
-        return (
-            nearest if nearest and not number.percent else _as_float(Fraction(literal) / (100 if number.percent else 1))
-        )
+            return _as_float(Fraction(literal) / 100)
+        return float(literal) or _as_float(Fraction(literal))
 
 
 class _NoNumber(Exception):

@@ -48,7 +48,12 @@ def read_matrix_market(text: str, reading: Reading) -> Draft:
 
     values = np.ones(count) if table.shape[1] == 2 else finite(table[:, -1].copy(), place, reading)
     if not sparse:
-        matrix = _mirrored(values, n) if symmetric else values.reshape((n, m), order="F")
+        matrix = np.empty((n, m))
+        if symmetric:  # the lower triangle is listed, column by column
+            columns, rows = np.triu_indices(n)
+            matrix[rows, columns] = matrix[columns, rows] = values
+        else:
+            matrix.T.flat = values
         return Draft.of_matrix("Matrix Market array", matrix, n, m)
     indices = table[:, :2]
     for entry in np.flatnonzero(~((indices >= 1) & (indices <= (n, m)) & (indices == np.floor(indices))).all(axis=1)):
@@ -80,11 +85,3 @@ def _entries(text: str, skipped: int, count: int, width: int, reading: Reading) 
             expected = ("a value", "a row and a column", "a row, a column and a value")[width - 1]
             raise reading.error(f"{quoted(' '.join(words))} is not {expected}. Correct it.", f"line {number}")
     raise reading.error(f"it announces {count:,} entries and has {found:,}. Save it again.", f"line {skipped}")
-
-
-def _mirrored(lower: np.ndarray, size: int) -> np.ndarray:
-    """A symmetric matrix from its lower triangle, listed column by column."""
-    matrix = np.empty((size, size))
-    columns, rows = np.triu_indices(size)
-    matrix[rows, columns] = matrix[columns, rows] = lower
-    return matrix

@@ -35,7 +35,8 @@ def read_xlsx(data: bytes, archive: zipfile.ZipFile, reading: Reading) -> Rows:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not bear on values
             book = load(results=True)
             sheet = _chosen_sheet(book, reading)
-            formulas = load(results=False)[sheet.title] if _has_formulas(archive) else None
+            has_formulas = any(_FORMULA.search(archive.read(name)) for name in archive.namelist() if "sheet" in name)
+            formulas = load(results=False)[sheet.title] if has_formulas else None
             # Libraries that write formulas store 0 as each result, and ask the spreadsheet to work them out.
             stale = "xl/workbook.xml" in archive.namelist() and bool(_STALE.search(archive.read("xl/workbook.xml")))
             rows = list(_rows(sheet, formulas, stale, reading))
@@ -47,29 +48,16 @@ def read_xlsx(data: bytes, archive: zipfile.ZipFile, reading: Reading) -> Rows:
     return Rows(row for row in rows if row[0] > (reading.options.skip_rows or 0))
 
 
-def _has_formulas(archive: zipfile.ZipFile) -> bool:
-    for name in archive.namelist():
-        if "sheet" in name:
-            with archive.open(name) as part:
-                tail = b""
-                while chunk := part.read(2**20):
-                    if _FORMULA.search(tail + chunk):
-                        return True
-                    tail = chunk[-32:]
-    return False
-
-
 def _chosen_sheet(book: Any, reading: Reading) -> Any:
     sheets, wanted = book.worksheets, reading.options.sheet
     titles = [sheet.title for sheet in sheets]
     if wanted is not None:
-        for sheet in sheets:
-            if isinstance(wanted, str) and sheet.title.strip().casefold() == wanted.strip().casefold():
-                return sheet
-        if is_whole(str(wanted)) and 1 <= int(wanted) <= len(sheets):
+        named = [sheet for sheet in sheets if sheet.title.strip().casefold() == str(wanted).strip().casefold()]
+        is_position = is_whole(str(wanted)) and 1 <= int(wanted) <= len(sheets)
+        if is_position and not (named and isinstance(wanted, str)):
             return sheets[int(wanted) - 1]
-        for sheet in (sheet for sheet in sheets if sheet.title == str(wanted)):
-            return sheet
+        if named:
+            return named[0]
         raise reading.error(f"there is no sheet {quoted(wanted)}. {suggestion(wanted, titles)}")
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
     second = []
