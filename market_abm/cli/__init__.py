@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from market_abm.cli import catalogue, deepest_fall, lab, reproduce, runs, solve, sweep, ties
+from market_abm.cli import catalogue, deepest_fall, homework, lab, reproduce, runs, solve, sweep, ties
 from market_abm.cli.console import EXIT_BAD_INPUT, complain
 from market_abm.errors import InputError
 from market_abm.version import __version__
@@ -53,6 +53,7 @@ app.command("reproduce")(reproduce.reproduce)
 app.command("resume")(runs.resume)
 app.command("report")(runs.report)
 app.command("lab")(lab.lab)
+app.command("homework")(homework.homework)
 app.command("list")(catalogue.list_scenarios)
 app.command("init")(catalogue.init)
 app.command("schema")(catalogue.schema)
