@@ -9,10 +9,9 @@ import mesa
 import numpy as np
 
 from market_abm.numeric import amount
-from market_abm.rules.demand import LinearDemand
-from market_abm.rules.joint import JointRule
-from market_abm.rules.prices import market_excess, total_spending
-from market_abm.rules.ties import NO_CHOICE, Choice, Tie, TieRule, as_tie_rule, legal_shares
+from market_abm.preferences import Preferences
+from market_abm.rules.prices import market_excess
+from market_abm.rules.ties import NO_CHOICE, Choice, Tie, TieRule, as_tie_rule
 
 if TYPE_CHECKING:
     from market_abm.model import MarketModel
@@ -46,34 +45,17 @@ class Buyer(mesa.Agent):
         self.options = ()
         self.spending = {}
         self.earlier_ties = 0
-        self._read_market()
-
-    def _read_market(self) -> None:
-        """Take budget and values from the market, at the start and after a shock."""
-        market, exact = self.model.market, self.model.settings.exact
-        self.budget = 0 if self.removed else market.quantities(exact).budgets.item(self.index)
-        takes_part = market.active_buyers[self.index] and not self.removed
-        self._preferences = LinearDemand(market, self.index, exact) if takes_part else None
+        self.read_market()
 
     def step(self) -> None:
-        """Answer the posted prices."""
-        self.options = options = self.best_options(self.model.auctioneer.prices)
-        if len(options) == 1 and not self._tie_rule.sees_every_round:
-            self.spending = {options[0]: self.budget}
-        elif options:
-            tie = self.model._announce_tie(self)
-            if not isinstance(self.tie_rule, JointRule):  # a coalition decides together, once the others have
-                self.spend(tie, self.break_tie(tie))
-        else:
-            self.spending = {}
+        """Find the best options at the posted prices, and spend the budget on them."""
+        today = self.model.today
+        self.options = self.best_options(today.prices)
+        today.take_order(self)
 
     def best_options(self, prices: np.ndarray) -> tuple[int, ...]:
-        """The options with maximum bang-per-buck v_ij / p_j. Keeping money has 1, if the market is quasi-linear."""
-        if self._preferences is None:
-            return ()
-        if prices is self.model._screened_prices and (winner := self.model._winners[self.index]) >= 0:
-            return (winner,)  # a short cut to the same answer
-        return self._preferences.options(prices, self.model.tolerance)
+        """The options with maximum bang-per-buck v_ij / p_j. Keeping money has 1, for a quasi-linear buyer."""
+        return self.model.today.best_options(self, prices, self.model.tolerance)
 
     def break_tie(self, tie: Tie) -> Choice:
         """One of `tie.options`, or shares of the budget for several."""
@@ -81,15 +63,26 @@ class Buyer(mesa.Agent):
 
     def spend(self, tie: Tie, choice: Choice) -> None:
         """Divide the budget as chosen. A choice outside the best options is refused."""
-        shares = legal_shares(tie, choice)
-        self.spending = {option: self.budget * share for option, share in shares.items()}
-        self.model._note_choice(tie, shares)
+        self.spending = self.model.today.divide(self.budget, tie, choice)
+
+    def read_market(self) -> None:
+        """Take budget and preferences from the market, at the start and after a shock."""
+        budgets = self.model.market.quantities(self.model.settings.exact).budgets
+        self.budget = 0 if self.removed else budgets.item(self.index)
+        self._preferences: Preferences | None = None
 
     def remove(self) -> None:
         """Leave the market. The buyer keeps its place in `model.buyers`, and buys nothing more."""
         super().remove()
         self.removed = True
-        self._read_market()
+        self.read_market()
+
+    @property
+    def preferences(self) -> Preferences | None:
+        """What it wants, or None while it sits out."""
+        if not self._preferences and self.model.market.active_buyers[self.index] and not self.removed:
+            self._preferences = self.model.market.preferences(self.index, self.model.settings.exact)
+        return self._preferences
 
     @property
     def tie_rule(self) -> TieRule:
@@ -130,9 +123,9 @@ class Buyer(mesa.Agent):
 
     @property
     def utility(self) -> Any:
-        """The value of its demand, less what it paid if the market is quasi-linear."""
-        paid = self.budget - self.leftover if self.model.market.quasi_linear else 0
-        return self.valuations @ self.demand - paid
+        """The value of its demand, less what it paid if it values money."""
+        wants = self.model.market.preferences(self.index, self.model.settings.exact)
+        return wants.payoff(self.demand[wants.goods], self.budget - self.leftover)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}, budget {self.budget}>"
@@ -161,24 +154,15 @@ class Auctioneer(mesa.Agent):
         super().__init__(model)
         self.price_rule = model.settings.price_rule
         self.prices = self.posted_prices = model.settings.initial_prices.copy()
-        self._read_market()
+        self.read_market()
         self.spending, self.excess_demand = self.supplies * 0, self.supplies * 0
 
-    def _read_market(self) -> None:
-        """Take supplies from the market, at the start and after a shock."""
-        self.supplies = self.model.market.quantities(self.model.settings.exact).supplies.copy()
-
     def step(self) -> None:
-        """Count the buyers' orders and move the prices."""
-        self._take_orders(self.prices)
+        """Count the buyers' orders, set them against supply, and move the prices."""
+        self.posted_prices = self.prices
+        self.spending = np.fromiter(self.model.today.totals(), self.supplies.dtype, len(self.prices))
+        self.excess_demand = market_excess(self.spending, self.prices, self.supplies)
         self.prices = self.adjust(self.prices, self.excess_demand)
-
-    def _take_orders(self, prices: np.ndarray) -> None:
-        """Add up spending in buyer order, and set it against supply."""
-        totals = total_spending([buyer.spending for buyer in self.model.buyers], len(prices))
-        self.posted_prices = prices
-        self.spending = np.fromiter(totals, self.supplies.dtype, len(prices))
-        self.excess_demand = market_excess(self.spending, prices, self.supplies)
 
     def adjust(self, prices: np.ndarray, excess_demand: np.ndarray) -> np.ndarray:
         """The next prices: p + eta * z under the additive rule."""
@@ -186,10 +170,14 @@ class Auctioneer(mesa.Agent):
 
     def current_step_size(self) -> Any:
         """eta_t."""
-        model = self.model
+        today = self.model.today
         return self.price_rule.step_in(
-            model.market, model.round, self.prices, self.excess_demand, model.equilibrium.prices
+            today.market, today.step, self.prices, self.excess_demand, today.equilibrium_prices
         )
+
+    def read_market(self) -> None:
+        """Take supplies from the market, at the start and after a shock."""
+        self.supplies = self.model.market.quantities(self.model.settings.exact).supplies.copy()
 
     @property
     def step_size(self) -> Any:

@@ -1,4 +1,4 @@
-"""What it takes to be a good Mesa model on both 3.3 and 3.5, kept apart from the economics."""
+"""What it takes to be a good Mesa model from 3.3 to 3.5, kept apart from the economics."""
 
 from __future__ import annotations
 
@@ -21,22 +21,23 @@ class PortableModel(mesa.Model):
             agent.unique_id = self._agents_made
         super().register_agent(agent)
 
-    def _set_clock(self, steps: int) -> None:
+    def set_clock(self, steps: int) -> None:
         """Make Mesa's own counters read `steps`, as if `step` had been called that often."""
         self.steps = steps
+        if hasattr(self, "time"):  # from Mesa 3.4
+            self.time = float(steps)
         if hasattr(self, "_default_schedule"):
             from mesa.time import Priority, Schedule
 
             self._default_schedule.stop()
             self._event_list.compact()
-            self.time = float(steps)
             self._default_schedule: Any = self.schedule_recurring(
                 self._do_step, Schedule(interval=1.0, start=steps + 1.0), Priority.HIGH
             )
 
-    def _has_scheduled_events(self) -> bool:
-        """Whether the user has put events of their own on Mesa 3.5's clock."""
-        return hasattr(self, "_default_schedule") and len(self._event_list) > 1
+    def has_own_schedule(self) -> bool:
+        """Whether the user has replaced `step`, or put events of their own on Mesa 3.5's clock."""
+        return self.step != self._wrapped_step or (hasattr(self, "_default_schedule") and len(self._event_list) > 1)
 
     def _do_step(self) -> None:
         # Only Mesa 3.5 calls this. There, an error would cancel all later steps without a word.
@@ -44,5 +45,5 @@ class PortableModel(mesa.Model):
         try:
             super()._do_step()
         except BaseException:
-            self._set_clock(steps)
+            self.set_clock(steps)
             raise

@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from market_abm import conveniences
 from market_abm.equilibrium import Equilibrium
 from market_abm.market import Market
 from market_abm.numeric import plain_data
 from market_abm.record.history import Record, squared_norms
+from market_abm.record.state import State
 from market_abm.record.tie_log import TieLog
 from market_abm.settings import Epoch, Settings
 from market_abm.settings.advice import hindrances
@@ -38,6 +40,7 @@ class Run:
         departures: Ways in which the model was more than its settings, such as subclassed agents.
         record: Besides the recorded prices, the range of every price and of the error in each band of steps.
         ties: The tie log; `tie_log()` gives it as a table.
+        state: Where the model stood at the end, which resuming needs.
     """
 
     settings: Settings
@@ -48,7 +51,7 @@ class Run:
     target: int
     engine: str
     departures: tuple[str, ...]
-    _memory: np.ndarray  # each buyer's previous choice and count of ties, which resuming needs
+    state: State
     title: str = ""
     description: str = ""
     lesson: dict[str, Any] | None = None  # the scenario's [lesson] table, which the report shows
@@ -215,26 +218,18 @@ class Run:
 
     def plot(self, kind: str = "overview") -> Figure:
         """A Matplotlib figure: "overview", "prices", "error", "phase" (two goods) or "spending"."""
-        from market_abm.figures.runs import figure
-
-        return figure(self, kind)
+        return conveniences.plot(self, kind)
 
     def save(self, folder: str | os.PathLike[str], plots: bool = True) -> Path:
         """Write a run folder that `load_run` reopens; with `plots`, figures and report.html too."""
-        from market_abm.report.saving import save_with_views
-
-        return save_with_views(self, Path(folder), plots)
+        return conveniences.save(self, Path(folder), plots)
 
     def animate(self, path: str | os.PathLike[str], frames: int = 80) -> Path:
         """Write an animated GIF of prices and demand, for slides. A long run is thinned to `frames` pictures."""
-        from market_abm.figures.animation import save_animation
-
-        return save_animation(self, Path(path), frames)
+        return conveniences.animate(self, Path(path), frames)
 
     def _repr_html_(self) -> str:
-        from market_abm.report.notebook import run_html
-
-        return run_html(self)
+        return conveniences.in_notebook(self)
 
     def __repr__(self) -> str:
         return f"<Run: {self.market.describe()}; {self.status} at step {self.steps:,}, error {self.final_error:.3g}>"

@@ -17,4 +17,4 @@ def assert_same_run(one, other):
     for name, value in vars(one.record).items():
         np.testing.assert_array_equal(value, vars(other.record)[name], err_msg=name)
     assert (one.ties.count, one.ties.entries) == (other.ties.count, other.ties.entries)
-    np.testing.assert_array_equal(one._memory, other._memory)
+    np.testing.assert_equal(one.state, other.state)

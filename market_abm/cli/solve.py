@@ -64,7 +64,7 @@ def _describe(printer: Printer, found: Equilibrium) -> None:
     if found.exact and all(len(str(price)) <= 24 for price in found.exact.prices):
         goods["exact price"] = found.exact.prices
     buyers: dict[str, Any] = {"buyer": market.buyers, "budget": market.budgets, "utility": found.utilities}
-    if market.quasi_linear:
+    if market.keeps_money:
         buyers |= {"keeps": found.leftover, "pacing": found.pacing}
     for columns, count in ((goods, market.n_goods), (buyers, market.n_buyers)):
         rows = zip(*(column[:_MOST_ROWS] for column in columns.values()), strict=True)

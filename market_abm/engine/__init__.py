@@ -1,1 +1,1 @@
-"""The compiled loop, and the record that both it and the agents write. Only `engine.compiled` imports Numba."""
+"""Playing many rounds, by the agents or in the compiled loop. Importing `engine.driver` does not load Numba."""

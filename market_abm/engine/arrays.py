@@ -26,7 +26,6 @@ class Buyers(NamedTuple):
     rules: np.ndarray
     previous: np.ndarray
     earlier_ties: np.ndarray
-    last_tie: np.ndarray  # the step of the latest tie
     rates: np.ndarray  # maximum bang-per-buck, kept for the Polyak step only
     equilibrium_rates: np.ndarray
     seed: int
@@ -105,5 +104,4 @@ DRIFT, REBUILD_WORK, WORK_SINCE, STEPS_SINCE, RECENT_WORK, EARLIER_WORK, PATIENC
 # Places in `Output.tie_counts`.
 TIES_MET, TIES_LOGGED, OPTIONS_LOGGED, TIE_ROOM, OPTION_ROOM = range(5)
 
-UNSURE = -1
 SPLIT_EQUALLY = -1

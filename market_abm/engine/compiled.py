@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 
 from market_abm.engine import arrays
 from market_abm.engine.kernel import advance
 from market_abm.market import Market
 from market_abm.record.history import LANES, Record
+from market_abm.record.recorder import Recorder
+from market_abm.record.state import State
 from market_abm.record.tie_log import TieBreak, TieLog
+from market_abm.record.yardstick import Yardstick
 from market_abm.rules import demand, step_sizes, ties
-from market_abm.rules.prices import UPDATE_RULES, PriceRule
+from market_abm.rules.dynamics import Dynamics
+from market_abm.rules.prices import UPDATE_RULES
 
 _LIST_LENGTH = 24
 _STEPS_PER_CALL = 32_768
@@ -21,30 +23,23 @@ _STEPS_PER_CALL = 32_768
 class CompiledLoop:
     """The state of a market in the arrays that `kernel.advance` works on. Only active buyers have a place."""
 
-    def __init__(
-        self,
-        market: Market,
-        equilibrium_prices: np.ndarray,
-        price_rule: PriceRule,
-        tie_codes: Sequence[int],
-        tolerance: float,
-        seed: int,
-    ) -> None:
-        self.n_goods = market.n_goods
-        self.rows = _rows(market, tolerance)
+    def __init__(self, dynamics: Dynamics, yardstick: Yardstick) -> None:
+        market, price_rule, equilibrium_prices = dynamics.market, dynamics.price_rule, yardstick.target()
+        self.market, self.seed, self.n_goods = market, dynamics.seed, market.n_goods
+        self.rows = _rows(market, dynamics.tolerance)
+        codes = [getattr(rule, "otherwise", rule).code for rule in dynamics.rules]  # type: ignore[union-attr]
         active = np.flatnonzero(market.active_buyers)
         count = len(active)
         polyak = price_rule.schedule == "polyak"
         self.buyers = arrays.Buyers(
             market_index=active,
             budgets=market.budgets[active],
-            rules=np.array(tie_codes, dtype=np.int64)[active],
+            rules=np.array(codes, dtype=np.int64)[active],
             previous=np.zeros(count, dtype=np.int32),
             earlier_ties=np.zeros(count, dtype=np.int64),
-            last_tie=np.full(count, -1, dtype=np.int64),
             rates=np.ones(count),
             equilibrium_rates=demand.best_rates(market, equilibrium_prices)[active] if polyak else np.ones(count),
-            seed=seed,
+            seed=dynamics.seed,
         )
         padded = _whole_lanes(market.n_goods)
         self.goods = arrays.Goods(
@@ -64,20 +59,54 @@ class CompiledLoop:
         self.lists = _shortlists(count, padded, np.diff(self.rows.starts)[active])
         self._errors = np.empty(_STEPS_PER_CALL)
 
-    def load(self, prices: np.ndarray, previous: Sequence[int], earlier_ties: Sequence[int]) -> None:
+    def load(self, state: State) -> None:
         """Take over from the agents."""
+        active = self.buyers.market_index
+        self.step, self._earlier_ties = state.step, np.array(state.earlier_ties)
+        self.buyers.previous[:] = np.array(state.previous)[active]
+        self.buyers.earlier_ties[:] = self._earlier_ties[active]
+        self.goods.prices[: self.n_goods] = state.prices
+        self._follow_prices()
+
+    def _follow_prices(self) -> None:
         goods, lists = self.goods, self.lists
-        goods.prices[: self.n_goods] = prices
         with np.errstate(over="ignore", invalid="ignore"):
             np.divide(1.0, goods.prices, out=goods.inverse, where=goods.prices > 0)
             np.minimum(lists.recent_low, goods.prices, out=lists.recent_low)
             lists.ledger[arrays.DRIFT] = (lists.reference * goods.inverse).max()
-        self.buyers.previous[:], self.buyers.earlier_ties[:] = previous, earlier_ties
 
-    def play(
-        self, until: int, record: Record, log: TieLog, envelope: Callable[[np.ndarray], np.ndarray] | None
-    ) -> bool:
-        """Play toward step `until` for some tens of milliseconds. False if a price is no longer valid."""
+    def state(self) -> State:
+        """Hand back to the agents."""
+        buyers, active = self.buyers, self.buyers.market_index
+        previous, winners = np.full((2, self.market.n_buyers), -1)
+        previous[active], self._earlier_ties[active] = buyers.previous, buyers.earlier_ties
+        winners[active] = np.minimum(self.lists.choices[: len(active)], self.n_goods)
+        prices = self.goods.prices[: self.n_goods].copy()
+        return State(self.step, prices, previous.tolist(), self._earlier_ties.tolist(), winners.tolist())
+
+    def play(self, until: int, recorder: Recorder, log: TieLog) -> bool:
+        """Play toward step `until` for some tens of milliseconds. False once there, or once it can go no further.
+
+        A round that would end the run is left unplayed, for the agents.
+        """
+        record, changing = recorder.flush(), (self.goods.prices, self.buyers.previous, self.buyers.earlier_ties)
+        before = [array.copy() for array in changing]
+        done, largest_excess, valid, out = self._advance(record, log, min(until - record.last_step, _STEPS_PER_CALL))
+        if not valid:
+            # The ranges in the record have seen that round already, which is harmless: it will bring the same prices.
+            for array, saved in zip(changing, before, strict=True):
+                array[:] = saved
+            self._follow_prices()
+            done, largest_excess, _, out = self._advance(record, log, done - 1)
+        if done:
+            record.total[:] = self.goods.total[: self.n_goods]
+            record.largest_excess = max(record.largest_excess, largest_excess)
+            record.add_errors(self._errors[:done], self.goods.prices[: self.n_goods], recorder.envelope)
+            _copy_ties(out, log)
+        self.step = record.last_step
+        return valid and self.step < until
+
+    def _advance(self, record: Record, log: TieLog, most: int) -> tuple[int, float, bool, arrays.Output]:
         tie_room, option_room = (max(0, room) for room in log.room)
         out = arrays.Output(
             *(record.row_steps, record.rows, record.band_steps, record.low, record.high),
@@ -87,16 +116,9 @@ class CompiledLoop:
             tie_counts=np.array([0, 0, 0, tie_room, option_room], dtype=np.int64),
         )
         self.goods.total[: self.n_goods] = record.total
-        most = min(until - record.last_step, _STEPS_PER_CALL)
-        done, largest_excess, valid = advance(
-            self.rows, self.buyers, self.goods, self.policy, self.lists, out, record.last_step, most
-        )
-        if done:
-            record.total[:] = self.goods.total[: self.n_goods]
-            record.largest_excess = max(record.largest_excess, largest_excess)
-            record.add_errors(self._errors[:done], self.goods.prices[: self.n_goods], envelope)
-            _copy_ties(out, log)
-        return valid
+        tables = (self.rows, self.buyers, self.goods, self.policy, self.lists)
+        done, largest_excess, valid = advance(*tables, out, record.last_step, most)
+        return done, largest_excess, valid, out
 
 
 def _copy_ties(out: arrays.Output, log: TieLog) -> None:
@@ -131,8 +153,7 @@ def _rows(market: Market, tolerance: float) -> arrays.Rows:
         values, goods = matrix.reshape(-1), np.empty(0, dtype=np.int32)
         starts = np.arange(market.n_buyers + 1) * market.n_goods
     values.flags.writeable = goods.flags.writeable = False  # one type for Numba, and so one compilation
-    keep_rate = float(demand.KEEP_RATE) if market.quasi_linear else 0.0
-    return arrays.Rows(values, goods, starts, market.n_goods, keep_rate, float(tolerance))
+    return arrays.Rows(values, goods, starts, market.n_goods, market.keep_rates.item(0), float(tolerance))
 
 
 def _shortlists(buyers: int, goods: int, row_sizes: np.ndarray) -> arrays.Shortlists:

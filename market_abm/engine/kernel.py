@@ -1,4 +1,4 @@
-"""The compiled loop: the same round as `MarketModel.step`, made of the same rules."""
+"""The compiled loop: the twin of `rules/round.py`, made of the same rules."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from market_abm.engine.arrays import (
     TIE_ROOM,
     TIES_LOGGED,
     TIES_MET,
-    UNSURE,
+    WORK_SINCE,
     Buyers,
     Goods,
     Output,
@@ -40,11 +40,13 @@ from market_abm.engine.lanes import (
 )
 from market_abm.engine.shortlist import exact_options, helper, inlined, pick_clear_winners, rebuild, rebuild_pays
 from market_abm.jit import compiled
+from market_abm.preferences import linear
 from market_abm.record.history import LANES
-from market_abm.rules import demand, prices, step_sizes, ties
+from market_abm.rules import prices, step_sizes, ties
+from market_abm.rules.demand import UNSURE
 
 for _rule in (
-    *(demand.bang_per_buck, demand.cutoff),
+    *(linear.bang_per_buck, linear.cutoff),
     *(prices.excess_demand, prices.additive, prices.multiplicative, prices.entropic, prices.next_price),
     *(step_sizes.scheduled, step_sizes._decayed, step_sizes.dual_gap, step_sizes.polyak),
     *(ties._mix, ties.draw, ties.pick, ties.equal_share),
@@ -62,7 +64,7 @@ _WORK_PER_CALL = 3e7  # some tens of milliseconds, after which Python can see a 
 _TINY_PRICE, _HUGE_PRICE = 1e-100, 1e100
 
 
-@compiled(uses=("engine", "rules"), _nrt=False)
+@compiled(uses=("engine", "rules", "preferences"), _nrt=False)
 def advance(
     rows: Rows, buyers: Buyers, goods: Goods, policy: Policy, lists: Shortlists, out: Output, first: int, most: int
 ) -> tuple[int, float, bool]:
@@ -72,7 +74,7 @@ def advance(
     done, work, largest_excess, valid = 0, 0.0, 0.0, True
     while done < most and work < _WORK_PER_CALL and valid:
         step = first + done
-        trusted = out.extremes[0] > _TINY_PRICE and out.extremes[1] < _HUGE_PRICE
+        trusted = _trusted(out)
         if trusted and lists.ledger[REBUILD_WORK] == 0:
             rebuild(rows, buyers, goods, lists)
             work += lists.ledger[REBUILD_WORK]
@@ -97,14 +99,18 @@ def advance(
         valid = lowest > 0 and highest < np.inf and error == error
         done += 1
     _close_band(goods, out, band)
+    _find_winners(rows, buyers, goods, lists, _trusted(out) and lists.ledger[WORK_SINCE] > 0)  # for the agents
     return done, largest_excess, valid
 
 
 @inlined
-def _shop(
-    rows: Rows, buyers: Buyers, goods: Goods, policy: Policy, lists: Shortlists, out: Output, step: int, trusted: bool
-) -> float:
-    """Add up spending in buyer order, and return the work of finding it."""
+def _trusted(out: Output) -> bool:
+    return out.extremes[0] > _TINY_PRICE and out.extremes[1] < _HUGE_PRICE
+
+
+@inlined
+def _find_winners(rows: Rows, buyers: Buyers, goods: Goods, lists: Shortlists, trusted: bool) -> float:
+    """Fill `lists.choices`, and return the work done."""
     work = 0.0
     if trusted:
         work = pick_clear_winners(rows, lists, goods.inverse)
@@ -112,9 +118,17 @@ def _shop(
         lists.ledger[DRIFT] = np.inf
         for seat in range(len(lists.picks)):
             lists.picks[seat] = UNSURE
-    count = len(buyers.budgets)
-    for at in range(0, count, LANES):
+    for at in range(0, len(buyers.budgets), LANES):
         store(lists.choices, at, gather(lists.picks, lists.seat, at))
+    return work
+
+
+@inlined
+def _shop(
+    rows: Rows, buyers: Buyers, goods: Goods, policy: Policy, lists: Shortlists, out: Output, step: int, trusted: bool
+) -> float:
+    """Add up spending in buyer order, and return the work of finding it."""
+    work, count = _find_winners(rows, buyers, goods, lists, trusted), len(buyers.budgets)
     for at in range(0, count, LANES):
         choices = load(lists.choices, at)
         if at + LANES <= count and bits(choices > UNSURE) == ALL_LANES:
@@ -133,7 +147,7 @@ def _shop(
             if choice >= rows.n_goods:
                 buyers.rates[buyer] = rows.keep_rate
             elif choice != UNSURE:
-                buyers.rates[buyer] = demand.bang_per_buck(lists.picked_values[lists.seat[buyer]], goods.prices[choice])
+                buyers.rates[buyer] = linear.bang_per_buck(lists.picked_values[lists.seat[buyer]], goods.prices[choice])
     return work
 
 
@@ -157,7 +171,6 @@ def _spend_exactly(
         goods.spending[choice] += budget
     if count > 1:
         buyers.earlier_ties[buyer] += 1
-        buyers.last_tie[buyer] = step
         counts[TIES_MET] += 1
         if logging:
             entry = out.ties[counts[TIES_LOGGED]]

@@ -19,7 +19,6 @@ from market_abm.engine.arrays import (
     REBUILD_WORK,
     RECENT_WORK,
     STEPS_SINCE,
-    UNSURE,
     WORK_SINCE,
     Buyers,
     Goods,
@@ -27,8 +26,9 @@ from market_abm.engine.arrays import (
     Shortlists,
 )
 from market_abm.engine.lanes import ALL_LANES, bits, gather, largest, load, spread, store, total, where
+from market_abm.preferences.linear import bang_per_buck, cutoff
 from market_abm.record.history import LANES
-from market_abm.rules.demand import bang_per_buck, cutoff
+from market_abm.rules.demand import UNSURE
 
 # Without reference counts, passing arrays costs nothing. In exchange, these functions cannot allocate.
 helper = register_jitable(_nrt=False, error_model="numpy")

@@ -31,7 +31,7 @@ def anneal(problem: Problem) -> tuple[Edges, np.ndarray]:
         by_buyer, by_option = table.products(weights)
         boost = _scale(problem, by_buyer, by_option, prices[:m], sharpness)
         prices *= boost ** (-1 / sharpness)
-        if not problem.quasi_linear:
+        if not problem.keeps_money:
             prices *= budgets.sum() / prices.sum()
         totals = by_buyer(boost)
         weights *= table.of_option(boost)

@@ -63,7 +63,7 @@ def certify(market: Market, prices: Any, allocation: Any, tolerance: float = TOL
         paid = units * prices[goods]
         unspent = market.budgets - by_buyer(paid)
         kept = np.maximum(unspent, 0)
-        must_spend = market.active_buyers & (not market.quasi_linear)
+        must_spend = market.active_buyers & (market.keep_rates == 0)
         budgets = _share(np.where(must_spend, abs(unspent), kept - unspent), market.budgets)
 
         oversold = by_good(units) - market.supplies
@@ -72,7 +72,7 @@ def certify(market: Market, prices: Any, allocation: Any, tolerance: float = TOL
         best = _best_bang_per_buck(market, prices)
         values = market.valuations[buyers, goods] if len(units) else units
         shortfall = np.where(paid > 0, 1 - _share(values / prices[goods], best[buyers]), 0)
-        wasted = by_buyer(paid * shortfall) + (kept * (1 - 1 / best) if market.quasi_linear else 0)
+        wasted = by_buyer(paid * shortfall) + np.where(market.keep_rates > 0, kept * (1 - market.keep_rates / best), 0)
         mbb = max(_worst(_share(wasted, market.budgets)), _worst(by_good(units * shortfall) / market.supplies))
     # A buyer with money has no best bundle when a good that it wants is free.
     unbounded = np.isinf(best[market.active_buyers]).any()
@@ -115,11 +115,10 @@ def entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _best_bang_per_buck(market: Market, prices: np.ndarray) -> np.ndarray:
-    least = float(market.quasi_linear)
     if not market.is_sparse:
-        return np.fmax.reduce(market.valuations / abs(prices), axis=1, initial=least)  # fmax skips 0 / 0
+        return np.fmax(np.fmax.reduce(market.valuations / abs(prices), axis=1), market.keep_rates)  # fmax skips 0 / 0
     buyers, goods, values = entries(market.valuations)
-    best = np.full(market.n_buyers, least)
+    best = market.keep_rates.copy()
     np.maximum.at(best, buyers, values / abs(prices)[goods])
     return best
 

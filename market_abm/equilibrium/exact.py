@@ -45,7 +45,7 @@ def exact_equilibrium(
     spending = np.zeros((market.n_buyers, market.n_goods + 1))
     spending[buyers, goods] = money
     spending[:, -1] = market.budgets - spending.sum(axis=1)
-    start = spending[np.ix_(rows, np.append(columns, -1) if market.quasi_linear else columns)]
+    start = spending[np.ix_(rows, np.append(columns, -1) if market.keeps_money else columns)]
     used = (start > 0) & (problem.table.values > 0)
     if not (used.any(axis=1).all() and used.any(axis=0)[: len(columns)].all()):
         return None
@@ -58,7 +58,8 @@ def exact_equilibrium(
         if option < len(columns):
             allocation[rows[buyer], columns[option]] = amount / prices[columns[option]]
     spent = allocation @ prices
-    utilities = (values * allocation).sum(axis=1) - (spent if market.quasi_linear else 0)
+    tastes = (market.preferences(buyer, exact=True) for buyer in range(market.n_buyers))
+    utilities = [Fraction(w.payoff(x[w.goods], paid)) for w, x, paid in zip(tastes, allocation, spent, strict=True)]
     numbers = (*prices, *utilities, *spent, *allocation[allocation != 0])
     if max(map(digits, numbers)) > limits.MAX_EXACT_DIGITS or not is_equilibrium(market, prices, allocation):
         return None
@@ -67,14 +68,15 @@ def exact_equilibrium(
 
 def is_equilibrium(market: Market, prices: np.ndarray, allocation: np.ndarray) -> bool:
     """Whether goods clear and every buyer gets the most that its budget can buy, with no tolerance."""
-    values, budgets, supplies = market.quantities(exact=True)
+    _, budgets, supplies = market.quantities(exact=True)
     sold, priced = allocation.sum(axis=0), prices > 0
     if (prices < 0).any() or (allocation < 0).any() or (sold > supplies).any() or (sold != supplies)[priced].any():
         return False
-    for worth, bundle, budget in zip(values, allocation, budgets, strict=True):
-        kept = budget - bundle @ prices
-        best = max([int(market.quasi_linear), *(worth[priced] / prices[priced])])
-        utility = bundle @ worth + (kept if market.quasi_linear else 0)
-        if kept < 0 or (budget and (worth[~priced].any() or utility != best * budget)):
+    for buyer, (bundle, budget) in enumerate(zip(allocation, budgets, strict=True)):
+        wants, kept = market.preferences(buyer, exact=True), budget - bundle @ prices
+        mine = bundle[wants.goods]
+        if kept < 0 or mine @ prices[wants.goods] + kept != budget:  # overspent, or paid for what it does not want
+            return False
+        if market.active_buyers[buyer] and (not priced[wants.goods].all() or wants.waste(prices, mine, kept)):
             return False
     return True

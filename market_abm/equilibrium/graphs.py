@@ -12,7 +12,7 @@ import numpy as np
 from market_abm.equilibrium.certificate import checked, entries, positive_prices
 from market_abm.errors import InputError, quoted
 from market_abm.market import KEEP_NAME, Market
-from market_abm.rules.demand import DEFAULT_TOLERANCE, KEEP_RATE, bang_per_buck, best_options, checked_tolerance
+from market_abm.rules.demand import DEFAULT_TOLERANCE, checked_tolerance
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -28,13 +28,13 @@ def mbb_graph(market: Market, prices: Any, tolerance: float = DEFAULT_TOLERANCE)
     graph = _nodes(market)
     for name, price in zip(market.goods, prices.tolist(), strict=True):
         graph.nodes["good", name]["price"] = price
-    if market.quasi_linear:
+    if market.keeps_money:
         graph.add_node(("good", KEEP_NAME), bipartite=1, label=KEEP_NAME, price=1.0)
-    for buyer, options in enumerate(best_options(market, prices, width)):
-        goods, values = market.row(buyer)
-        for option in options:
-            keeps = option == market.keep
-            rate = float(KEEP_RATE if keeps else bang_per_buck(values[goods.searchsorted(option)], prices[option]))
+    for buyer in np.flatnonzero(market.active_buyers).tolist():
+        wants: Any = market.preferences(buyer)
+        rates = wants.rates(prices)
+        for option in wants.best_options(prices, width):
+            rate = float(rates[wants.options.searchsorted(option)])
             graph.add_edge(("buyer", market.buyers[buyer]), ("good", market.option_name(option)), bang_per_buck=rate)
     return graph
 

@@ -96,16 +96,16 @@ def _group_max(groups: np.ndarray, entries: np.ndarray, count: int) -> np.ndarra
 class Problem:
     """The active buyers and goods. A value, like a price, is that of a good's whole supply.
 
-    The options are the goods and then, if `quasi_linear`, keeping money, whose value and price are both 1.
+    The options are the goods and then, if `keeps_money`, keeping money, whose value and price are both 1.
     """
 
     table: Grid | Edges
     budgets: np.ndarray
-    quasi_linear: bool
+    keeps_money: bool
 
     @property
     def n_goods(self) -> int:
-        return self.table.shape[1] - self.quasi_linear
+        return self.table.shape[1] - self.keeps_money
 
     @classmethod
     def of(cls, market: Market, exact: bool = False) -> Problem:
@@ -117,17 +117,17 @@ class Problem:
         if not goods.all():
             values, supplies = values[:, goods], supplies[goods]
         n, m = values.shape
-        shape = (n, m + market.quasi_linear)
+        shape = (n, m + market.keeps_money)
         filled = values.nnz if sparse.issparse(values) else np.count_nonzero(values > 0)
         if exact or n * m <= max(_SMALL_TABLE, 3 * filled):
             grid = np.full(shape, Fraction(1) if exact else 1.0)
             np.multiply(values.toarray() if sparse.issparse(values) else values, supplies, out=grid[:, :m])
-            return cls(Grid(grid), budgets, market.quasi_linear)
+            return cls(Grid(grid), budgets, market.keeps_money)
         matrix = sparse.csr_array(values)
-        if market.quasi_linear:
+        if market.keeps_money:
             matrix = sparse.hstack([matrix, sparse.csr_array(np.ones((n, 1)))], format="csr")
         matrix = matrix.sorted_indices()
         options = matrix.indices.astype(np.intp)
         owners = np.repeat(np.arange(n), np.diff(matrix.indptr))
         edges = Edges(matrix.data * np.append(supplies, 1)[options], owners, options, shape)
-        return cls(edges, budgets, market.quasi_linear)
+        return cls(edges, budgets, market.keeps_money)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from market_abm import conveniences
 from market_abm.equilibrium import graphs
 from market_abm.equilibrium.certificate import TOLERANCE, Certificate, certify, checked, entries
 from market_abm.equilibrium.exact import ExactEquilibrium, exact_equilibrium
@@ -66,9 +67,7 @@ class Equilibrium:
         return f"<Equilibrium: {self.market.describe()}; prices {prices}; {verdict}, residual {self.residual:.1e}>"
 
     def _repr_html_(self) -> str:
-        from market_abm.report.notebook import equilibrium_html
-
-        return equilibrium_html(self)
+        return conveniences.in_notebook(self)
 
     @property
     def certified(self) -> bool:
@@ -95,10 +94,9 @@ class Equilibrium:
         """The value of each buyer's bundle, less its cost if buyers are quasi-linear."""
         buyers, goods, _ = self._purchases
         worth = self.market.valuations[buyers, goods] if len(buyers) else np.zeros(0)
-        if self.market.quasi_linear:
-            gain = worth - self.prices[goods]
-            worth = np.where(abs(gain) <= _ROUNDING * worth, 0, gain)
-        return frozen(np.bincount(buyers, worth * self._units, self.market.n_buyers))
+        gain = worth - self.market.keep_rates[buyers] * self.prices[goods]
+        gain[abs(gain) <= _ROUNDING * worth] = 0
+        return frozen(np.bincount(buyers, gain * self._units, self.market.n_buyers))
 
     @cached_property
     def leftover(self) -> np.ndarray:
@@ -115,8 +113,8 @@ class Equilibrium:
         A linear buyer who wants nothing has 0.
         """
         buyers, goods, values = entries(self.market.valuations)
-        least = np.full(self.market.n_buyers, 1.0 if self.market.quasi_linear else np.inf)
         with np.errstate(all="ignore"):
+            least = 1 / self.market.keep_rates
             np.minimum.at(least, buyers, self.prices[goods] / values)
         return frozen(np.where(np.isinf(least), 0, least))
 
@@ -149,8 +147,7 @@ class Equilibrium:
         owners, goods, _ = self._purchases
         per_money = _sparse_table(market, owners, goods, self._units / market.budgets[owners])[among]
         table = (sparse.csr_array(market.valuations[among]) @ per_money.T).toarray()
-        if market.quasi_linear:
-            table -= per_money @ self.prices
+        table -= np.outer(market.keep_rates[among], per_money @ self.prices)
         table *= market.budgets[among, None]
         np.fill_diagonal(table, self.utilities[among])
         return table

@@ -16,7 +16,7 @@ def draw_spending(axes: Axes, equilibrium: Equilibrium) -> None:
     """Who pays what to whom in equilibrium. A large market shows its dearest goods and their main buyers."""
     market = equilibrium.market
     spending = sparse.csr_array(equilibrium.spending)
-    if market.quasi_linear and equilibrium.leftover.any():
+    if market.keeps_money and equilibrium.leftover.any():
         spending = sparse.hstack([spending, sparse.csr_array(equilibrium.leftover[:, None])], format="csr")
     buyers, goods, title = np.arange(market.n_buyers), np.arange(spending.shape[1]), "Who buys what in equilibrium"
     if max(spending.shape) > _MOST_NODES:

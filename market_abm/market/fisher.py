@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from market_abm import limits
+from market_abm import conveniences, limits
 from market_abm.errors import InputError, counted, listed, one_of, quoted, spelling, suggestion
 from market_abm.market import inputs
 from market_abm.market.inputs import frozen
+from market_abm.preferences import KINDS, Preferences
 
 UTILITIES = ("linear", "quasi-linear")
+"""The utilities that the paper treats. `preferences.KINDS` has all."""
 KEEP_NAME = "(keep)"
 """The name of a quasi-linear buyer's option to keep its money."""
 
@@ -86,7 +88,7 @@ class Market:
             valuations=matrix,
             budgets=money,
             supplies=units,
-            utility=one_of(utility, UTILITIES, "utility"),
+            utility=one_of(utility, KINDS, "utility"),
             goods=good_names,
             buyers=buyer_names,
             _unrounded=(exact_values, exact_money, exact_units),
@@ -110,9 +112,7 @@ class Market:
         return f"<Market: {self.describe()}>"
 
     def _repr_html_(self) -> str:
-        from market_abm.report.notebook import market_html
-
-        return market_html(self)
+        return conveniences.in_notebook(self)
 
     def describe(self) -> str:
         """The market's size and kind in a few words."""
@@ -135,6 +135,21 @@ class Market:
     @property
     def quasi_linear(self) -> bool:
         return self.utility == "quasi-linear"
+
+    @cached_property
+    def keep_rates(self) -> np.ndarray:
+        """What a unit of unspent money is worth to each buyer."""
+        return frozen(np.full(self.n_buyers, float(KINDS[self.utility].keep_rate)))
+
+    @cached_property
+    def keeps_money(self) -> bool:
+        """Whether keeping money is an option for any buyer."""
+        return bool(self.keep_rates.any())
+
+    @property
+    def is_linear_fisher(self) -> bool:
+        """Whether this is the paper's market: fixed budgets, and buyers who are all linear or all quasi-linear."""
+        return self.utility in UTILITIES
 
     @property
     def is_sparse(self) -> bool:
@@ -214,6 +229,10 @@ class Market:
         values = self.quantities(exact).valuations[buyer]
         wanted = np.flatnonzero(values)
         return wanted, values[wanted]
+
+    def preferences(self, buyer: int, exact: bool = False) -> Preferences:
+        """The tastes of the buyer at a position."""
+        return KINDS[self.utility](*self.row(buyer, exact), self.keep)
 
     def replace(self, **changes: Any) -> Market:
         """A copy with some of the constructor's arguments changed."""

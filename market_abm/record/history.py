@@ -11,11 +11,14 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from market_abm import limits
 from market_abm.errors import InputError
+
+Envelope: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
 LANES = 8
 _EVERY_STEP_UP_TO = 100_000
@@ -139,9 +142,9 @@ class Record:
         start, stop = np.searchsorted(self.band_steps, [first, first + count - 1], side="right")
         return slice(start - 1, stop), np.maximum(self.band_steps[start - 1 : stop] - first, 0)
 
-    def add_prices(self, block: np.ndarray, active: np.ndarray) -> np.ndarray:
-        """Take in the next price vectors, as the compiled loop does for itself, and return them as floats."""
-        first, floats = self.last_step + 1, np.asarray(block, dtype=float)
+    def add_prices(self, block: np.ndarray, floats: np.ndarray, active: np.ndarray) -> None:
+        """Take in the next price vectors, which `floats` repeats, as the compiled loop does for itself."""
+        first = self.last_step + 1
         rows = slice(*np.searchsorted(self.row_steps, [first, first + len(block)]))
         self.rows[rows] = block[self.row_steps[rows] - first]
         bands, cuts = self._pieces(len(block))
@@ -154,11 +157,8 @@ class Record:
             if sign * price > sign * self.extremes[side]:
                 at = int((traded == price).argmax()) // traded.shape[1]
                 self.extremes[side], self.marked_steps[side], self.marked_rows[side] = price, first + at, block[at]
-        return floats
 
-    def add_errors(
-        self, errors: np.ndarray, latest: np.ndarray, envelope: Callable[[np.ndarray], np.ndarray] | None
-    ) -> None:
+    def add_errors(self, errors: np.ndarray, latest: np.ndarray, envelope: Envelope | None) -> None:
         """Close the steps just taken, given the error at each and the prices at the last."""
         bands, cuts = self._pieces(len(errors))
         np.fmin(self.error_low[bands], np.fmin.reduceat(errors, cuts), out=self.error_low[bands])

@@ -3,28 +3,32 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from market_abm.equilibrium import Equilibrium
-from market_abm.record.history import Record, squared_norms
-from market_abm.theory.bounds import Envelope
+from market_abm.record.history import Envelope, Record, squared_norms
+from market_abm.record.yardstick import Yardstick
 
 
 class Recorder:
-    """Owns a model's record, and knows which equilibrium the error is measured from."""
+    """Owns a model's record. Nothing is measured, and so nothing is solved, until a block is full or is asked for."""
 
     def __init__(
-        self, prices: np.ndarray, equilibrium: Equilibrium, every: int | None, envelope: Envelope | None
+        self, prices: np.ndarray, every: int | None, yardstick: Yardstick, envelope: Callable[[], Envelope | None]
     ) -> None:
-        self.record = Record.empty(prices, every)
-        self.envelope = envelope
-        self._target, self._active = equilibrium.prices, equilibrium.market.active_goods
-        self._block_length = min(max(50_000 // len(prices), 1), 1_000)
+        self.record, self.yardstick, self._envelope = Record.empty(prices, every), yardstick, envelope
+        self._block_length = min(max(50_000 // len(prices), 2), 1_000)
         self._prices: list[np.ndarray] = []
         self._excesses: list[np.ndarray] = []
         self.record.plan(0)
         self.add(prices, prices * 0)
+
+    @cached_property
+    def envelope(self) -> Envelope | None:
+        """The most error that the theory allows at each step."""
+        return self._envelope()
 
     def add(self, prices: np.ndarray, excess_demand: np.ndarray) -> None:
         """Take a round's new prices, and the excess demand that led to them."""
@@ -50,23 +54,21 @@ class Recorder:
                 record.plan(last)
             block = np.concatenate(self._prices).reshape(-1, record.goods)
             excesses = np.asarray(np.concatenate(self._excesses), dtype=float).reshape(block.shape)
+            floats = np.asarray(block, dtype=float)
+            errors, envelope = self.yardstick.errors(floats), self.envelope  # Ctrl-C while solving must lose nothing
             self._prices, self._excesses = [], []
-            floats = record.add_prices(block, self._active)
+            record.add_prices(block, floats, self.yardstick.market.active_goods)
             record.largest_excess = max(record.largest_excess, float(squared_norms(excesses).max()))
-            record.add_errors(squared_norms(floats - self._target), block[-1], self.envelope)
+            record.add_errors(errors, block[-1], envelope)
         return record
 
-    def aim_at(self, equilibrium: Equilibrium) -> None:
-        """Measure from another equilibrium from now on."""
+    def measure_by(self, yardstick: Yardstick) -> None:
+        """Use another yardstick from now on, as after a shock."""
         self.flush()
-        self._target, self._active = equilibrium.prices, equilibrium.market.active_goods
-
-    def snapshot(self) -> Record:
-        return self.flush().snapshot()
+        self.yardstick = yardstick
 
     def restore(self, record: Record) -> None:
         """Go on from a snapshot."""
         self._prices, self._excesses = [], []
         self.record = copy.deepcopy(record)
         self.record.plan(record.horizon)
-        self.latest = record.marked_rows[2].copy()

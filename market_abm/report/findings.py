@@ -90,7 +90,7 @@ def buyer_table(equilibrium: Equilibrium, buyers: Sequence[int]) -> Table:
     market, bundles = equilibrium.market, sparse.csr_array(equilibrium.allocation[list(buyers)])
     columns = {"budget": market.budgets, "utility": equilibrium.utilities}
     note = "Where buyers are indifferent, other bundles can be just as good."
-    if market.quasi_linear:
+    if market.keeps_money:
         columns |= {"keeps": equilibrium.leftover, "pacing": equilibrium.pacing}
         note = "Utility is value less money paid. Pacing is the share of its value that a buyer pays."
     rows = []

@@ -22,7 +22,7 @@ from market_abm.report.phrases import (
 )
 from market_abm.report.replay import Decision, Round
 from market_abm.report.selection import Cast
-from market_abm.rules.demand import DEFAULT_TOLERANCE, KEEP_RATE, bang_per_buck
+from market_abm.rules.demand import DEFAULT_TOLERANCE
 
 if TYPE_CHECKING:
     from market_abm.run import Run
@@ -45,7 +45,7 @@ class Narrator:
         self._unbounded = replace(self.rule, price_floor=None, price_ceiling=None)
         self._goods = [good_name(run.market, good) for good in range(run.market.n_goods)]
         self._buyers = cast.buyers if len(cast.buyers) == run.market.n_buyers else cast.buyers[:_SAMPLE_BUYERS]
-        self._wants: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
+        self._wants: dict[tuple[int, int], Any] = {}
 
     def tell(self, told: Round) -> dict[str, Any]:
         """Notes on the round, a sentence for each buyer, the price rule, and a sentence for each good."""
@@ -92,12 +92,9 @@ class Narrator:
     def _rates(self, told: Round, buyer: int) -> tuple[np.ndarray, np.ndarray]:
         """All of a buyer's options, in order, and the bang-per-buck of each."""
         if (told.epoch, buyer) not in self._wants:
-            self._wants[told.epoch, buyer] = told.market.row(buyer, self.settings.exact)
-        goods, values = self._wants[told.epoch, buyer]
-        rates = bang_per_buck(values, told.prices[goods])
-        if told.market.quasi_linear:
-            return np.concatenate([goods, [told.market.keep]]), np.concatenate([rates, [KEEP_RATE]])
-        return goods, rates
+            self._wants[told.epoch, buyer] = told.market.preferences(buyer, self.settings.exact)
+        wants = self._wants[told.epoch, buyer]
+        return wants.options, wants.rates(told.prices)
 
     def _source(self, option: int) -> str:
         return "keeping it" if option == len(self._goods) else self._goods[option]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from functools import singledispatch
+from typing import Any
 
 from market_abm.equilibrium import Equilibrium
 from market_abm.market import Market
@@ -13,30 +14,31 @@ from market_abm.report.page_data import setting
 from market_abm.report.pages import render
 from market_abm.report.selection import choose_cast
 
-if TYPE_CHECKING:
-    from market_abm.run import Run
-
 _MOST_SHOWN = 10
 
 
-def market_html(market: Market) -> str:
-    return _display("Market", market.describe(), [findings.market_table(market, *_corner(market))], market.notices)
-
-
-def equilibrium_html(equilibrium: Equilibrium) -> str:
-    market = equilibrium.market
-    goods, buyers = _corner(market)
-    tables = [findings.price_table(equilibrium, goods), findings.buyer_table(equilibrium, buyers)]
-    return _display("Equilibrium", market.describe(), tables, market.notices)
-
-
-def run_html(run: Run) -> str:
+@singledispatch
+def html(run: Any) -> str:
+    """A run's overview and findings; or a market's or an equilibrium's tables."""
     from market_abm.figures.runs import figure
 
     picture = base64.b64encode(figure(run)._repr_png_()).decode()
     table = findings.price_table(run.equilibrium, choose_cast(run).goods, run)
     remarks = [*findings.observations(run), run.theory.headline, *run.notices]
     return _display("Run", "; ".join(setting(run)), [table], remarks, picture)
+
+
+@html.register
+def _(market: Market) -> str:
+    return _display("Market", market.describe(), [findings.market_table(market, *_corner(market))], market.notices)
+
+
+@html.register
+def _(equilibrium: Equilibrium) -> str:
+    market = equilibrium.market
+    goods, buyers = _corner(market)
+    tables = [findings.price_table(equilibrium, goods), findings.buyer_table(equilibrium, buyers)]
+    return _display("Equilibrium", market.describe(), tables, market.notices)
 
 
 def _corner(market: Market) -> tuple[list[int], list[int]]:

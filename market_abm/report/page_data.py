@@ -44,7 +44,7 @@ def story(run: Run, most_frames: int = _MOST_POINTS) -> dict[str, Any]:
         "buyers": [buyer_name(market, buyer) for buyer in cast.buyers],
         "otherGoods": market.n_goods - len(cast.goods),
         "otherBuyers": market.n_buyers - len(cast.buyers),
-        "canKeep": market.quasi_linear,
+        "canKeep": market.keeps_money,
         "lastStep": run.steps,
         "frames": frames,
         **plain_data(

@@ -10,10 +10,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from market_abm.market import Market
+from market_abm.preferences import Preferences
 from market_abm.rules import ties
-from market_abm.rules.demand import LinearDemand, only_options
-from market_abm.rules.prices import market_excess
-from market_abm.rules.ties import Shares, StockRule, Tie
+from market_abm.rules.demand import UNSURE, winners
+from market_abm.rules.dynamics import Dynamics
+from market_abm.rules.prices import total_spending
+from market_abm.rules.round import LEFT_OPEN, StandIn
+from market_abm.rules.round import Round as OpenRound
+from market_abm.rules.ties import Shares, StockRule
 from market_abm.settings.starts import after_shock
 
 if TYPE_CHECKING:
@@ -64,7 +68,7 @@ class Replay:
         self.run, self.settings, self.followed = run, run.settings, list(followed)
         self._starts = [epoch.start for epoch in run.epochs]
         self._logged = {(tie.step, tie.buyer): tie.shares for tie in run.ties}
-        self._demands: dict[tuple[int, int], LinearDemand] = {}
+        self._preferences: dict[tuple[int, int], Preferences] = {}
 
     def round(self, row: int) -> Round:
         """The round at a row of `run.prices`."""
@@ -78,58 +82,46 @@ class Replay:
         found = Round(step, epoch, market, prices, played, following)
         # Agents with code of their own need not have followed the rules, and nobody can answer a negative price.
         if not run.departures and (played or run.status != "diverged"):
-            self._ask_buyers(found)
-            if played and not any(found.undecided):
-                found.step_size = self._step_size(found)
+            dynamics = self.settings.dynamics(epoch)
+            self._ask_buyers(found, dynamics)
+            if played and found.spending and not any(found.undecided):
+                found.step_size = dynamics.step_size(step, prices, found.excess)
+                if dynamics.price_rule.schedule == "polyak":
+                    found.work = 2 * found.work + market.n_buyers + market.n_goods
                 if following is None:
-                    supplies = market.quantities(self.settings.exact).supplies
-                    found.next_prices = self.settings.price_rule.move(prices, found.excess, supplies, found.step_size)
+                    found.next_prices = dynamics.advance(step, prices, found.spending)[1]
         return found
 
-    def _ask_buyers(self, found: Round) -> None:
+    def _ask_buyers(self, found: Round, dynamics: Dynamics) -> None:
         market, exact = found.market, self.settings.exact
-        _, budgets, supplies = market.quantities(exact)
-        spending: list[Any] = [0] * (market.n_goods + 1)
-        found.undecided = spending.copy()
-        buyers = list(range(market.n_buyers))
+        today, budgets = dynamics.open(found.step, found.prices), market.quantities(exact).budgets
+        asked, rest = market.active_buyers, {}
         if market.n_buyers > _ONE_BY_ONE_UP_TO and not exact:
-            only = only_options(market, found.prices, self.settings.tolerance)
-            only[self.followed] = -1
-            alone = only >= 0
-            spending = np.bincount(only[alone], budgets[alone], len(spending)).tolist()
-            buyers = np.flatnonzero(~alone & market.active_buyers).tolist()
-        found.work += market.n_values * (5 if exact else 0.012 if market.is_sparse else 0.004) + 0.2 * market.n_goods
+            only = np.array(winners(market, found.prices, dynamics.tolerance))
+            only[self.followed] = UNSURE
+            alone = only != UNSURE
+            asked, rest = asked & ~alone, dict(enumerate(np.bincount(only[alone], budgets[alone]).tolist()))
+        buyers = [self._stand_in(today, found, index, budgets.item(index)) for index in np.flatnonzero(asked).tolist()]
         for buyer in buyers:
-            if not market.active_buyers[buyer]:
-                continue
-            options, shares = found.decisions[buyer] = self._decision(found, buyer)
-            found.ties += len(options) > 1
-            found.work += 5 + len(options) / 4
-            budget = budgets.item(buyer)
-            for option, share in (shares or {}).items():
-                spending[option] += budget * share
-            for option in options if shares is None else ():
-                found.undecided[option] += budget
-        found.spending = spending
-        found.excess = market_excess(np.array(spending[:-1], dtype=supplies.dtype), found.prices, supplies)
+            tied = len(buyer.options) > 1
+            shares = today.shares.get(buyer.index) if tied else {buyer.options[0]: 1}
+            found.decisions[buyer.index] = Decision(buyer.options, shares)
+            found.ties += tied
+            found.work += 5 + len(buyer.options) / 4
+        found.work += market.n_values * (5 if exact else 0.012 if market.is_sparse else 0.004) + 0.2 * market.n_goods
+        found.spending = total_spending([rest, *(buyer.spending for buyer in buyers)], market.n_goods)
+        unknown = (dict.fromkeys(tie.options, tie.budget) for tie in today.waiting)
+        found.undecided = total_spending(unknown, market.n_goods)
+        found.excess = dynamics.excess(found.prices, found.spending)
 
-    def _decision(self, found: Round, buyer: int) -> Decision:
-        market, settings = found.market, self.settings
-        if (found.epoch, buyer) not in self._demands:
-            self._demands[found.epoch, buyer] = LinearDemand(market, buyer, settings.exact)
-        options = self._demands[found.epoch, buyer].options(found.prices, settings.tolerance)
-        if len(options) == 1:
-            return Decision(options, {options[0]: 1})
-        shares, rule = self._logged.get((found.step, buyer)), settings.tie_rules[buyer]
-        if shares is None and found.played and type(rule) is StockRule and rule in _MEMORYLESS:
-            budget = market.quantities(settings.exact).budgets.item(buyer)
-            tie = Tie(buyer, options, found.step, found.prices, budget, ties.NO_CHOICE, 0, settings.seed, market)
-            shares = ties.legal_shares(tie, rule(tie))
-        return Decision(options, shares)
-
-    def _step_size(self, found: Round) -> Any:
-        rule, market = self.settings.price_rule, found.market
-        if rule.schedule == "polyak":
-            found.work = 2 * found.work + market.n_buyers + market.n_goods
-        target = self.run.epochs[found.epoch].equilibrium.prices
-        return rule.step_in(market, found.step, found.prices, found.excess, target)
+    def _stand_in(self, today: OpenRound, found: Round, index: int, budget: Any) -> StandIn:
+        """A buyer who breaks a tie as the log says or, failing that, by a rule that needs no memory of the run."""
+        if (found.epoch, index) not in self._preferences:
+            self._preferences[found.epoch, index] = found.market.preferences(index, self.settings.exact)
+        options = self._preferences[found.epoch, index].best_options(found.prices, today.tolerance)
+        logged, rule = self._logged.get((found.step, index)), self.settings.tie_rules[index]
+        repeatable = not logged and found.played and type(rule) is StockRule and rule in _MEMORYLESS
+        buyer = StandIn(today, index, budget, options, rule if repeatable else LEFT_OPEN)
+        if logged and index in today.ties:
+            buyer.spend(today.ties[index], logged)
+        return buyer

@@ -12,8 +12,9 @@ import numpy as np
 from market_abm.market import Market
 from market_abm.numeric import whole
 from market_abm.rules.demand import DEFAULT_TOLERANCE
+from market_abm.rules.dynamics import Dynamics
 from market_abm.rules.joint import JointRule, Situation
-from market_abm.rules.lookahead import Dynamics, Fork, Memory, remembered
+from market_abm.rules.lookahead import Fork, Memory, remembered
 from market_abm.rules.moves import Bloc, Move, Moves, Totals, blocs_of
 from market_abm.rules.ties import FIRST, NO_CHOICE, Choice, StockRule, TieRule, tie_rule
 

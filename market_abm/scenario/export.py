@@ -56,7 +56,7 @@ def scenario_document(settings: Settings, steps: int, title: str = "", descripti
 
 def rules_have_names(settings: Settings) -> bool:
     """Whether a scenario file can say the tie rules: all are built in, and their settings do not clash."""
-    market, rules = settings.epochs[0].market, {id(rule): rule for rule in settings.tie_rules}.values()
+    market, rules = settings.epochs[0].market, settings.distinct_tie_rules
     if not all(map(is_built_in, rules)):
         return False
     shared = [rule.name for rule in rules if isinstance(rule, JointRule | Scripted)]
@@ -70,7 +70,7 @@ def _named_rules(settings: Settings) -> Document:
     table: Document = {"rule": usual}
     if special := {buyer: name for buyer, name in zip(market.buyers, names, strict=True) if name != usual}:
         table["buyers"] = special
-    for rule in {id(rule): rule for rule in settings.tie_rules}.values():
+    for rule in settings.distinct_tie_rules:
         table |= rule.settings(market)
     return table
 

@@ -48,7 +48,7 @@ def build_market(spec: MarketSpec, seed: int) -> tuple[Market, str]:
     )
     if by_recipe if spec.normalize_values is None else spec.normalize_values:
         changes["valuations"] = rows_summing_to_one(numbers.valuations)
-    if (random and not market.quasi_linear) if spec.normalize_budgets is None else spec.normalize_budgets:
+    if (random and not market.keeps_money) if spec.normalize_budgets is None else spec.normalize_budgets:
         budgets = changes.get("budgets", numbers.budgets)
         changes["budgets"] = budgets / budgets.sum()
     return (market.replace(**changes) if changes else market), notice

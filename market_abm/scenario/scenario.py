@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -98,6 +99,12 @@ class Scenario:
         touched = any(documents.key_path(key)[0] in ("market", "seed") for key in settings)
         if self._built and (not touched or changed._market_key == self._market_key):
             changed._built = self._built
+        return changed
+
+    def with_market(self, market: Market) -> Scenario:
+        """A copy that runs this market instead of the one that its [market] table describes."""
+        changed = copy.copy(self)
+        changed._built = (market, "")
         return changed
 
     def arguments(self) -> dict[str, Any]:

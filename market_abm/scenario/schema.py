@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from market_abm import limits
 from market_abm.errors import one_of
-from market_abm.market import UTILITIES
+from market_abm.preferences import KINDS
 from market_abm.readers.options import ReadOptions
 from market_abm.rules import tie_rule_names
 from market_abm.rules.prices import UPDATE_RULES
@@ -65,7 +65,7 @@ class MoviesSpec(Table):
 class MarketSpec(Table):
     """The buyers and goods. Give one of valuations, file and random."""
 
-    utility: Annotated[str, *words(UTILITIES)] = key("Quasi-linear buyers value the money they keep.", "linear")
+    utility: Annotated[str, *words(tuple(KINDS))] = key("Quasi-linear buyers value the money they keep.", "linear")
     valuations: Matrix = key("A row for each buyer, or {buyer = {good = value}}, or one number for every pair.")
     file: Text | None = key("A table of valuations, relative to the scenario file.")
     read: ReadOptions = key("How to read the file.", ReadOptions())

@@ -7,8 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from market_abm.equilibrium import Equilibrium
-from market_abm.errors import listed
+from market_abm.errors import listed, quoted
+from market_abm.market import Market
 from market_abm.rules.prices import PriceRule
+from market_abm.settings import starts
 
 _SOLVED_TO = 1e-9  # a limit this near an equilibrium price is taken to be at it
 _FAR_OFF = 0.05
@@ -39,3 +41,15 @@ def hindrances(rule: PriceRule, equilibrium: Equilibrium, largest_gap: float) ->
             f"some {paces.max() / paces.min():,.0f} times as fast as others, for their prices. The multiplicative rule "
             "moves all in proportion: try --set auctioneer.rule=multiplicative --set auctioneer.step_size=auto"
         )
+
+
+def divergence(market: Market, rule: PriceRule, start: np.ndarray, step: int, prices: np.ndarray) -> str:
+    """Which price ended a run, and a step size that would have kept it positive."""
+    good = next(k for k in np.flatnonzero(market.active_goods) if not 0 < prices[k] < np.inf)
+    kind = "multiplicative" if rule.rule == "multiplicative" else "additive"
+    safe = starts.proven_step_size(market, starts.after_shock(start, market), kind)
+    return (
+        f"The price of {quoted(market.goods[good])} became {float(prices[good]):.4g} at step {step:,}, with a step "
+        f"size of {float(rule.step_size):g}. Try a smaller one: {float(safe):g} is proven safe for the plain {kind} "
+        "rule."
+    )

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from itertools import groupby
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from market_abm.market import Event, Market
 from market_abm.numeric import amount, whole
 from market_abm.record import tie_log
 from market_abm.rules.demand import DEFAULT_TOLERANCE, checked_tolerance
+from market_abm.rules.dynamics import Dynamics
 from market_abm.rules.prices import UPDATE_RULES, PriceRule
 from market_abm.rules.step_sizes import SCHEDULES
 from market_abm.rules.ties import TieRule, as_tie_rule
@@ -40,6 +42,17 @@ class Epoch(NamedTuple):
         return equilibrium_of(self.market)
 
 
+@dataclass(frozen=True)
+class Timeline:
+    """Shocks together with the markets that they lead to. Given as `events`, it spares solving those markets again."""
+
+    events: tuple[Event, ...]
+    epochs: tuple[Epoch, ...]
+
+    def __iter__(self) -> Iterator[Event]:
+        return iter(self.events)
+
+
 @dataclass(frozen=True, eq=False)
 class Settings:
     """A model's arguments with every name resolved, and every number a float or a `Fraction` as the run needs."""
@@ -56,10 +69,19 @@ class Settings:
     record_every: int | None
     tie_log_limit: int
 
+    @cached_property
+    def distinct_tie_rules(self) -> tuple[TieRule, ...]:
+        """Each rule once, however many buyers follow it."""
+        return tuple({id(rule): rule for rule in self.tie_rules}.values())
+
     def describe_ties(self) -> str:
         """The tie rules in use, in a few words."""
-        rules = {id(rule): rule.name for rule in self.tie_rules}
-        return " and ".join(dict.fromkeys(rules.values()))
+        return " and ".join(dict.fromkeys(rule.name for rule in self.distinct_tie_rules))
+
+    def dynamics(self, epoch: int) -> Dynamics:
+        """The rules of a round in one of the `epochs`."""
+        market, target = self.epochs[epoch].market, self.epochs[epoch].equilibrium.prices
+        return Dynamics(market, self.price_rule, self.tolerance, self.tie_rules, self.exact, self.seed, target)
 
 
 def resolve(
@@ -82,7 +104,7 @@ def resolve(
     exact = one_of(arithmetic, ARITHMETICS, "arithmetic") == "exact"
     market.quantities(exact)
     shocks = tuple(sorted((_event(event) for event in events), key=_STEP))
-    epochs = epochs_of(market, shocks)
+    epochs = events.epochs if isinstance(events, Timeline) else epochs_of(market, shocks)
     price_rule = _price_rule([epoch.market for epoch in epochs], initial_prices, exact, **policy)
     if tolerance is None:
         tolerance = 0 if exact else DEFAULT_TOLERANCE
@@ -94,7 +116,7 @@ def resolve(
         initial_prices=starts.initial_prices(market, initial_prices, amount(price_rule.step_size, "step_size"), exact),
         tie_rules=_tie_rules(epochs, tie_breaking),
         tolerance=slack if exact else float(slack),
-        seed=_seed(rng),
+        seed=seed_of(rng),
         exact=exact,
         max_digits=whole(max_digits, "max_digits", 1, limits.MAX_EXACT_DIGITS),
         events=shocks,
@@ -189,7 +211,8 @@ def epochs_of(market: Market, events: Sequence[Event]) -> tuple[Epoch, ...]:
     return tuple(epochs)
 
 
-def _seed(rng: Any) -> int:
+def seed_of(rng: Any) -> int:
+    """A whole number from anything that Mesa takes as `rng`."""
     if rng is None:
         return secrets.randbits(32)
     if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):

@@ -21,6 +21,7 @@ from market_abm.equilibrium.solver import remember
 from market_abm.errors import InputError, printable
 from market_abm.numeric import to_fraction
 from market_abm.record.history import Record
+from market_abm.record.state import State
 from market_abm.record.tie_log import TieBreak, TieLog
 from market_abm.run import Run
 from market_abm.scenario.export import rules_have_names, scenario_document, script_of, write_scenario
@@ -52,7 +53,7 @@ def write_run(run: Run, place: Path) -> None:
         bought = sparse.coo_array(epoch.equilibrium.spending)
         arrays[f"equilibrium_{number}_prices"] = epoch.equilibrium.prices
         arrays[f"equilibrium_{number}_purchases"] = np.array([bought.row, bought.col, bought.data])
-    np.savez(record, memory=run._memory, **arrays)  # type: ignore[arg-type]
+    np.savez(record, memory=[run.state.previous, run.state.earlier_ties], **arrays)  # type: ignore[arg-type]
     facts = {name: getattr(run, name) for name in _RUN_FACTS} | {
         "departures": run.departures,
         "cannot_resume": obstacles,
@@ -113,7 +114,7 @@ def resume_model(folder: Path, note: Callable[[str], None] = warnings.warn) -> t
     model = scenario.model()
     for saved, epoch in zip(run.epochs, model.settings.epochs, strict=False):
         remember(epoch.market, saved.equilibrium)
-    model._restore(run)
+    model.resume(run)
     return model, run
 
 
@@ -141,12 +142,14 @@ def _read(folder: Path) -> tuple[Run, Scenario, list[str]]:
             spending = sparse.csr_array((money, (buyers.astype(int), goods.astype(int))), market.valuations.shape)
             saved = Equilibrium.from_spending(market, arrays[f"equilibrium_{number}_prices"], spending, method)
             remember(market, saved)
+        record = _record(arrays, facts["record"], scenario.market.n_goods, settings.exact)
+        memory = arrays["memory"].reshape(2, scenario.market.n_buyers)
         run = Run(
             settings=settings,
-            record=_record(arrays, facts["record"], scenario.market.n_goods, settings.exact),
+            record=record,
             ties=_tie_log(facts, settings.tie_log_limit, settings.exact),
             departures=tuple(facts["departures"]),
-            _memory=arrays["memory"].reshape(2, scenario.market.n_buyers),
+            state=State(record.last_step, record.marked_rows[2], *memory.tolist()),
             lesson=scenario.lesson,
             **{name: facts[name] for name in _RUN_FACTS},
         )

@@ -6,20 +6,17 @@ import gc
 import pickle
 import time
 from collections.abc import Sequence
-from fractions import Fraction
 
 import cloudpickle
 
-from market_abm.equilibrium.solver import remember
 from market_abm.errors import InputError
-from market_abm.market import Market
+from market_abm.market import Event, Market
 from market_abm.model import MarketModel
 from market_abm.numeric import Number, amount
 from market_abm.rules.ties import tie_rule
 from market_abm.run import Run
 from market_abm.scenario.scenario import Scenario
-from market_abm.settings import starts
-from market_abm.stock import departures_from_stock, obstacle_to_compiling
+from market_abm.settings import Epoch, Timeline, starts
 from market_abm.sweeps.jobs import Job
 from market_abm.sweeps.measures import Outcome, failure, measure
 
@@ -30,33 +27,13 @@ _COLLECT_SECONDS = 5.0
 _collect_at = time.monotonic() + _COLLECT_SECONDS
 
 
-class _JobScenario(Scenario):
-    """A job's scenario, whose market is given instead of described."""
-
-    def __init__(self, job: Job) -> None:
-        super().__init__(Scenario(job.document).with_settings(job.settings).document)
-        self._job = job
-
-    @property
-    def market(self) -> Market:
-        return self._job.markets[0].market
-
-    def _step_size(self) -> Number:
-        spec, markets = self.spec.auctioneer, [solved.market for solved in self._job.markets]
-        if starts.is_word(spec.step_size):
-            # Left to the model, "auto" would solve the markets after each shock again.
-            start = starts.initial_prices(self.market, spec.initial_prices, Fraction(0), exact=False)
-            return starts.named_step_size(spec.step_size, markets, start, spec.rule, spec.schedule)
-        if self._job.match_step_sizes and spec.rule != "additive":
-            typical_price = starts.budget_share(self.market, exact=self.spec.arithmetic == "exact")
-            return amount(spec.step_size, "step_size") / typical_price
+def _step_size(scenario: Scenario, matched: bool) -> Number:
+    """The scenario's step size, or the one that moves a typical price as far under a rule that works in shares."""
+    spec = scenario.spec.auctioneer
+    if not matched or spec.rule == "additive" or starts.is_word(spec.step_size):
         return spec.step_size
-
-    def new_model(self) -> MarketModel:
-        model = self.model(step_size=self._step_size())
-        for epoch, solved in zip(model.settings.epochs, self._job.markets, strict=True):
-            remember(epoch.market, solved.equilibrium)
-        return model
+    typical_price = starts.budget_share(scenario.market, exact=scenario.spec.arithmetic == "exact")
+    return amount(spec.step_size, "step_size") / typical_price
 
 
 def play(job: Job) -> Outcome:
@@ -77,10 +54,13 @@ def _free_earlier_runs() -> None:
 
 
 def _run(job: Job) -> Run:
-    scenario = _JobScenario(job)
-    model = scenario.new_model()
+    scenario = Scenario(job.document).with_settings(job.settings).with_market(job.markets[0].market)
+    events = tuple(Event(**dict(event)) for event in scenario.spec.events)
+    steps_with_shocks = [0, *sorted({event.step for event in events})]
+    epochs = tuple(Epoch(step, solved.market) for step, solved in zip(steps_with_shocks, job.markets, strict=True))
+    model = scenario.model(step_size=_step_size(scenario, job.match_step_sizes), events=Timeline(events, epochs))
     steps = model.suggested_steps() if scenario.steps is None else scenario.steps
-    fast = worth_compiling(steps, job.grid_size) and not obstacle_to_compiling(model, departures_from_stock(model))
+    fast = worth_compiling(steps, job.grid_size) and not model.obstacle()
     return model.run(steps, engine="compiled" if fast else "auto")
 
 

@@ -18,7 +18,8 @@ from market_abm.equilibrium.certificate import positive_prices
 from market_abm.errors import InputError
 from market_abm.market import Market
 from market_abm.numeric import Number, amount, round_down
-from market_abm.rules.demand import KEEP_RATE, bang_per_buck, best_rates
+from market_abm.preferences.linear import bang_per_buck
+from market_abm.rules.demand import best_rates
 
 
 def reference_prices(market: Market, exact: bool = False) -> np.ndarray:
@@ -103,7 +104,7 @@ def dual_objectives(market: Market, prices: np.ndarray) -> np.ndarray:
         values.toarray() if market.is_sparse else values, market.budgets[market.active_buyers], strict=True
     ):
         best = np.maximum.reduce([bang_per_buck(value, column) for value, column in zip(row, prices.T, strict=True)])
-        heights += budget * np.log(np.maximum(best, KEEP_RATE) if market.quasi_linear else best)
+        heights += budget * np.log(np.maximum(best, market.keep_rates[0]))
     return heights
 
 

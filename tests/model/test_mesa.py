@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 from market_abm import Auctioneer, Buyer, InputError, Market, MarketModel
+from market_abm.engine import compiled, driver
+from market_abm.equilibrium import solver
 from tests.support import assert_same_run, cafe
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -148,3 +150,76 @@ def test_mesas_clock_keeps_up_with_a_fast_forward():
 
     model.schedule_event(halt, at=60)
     assert model.run(LONG).steps == 60
+
+
+CHANGES = {
+    "step size": lambda model: setattr(model.auctioneer, "step_size", 0.5),
+    "budget": lambda model: setattr(model.buyers[1], "budget", 10),
+    "supply": lambda model: model.auctioneer.supplies.fill(2),
+    "tolerance": lambda model: setattr(model, "tolerance", 0.6),
+    "tie rule": lambda model: setattr(model.buyers[1], "tie_rule", "last"),
+    "removal": lambda model: model.buyers[0].remove(),
+    "prices": lambda model: model.auctioneer.prices.fill(20),
+    "seed": lambda model: model.reset_rng(99),
+    "method": lambda model: setattr(model.buyers[0], "best_options", lambda prices: (2,)),
+}
+
+
+def tied_cafe(**options):
+    return MarketModel(cafe(), 0.1, tolerance=0.3, tie_breaking="random", rng=1, **options)
+
+
+@pytest.mark.parametrize("engine", ["agents", "compiled"])
+@pytest.mark.parametrize("change", CHANGES.values(), ids=CHANGES)
+def test_a_change_in_a_progress_callback_acts_from_that_round(change, engine, monkeypatch):
+    monkeypatch.setattr(driver, "_REPORT_SECONDS", 0)
+    monkeypatch.setattr(compiled, "_STEPS_PER_CALL", 20)
+    changed_at = []
+
+    def once(model):
+        if not changed_at:
+            changed_at.append(model.round)
+            change(model)
+
+    run, by_hand = tied_cafe().run(100, engine=engine, progress=once), tied_cafe()
+    by_hand.run(changed_at[0], engine="agents")
+    change(by_hand)
+    expected = by_hand.run(100 - changed_at[0], engine="agents")
+    assert np.array_equal(run.prices, expected.prices)
+    assert not np.array_equal(run.prices, tied_cafe().run(100).prices)
+    assert run.departures == expected.departures != ()
+
+
+@pytest.mark.parametrize("within_run", [False, True])
+def test_a_change_that_is_undone_is_still_reported(within_run, monkeypatch):
+    monkeypatch.setattr(driver, "_REPORT_SECONDS", 0)
+
+    def meddle(model):
+        model.buyers[0].budget = 5 if model.round == 2 else 60
+
+    model = tied_cafe()
+    if within_run:
+        model.run(5, progress=meddle)
+    while model.round < 5:
+        meddle(model)
+        model.step()
+    assert model.result().departures == ("a budget or a supply was changed by hand",)
+
+
+def test_reseeding_before_the_first_round_is_like_giving_that_seed():
+    model = tied_cafe()
+    model.reset_rng(7)
+    run = model.run(50)
+    assert_same_run(run, MarketModel(cafe(), 0.1, tolerance=0.3, tie_breaking="random", rng=7).run(50))
+    assert (run.settings.seed, run.departures) == (7, ())
+
+
+def test_mesas_time_counts_compiled_rounds():
+    model = tied_cafe()
+    model.run(50, engine="compiled")
+    assert getattr(model, "time", model.steps) == model.steps == 50
+
+
+def test_a_model_is_built_without_solving(monkeypatch):
+    monkeypatch.setattr(solver, "solve", lambda *_, **__: pytest.fail("solved"))
+    assert tied_cafe(events=[{"step": 3, "good": 0, "supply": 2}]).prices.sum() == pytest.approx(100)

@@ -5,7 +5,8 @@ import signal
 import numpy as np
 import pytest
 
-from market_abm import InputError, Market, MarketModel, driver, load_scenario
+from market_abm import InputError, Market, MarketModel, load_scenario
+from market_abm.engine import driver
 from market_abm.engine.compiled import CompiledLoop
 from market_abm.theory.observed import cycle_period, observe
 from tests.support import assert_same_run, cafe
@@ -97,7 +98,7 @@ def test_ctrl_c_twice_in_quick_succession_tears_no_round(monkeypatch):
 
     def play_then_press_twice(*arguments):
         valid = play(*arguments)
-        if arguments[2].last_step:
+        if arguments[2].record.last_step:
             signal.raise_signal(signal.SIGINT)
             signal.raise_signal(signal.SIGINT)
         return valid

@@ -10,7 +10,8 @@ import numpy as np
 from market_abm.adversary.worst_case.objectives import State
 from market_abm.errors import InputError, quoted
 from market_abm.rules import JointRule
-from market_abm.rules.lookahead import Dynamics, Fork, Memory
+from market_abm.rules.dynamics import Dynamics
+from market_abm.rules.lookahead import Fork, Memory
 from market_abm.rules.moves import hashable
 from market_abm.rules.ties import RANDOM, SPLIT, StockRule, is_built_in
 from market_abm.settings import Settings, starts

@@ -1,0 +1,42 @@
+"""Ways in which a user's code has made a model more than its market and settings, so that they would not replay it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from market_abm.agents import Auctioneer, Buyer
+
+_BUYER_METHODS, _AUCTIONEER_METHODS = (
+    frozenset(name for name, member in vars(kind).items() if callable(member)) for kind in (Buyer, Auctioneer)
+)
+REPORTERS = {"round": "round", "prices": "prices", "error": "error"}
+
+
+def changes_by_hand(model: Any) -> Iterator[str]:
+    """A clause for each way in which a `MarketModel` differs, right now, from what its settings describe."""
+    settings, buyers, auctioneer = model.settings, model.buyers, model.auctioneer
+    if not type(model).__module__.startswith("market_abm.") or model.has_own_schedule():
+        yield "the model has behaviour of its own"
+    elif type(auctioneer) is not Auctioneer or not _AUCTIONEER_METHODS.isdisjoint(vars(auctioneer)):
+        yield "the auctioneer has behaviour of its own"
+    elif len(buyers) != model.market.n_buyers:
+        yield "buyers were added or dropped by hand"
+    elif set(map(type, buyers)) != {Buyer} or not all(map(_BUYER_METHODS.isdisjoint, map(vars, buyers))):
+        yield "a buyer has behaviour of its own"
+    _, budgets, supplies = model.market.quantities(settings.exact)
+    if [buyer.budget for buyer in buyers] != budgets.tolist() or (auctioneer.supplies != supplies).any():
+        yield "a budget or a supply was changed by hand"
+    if auctioneer.price_rule != settings.price_rule or model.tolerance != settings.tolerance:
+        yield "the step size, price rule or tolerance was changed by hand"
+    if tuple([buyer.tie_rule for buyer in buyers]) != settings.tie_rules:
+        yield "a tie rule was changed by hand"
+
+
+def has_own_reporters(collector: Any) -> bool:
+    """Whether a Mesa data collector reports anything but the model's own columns."""
+    return bool(
+        getattr(collector, "model_reporters", None) != REPORTERS
+        or collector.agent_reporters
+        or collector.agenttype_reporters
+    )

@@ -1,0 +1,47 @@
+"""Linear utility, u(x) = sum of v_j x_j: goods are perfect substitutes."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from market_abm.preferences.base import Preferences
+
+
+def bang_per_buck(value: Any, price: Any) -> Any:
+    """Utility for one unit of money: v_ij / p_j."""
+    return value / price
+
+
+def cutoff(best: Any, tolerance: Any) -> Any:
+    """The least bang-per-buck that still counts as the best."""
+    return (1 - tolerance) * best
+
+
+class Linear(Preferences):
+    """Buys only what has the maximum bang-per-buck (MBB), and is indifferent among all options that have it."""
+
+    name = "linear"
+    motive = "spends everything on the goods that give the most value per unit of money"
+
+    @cached_property
+    def options(self) -> np.ndarray:
+        """All that the buyer could put money on."""
+        return self.goods
+
+    def rates(self, prices: np.ndarray) -> np.ndarray:
+        """The bang-per-buck of each of `options`."""
+        return bang_per_buck(self.values, prices if len(self.goods) == self.keep else prices[self.goods])
+
+    def utility(self, bundle: np.ndarray) -> Any:
+        return self.values @ bundle
+
+    def best_options(self, prices: np.ndarray, tolerance: Any) -> tuple[int, ...]:
+        rates = self.rates(prices)
+        return tuple(self.options[rates >= cutoff(rates.item(rates.argmax()), tolerance)].tolist())
+
+    def waste(self, prices: np.ndarray, bundle: np.ndarray, kept: Any) -> Any:
+        money = bundle @ prices[self.goods] + kept
+        return money - (self.utility(bundle) + self.keep_rate * kept) / self.rates(prices).max()

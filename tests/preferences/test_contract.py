@@ -1,0 +1,54 @@
+"""What every utility must do. A new one joins by being defined."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from market_abm import Market, MarketModel
+from market_abm.preferences import KINDS
+
+CASES = [(name, seed) for name in KINDS for seed in range(8)]
+
+
+def shopping(name, seed):
+    """One buyer who has answered random prices."""
+    rng = np.random.default_rng(seed)
+    goods = rng.integers(2, 6)
+    values = rng.uniform(0.3, 3, goods) * np.append(rng.random(goods - 2) < 0.7, [1, 1])
+    market = Market([values, np.ones(goods)], rng.uniform(0.5, 5, 2), utility=name)
+    prices = rng.uniform(0.5, 4, goods)
+    model = MarketModel(market, 1e-6, initial_prices=prices)
+    model.step()
+    return model.buyers[0], prices
+
+
+@pytest.mark.parametrize(("name", "seed"), CASES)
+def test_demand_is_affordable_and_no_search_finds_better(name, seed):
+    buyer, prices = shopping(name, seed)
+    wants, cost = buyer.preferences, prices[buyer.preferences.goods]
+    assert buyer.demand @ prices + buyer.leftover == pytest.approx(buyer.budget)
+    assert buyer.demand[wants.goods] @ cost == pytest.approx(buyer.demand @ prices)
+
+    def loss(weights):
+        money = buyer.budget * weights**2 / (weights @ weights)
+        return -wants.payoff(money[:-1] / cost, money[:-1].sum())
+
+    starts = np.random.default_rng(seed).uniform(0.2, 1, (3, len(cost) + 1))
+    best = -min(minimize(loss, start, method="Nelder-Mead", tol=1e-9).fun for start in starts)
+    assert best <= buyer.utility + 1e-9
+    assert best == pytest.approx(buyer.utility, rel=2e-2, abs=1e-6)
+
+
+@pytest.mark.parametrize(("name", "seed"), CASES)
+def test_the_optimality_check_passes_demand_and_fails_another_bundle(name, seed):
+    buyer, prices = shopping(name, seed)
+    wants = buyer.preferences
+    assert wants.waste(prices, buyer.demand[wants.goods], buyer.leftover) == pytest.approx(0, abs=1e-12)
+    other = buyer.budget * np.random.default_rng(seed).dirichlet(np.ones(len(wants.goods))) / prices[wants.goods]
+    assert wants.waste(prices, other, 0) > 1e-6
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_a_utility_says_how_it_shops(name):
+    assert KINDS[name].motive[0].islower()
+    assert sum(other.motive == KINDS[name].motive for other in KINDS.values()) == 1
