@@ -31,7 +31,7 @@ _HEADINGS = {
     "voornaam fornavn fornamn imie",
     "last": "lastname last surname familyname studentlastname lname nachname familienname nomdefamille apellido "
     "apellidos sobrenome cognome achternaam efternavn etternavn efternamn nazwisko фамилия",
-    "id": "studentid studentnumber studentno idnumber sisuserid orgdefinedid matrikelnummer sid id userid netid "
+    "id": "studentid studentnumber studentno idnumber sisuserid orgdefinedid matrikelnummer id userid netid "
     "username sisloginid loginid login emailaddress email",
 }
 # Canvas, Google Classroom and spreadsheets put these among the students.
@@ -103,6 +103,9 @@ def _heading_row(rows: Sequence[Row], reading: Reading) -> int | None:
     known = {word for words in _HEADINGS.values() for word in words.split()}
     known |= {_bare(column) for column in reading.options.columns or () if not str(column).isdecimal()}
     for top, (_, cells) in enumerate(rows[:_MOST_ROWS_ABOVE]):
+        # Under a full row, a single known word is more likely a student, such as "James,Last".
+        if top and 1 < len(cells) == sum(map(bool, rows[top - 1][1])) and len(known & {*map(_bare, cells)}) < 2:
+            continue
         for column, cell in enumerate(cells):
             below = [_cell(other, column) for _, other in rows[top + 1 :]]
             is_role = 2 * below.count(cell) > len(below)  # as in "Ann Lee,Student"

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import itertools
 import re
+import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from market_abm.errors import InputError
+from market_abm.storage.folders import portable_name
 
 MOST_STUDENTS = 2_000
 _MOST_BYTES = 80  # of a file's name, which leaves room for its folders within the 260 characters of a Windows path
-_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,15 @@ def _check_size(count: int) -> None:
 
 def _safe(name: str) -> str:
     """The letters and digits of a name, in any script, with the spaces, hyphens and single dots between them."""
-    words = re.sub(r"[^\w.-]+|\.{2,}", " ", re.sub("['’]", "", name))
-    stem = " ".join(words.split()).strip(" .-").encode()[:_MOST_BYTES].decode(errors="ignore").rstrip(" .-")
-    return f"_{stem}" if _RESERVED.match(_folded(stem)) else stem or "student"
+    encoding = sys.getfilesystemencoding()
+    writable = re.sub("['’\ufe0f]", "", name).encode(encoding, errors="ignore").decode(encoding)
+    # Marks (M) count as letters, because many scripts write their vowels with them.
+    words = "".join(c if unicodedata.category(c)[0] in "LMN" or c in "._-" else " " for c in writable)
+    stem = re.sub(r"(?: |\.{2,})+", " ", words).strip(" .-")
+    stem = stem.encode()[:_MOST_BYTES].decode(errors="ignore").rstrip(" .-") or "student"
+    head = stem.partition(".")[0].rstrip()
+    is_reserved = head.isalnum() and portable_name(head) != head  # such as CON, on Windows
+    return f"_{stem}" if is_reserved else stem
 
 
 def _folded(file_name: str) -> str:

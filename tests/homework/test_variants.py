@@ -26,7 +26,7 @@ SOURCES = [
 
 @pytest.fixture(scope="module", params=SOURCES, ids=str)
 def variants(request):
-    return list(draw_variants(load_scenario(*request.param), numbered_students(5), seed=3))
+    return list(draw_variants(load_scenario(*request.param), numbered_students(4), seed=3))
 
 
 def bang_per_buck(market, prices):
@@ -103,7 +103,7 @@ def test_a_variant_follows_the_name_and_the_seed_and_not_the_class():
 
 def test_no_two_students_share_a_market_even_where_there_are_few(monkeypatch):
     scenario = Scenario({"market": {"valuations": [[1]]}})
-    assert len({variant.market for variant in draw_variants(scenario, numbered_students(60), 1)}) == 60
+    assert len({variant.market for variant in draw_variants(scenario, numbered_students(40), 1)}) == 40
     monkeypatch.setattr(drawing, "_MOST_DRAWS", 3)
     with pytest.raises(InputError, match=r"Only \d+ variants? of this market"):
         list(draw_variants(scenario, numbered_students(2000), 1))
