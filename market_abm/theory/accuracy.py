@@ -19,11 +19,13 @@ from market_abm.market import Market
 from market_abm.numeric import Number, amount, whole
 from market_abm.rules.demand import best_rates
 from market_abm.theory.bounds import excess_demand_bound, growth_modulus, price_upper_bounds, step_limit, total_budget
+from market_abm.theory.scope import for_linear_fisher
 
 _MOST_STEPS = 10**100
 _ROUNDING = 1e-9
 
 
+@for_linear_fisher
 def corollary_step_size(market: Market, epsilon: Number) -> float:
     """min(min_j p~_j / (4m), 2 eps min_j p*_j / (9 B^2 G^2)), which brings the squared error to eps (Corollary 1)."""
     eps, spread = float(amount(epsilon, "epsilon")), 3 * total_budget(market) * _half_limit_excess(market)
@@ -31,6 +33,7 @@ def corollary_step_size(market: Market, epsilon: Number) -> float:
     return min(step_limit(market) / 2, 2 * eps * cheapest / spread**2)
 
 
+@for_linear_fisher
 def corollary_iterations(market: Market, epsilon: Number) -> int:
     """How many steps of `corollary_step_size` bring the squared error to eps, from prices above p~ that sum to B.
 
@@ -45,6 +48,7 @@ def corollary_iterations(market: Market, epsilon: Number) -> int:
     return math.ceil(too_dear / eta) + math.ceil(distance / (2 * eta * growth_modulus(market, eta)))
 
 
+@for_linear_fisher
 def last_iterate_gap_bound(market: Market, steps: int, step_size: Number | None = None) -> float:
     """A bound on phi(p^T) - phi(p*) after T steps, from prices above p~ that sum to B.
 
@@ -65,6 +69,7 @@ def last_iterate_gap_bound(market: Market, steps: int, step_size: Number | None 
     return _gap_bound(excess, radius, steps, eta)
 
 
+@for_linear_fisher
 def last_iterate_steps(market: Market, epsilon: Number) -> int:
     """A number of steps T, each of size 1 / sqrt(T), that makes `last_iterate_gap_bound` at most eps.
 
@@ -103,6 +108,7 @@ class ApproximateEquilibrium(NamedTuple):
     allocation: Any
 
 
+@for_linear_fisher
 def approximate_equilibrium(market: Market, prices: Any) -> ApproximateEquilibrium:
     """epsilon = |p - p*| / min_j p*_j, and the equilibrium allocation cut by that share wherever p_j > p*_j.
 
@@ -114,7 +120,7 @@ def approximate_equilibrium(market: Market, prices: Any) -> ApproximateEquilibri
         raise InputError(f"These prices give epsilon = {epsilon:.3g}, and it must be under 1. Use closer prices.")
     cut = sparse.diags_array(np.where(prices > equilibrium.prices, 1 - epsilon, 1.0))
     found = ApproximateEquilibrium(epsilon, prices, equilibrium.allocation @ cut)
-    if market.utility == "quasi-linear":
+    if market.quasi_linear:
         _check_gains(market, found)
     return found
 

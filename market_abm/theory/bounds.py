@@ -20,8 +20,10 @@ from market_abm.market import Market
 from market_abm.numeric import Number, amount, round_down
 from market_abm.preferences.linear import bang_per_buck
 from market_abm.rules.demand import best_rates
+from market_abm.theory.scope import for_linear_fisher
 
 
+@for_linear_fisher
 def reference_prices(market: Market, exact: bool = False) -> np.ndarray:
     """p~_j = B_min / (4m) * max_i v_ij / |v_i|_inf (Lemma 1).
 
@@ -45,6 +47,7 @@ def reference_prices(market: Market, exact: bool = False) -> np.ndarray:
     return market._memo[key].copy()
 
 
+@for_linear_fisher
 def step_limit(market: Market, exact: bool = False) -> Any:
     """min_j p~_j / (2m). The results hold for step sizes strictly below it."""
     per_unit = reference_prices(market, exact) / market.quantities(exact).supplies
@@ -52,6 +55,7 @@ def step_limit(market: Market, exact: bool = False) -> Any:
     return limit if exact else float(limit)
 
 
+@for_linear_fisher
 def safe_step_size(market: Market, initial_prices: Any = None) -> Fraction:
     """A round step size, at most half the limit, at which plain additive prices provably stay positive.
 
@@ -64,6 +68,7 @@ def safe_step_size(market: Market, initial_prices: Any = None) -> Fraction:
     return round_down(scale * step_limit(market) / 2)
 
 
+@for_linear_fisher
 def price_lower_bounds(market: Market, step_size: Number, exact: bool = False) -> np.ndarray:
     """p~_j - 2m eta (Lemma 1, i)."""
     eta = amount(step_size, "step_size")
@@ -71,11 +76,13 @@ def price_lower_bounds(market: Market, step_size: Number, exact: bool = False) -
     return (reference_prices(market, exact) - fall) * market.active_goods.astype(int)
 
 
+@for_linear_fisher
 def excess_demand_bound(market: Market, step_size: Number) -> float:
     """G = B / (min_j p~_j - 2m eta) + m bounds |z| (Lemma 1, ii)."""
     return total_budget(market) / float(_positive_lower_bounds(market, step_size).min()) + traded_goods(market)
 
 
+@for_linear_fisher
 def price_upper_bounds(market: Market, step_size: Number) -> np.ndarray:
     """B + eta B / (p~_j - 2m eta) (Lemma 1, iii). In a quasi-linear market the first B is at most max_i v_ij.
 
@@ -90,12 +97,14 @@ def price_upper_bounds(market: Market, step_size: Number) -> np.ndarray:
     return bounds + np.minimum(top.toarray().ravel() if market.is_sparse else top, budget)
 
 
+@for_linear_fisher
 def dual_objective(market: Market, prices: Any) -> float:
     """phi(p) = sum_j s_j p_j + sum_i B_i log(buyer i's maximum bang-per-buck). Equilibrium prices minimise it."""
     prices = positive_prices(market, prices)
     return float(market.supplies @ prices + market.budgets @ np.log(best_rates(market, prices)))
 
 
+@for_linear_fisher
 def dual_objectives(market: Market, prices: np.ndarray) -> np.ndarray:
     """`dual_objective` at every row of `prices`, for the contours of a market of few goods."""
     heights = prices @ market.supplies
@@ -108,6 +117,7 @@ def dual_objectives(market: Market, prices: np.ndarray) -> np.ndarray:
     return heights
 
 
+@for_linear_fisher
 def growth_modulus(market: Market, step_size: Number) -> float:
     """alpha = min_j p*_j / (2 upper_j^2), with phi(p) - phi(p*) >= alpha |p - p*|^2 below the upper bounds."""
     active = market.active_goods
@@ -132,6 +142,7 @@ class Envelope:
         return self.radius < self.initial_error
 
 
+@for_linear_fisher
 def convergence_envelope(market: Market, step_size: Number, initial_prices: Any) -> Envelope:
     """The bound of Theorems 1 and 2. It is proven for initial prices between p~ and `price_upper_bounds`."""
     eta, alpha = float(amount(step_size, "step_size")), growth_modulus(market, step_size)

@@ -12,6 +12,7 @@ from market_abm.errors import quoted
 from market_abm.market import Market
 from market_abm.numeric import Number, amount
 from market_abm.theory import bounds
+from market_abm.theory.scope import for_linear_fisher
 
 OURS = "ours, not peer-reviewed"
 _ROUNDING = 1e-12
@@ -22,6 +23,7 @@ def our_fall_bound(goods: int) -> Fraction:
     return Fraction(31 * goods, 30)
 
 
+@for_linear_fisher
 def our_price_lower_bounds(market: Market, step_size: Number) -> np.ndarray:
     """p~_j - 31m eta / 30, under the hypotheses of Lemma 1. This bound is ours, and has not been peer-reviewed."""
     bounds.check_step_and_supplies(market, step_size)

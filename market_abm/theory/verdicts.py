@@ -18,10 +18,13 @@ from market_abm.theory import bounds
 from market_abm.theory.bounds import Envelope
 from market_abm.theory.falls import OURS, PriceFall, deepest_price_fall, our_price_lower_bounds
 from market_abm.theory.observed import Observed
+from market_abm.theory.scope import why_uncovered
 
 _ROUNDING = 1e-12
 _TRUE_TIES = 1e-9
 _START_BELOW = "start below the upper bound"
+_IN_SCOPE = "a market and rule that the paper treats"
+_BOUNDS = ("price lower bound", "excess demand bound", "price upper bound", "convergence envelope")
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,8 @@ class Verdicts:
     """What the paper's theory says about a run, and what the run did.
 
     Attributes:
-        bounds: The paper's four bounds.
+        bounds: The paper's four bounds. For a market or rule that it does not treat, none has a value.
+        step_limit: NaN for a market that the paper does not treat.
         our_lower_bound: Our sharper lower bound on prices, which has not been peer-reviewed, where it has a value.
         fall: The deepest fall of a price below its reference price, if the rule is additive and any price fell there.
     """
@@ -84,7 +88,9 @@ class Verdicts:
             return f"The {ours.name} failed although the hypotheses hold, so our proof is wrong: please report it."
         if not self.applies or self.envelope is None:
             reasons = "; ".join(hypothesis.detail for hypothesis in self.hypotheses if not hypothesis.holds)
-            return f"The theorem does not cover this run: {reasons}."
+            in_scope = all(hypothesis.name != _IN_SCOPE for hypothesis in self.hypotheses)
+            subject = "The theorem" if in_scope else "The paper's theory"
+            return f"{subject} does not cover this run: {reasons}."
         promise = f"The theorem applies and every bound held. It promises a squared error of {self.envelope.radius:.2g}"
         if self.envelope.informative:
             return f"{promise} in the long run."
@@ -95,7 +101,7 @@ class Verdicts:
         return {
             "applies": self.applies,
             "verdict": self.headline,
-            "step_limit": self.step_limit,
+            "step_limit": None if math.isnan(self.step_limit) else self.step_limit,
             "hypotheses": [asdict(hypothesis) for hypothesis in self.hypotheses],
             "bounds": [asdict(bound) for bound in self.bounds],
             "our_lower_bound": asdict(self.our_lower_bound) if self.our_lower_bound else None,
@@ -111,7 +117,7 @@ class Verdicts:
 
 def envelope_if_defined(market: Market, rule: PriceRule, start: np.ndarray) -> Envelope | None:
     """The envelope, wherever its formula has a value, whether or not the other hypotheses hold."""
-    if rule.rule != "additive" or not bounds.has_unit_supplies(market):
+    if why_uncovered(market, rule) or rule.rule != "additive" or not bounds.has_unit_supplies(market):
         return None
     positive = bounds.price_lower_bounds(market, rule.step_size)[market.active_goods].min() > 0
     return bounds.convergence_envelope(market, rule.step_size, start) if positive else None
@@ -177,29 +183,33 @@ def judge(
     observed: Observed,
 ) -> Verdicts:
     """The verdicts on a recorded run."""
+    checked = tuple(Bound(name, False, None, "has no value for this run") for name in _BOUNDS)
+    limit = bounds.step_limit(market) if market.is_linear_fisher else math.nan
+    if reason := why_uncovered(market, rule):
+        return Verdicts((Hypothesis(_IN_SCOPE, False, reason),), checked, limit, None, observed, None)
     assumed = tuple(_hypotheses(market, rule, start, tolerance, departures))
     lemma = all(hypothesis.holds for hypothesis in assumed if hypothesis.name != _START_BELOW)
     envelope = envelope_if_defined(market, rule, start)
     theorem = lemma and envelope is not None and all(hypothesis.holds for hypothesis in assumed)
-    names = ("price lower bound", "excess demand bound", "price upper bound", "convergence envelope")
-    checked = [Bound(name, False, None, "has no value for this run") for name in names]
     lowest, ours = record.low.min(axis=0), None
     if envelope:
         lower, upper = (f(market, rule.step_size) for f in (bounds.price_lower_bounds, bounds.price_upper_bounds))
         excess, most = math.sqrt(record.largest_excess), bounds.excess_demand_bound(market, rule.step_size)
         ratio = record.envelope_ratio
-        checked = [
-            _price_bound(names[0], lemma, market, lower, lowest, -1),
-            Bound(names[1], lemma, excess <= most, f"|z| reached {excess:.3g} against {most:.3g}", most, excess),
-            _price_bound(names[2], theorem, market, upper, record.high.max(axis=0), 1),
-            Bound(names[3], theorem, ratio <= 1 + _ROUNDING, f"the error reached {_times(ratio)} the bound", 1, ratio),
-        ]
+        checked = (
+            _price_bound(_BOUNDS[0], lemma, market, lower, lowest, -1),
+            Bound(_BOUNDS[1], lemma, excess <= most, f"|z| reached {excess:.3g} against {most:.3g}", most, excess),
+            _price_bound(_BOUNDS[2], theorem, market, upper, record.high.max(axis=0), 1),
+            Bound(
+                _BOUNDS[3], theorem, ratio <= 1 + _ROUNDING, f"the error reached {_times(ratio)} the bound", 1, ratio
+            ),
+        )
         sharper = our_price_lower_bounds(market, rule.step_size)
         ours = _price_bound(f"sharper price lower bound ({OURS})", lemma, market, sharper, lowest, -1)
     # Under the other rules eta is a share of the price, and no unit of money.
     fall = deepest_price_fall(market, rule.step_size, start, lowest, lemma) if rule.rule == "additive" else None
     period = 2 if _is_cycling_example(market, rule, start, assumed) else None
-    return Verdicts(assumed, tuple(checked), bounds.step_limit(market), envelope, observed, period, ours, fall)
+    return Verdicts(assumed, checked, limit, envelope, observed, period, ours, fall)
 
 
 def _price_bound(name: str, proven: bool, market: Market, bound: np.ndarray, reached: np.ndarray, sign: int) -> Bound:

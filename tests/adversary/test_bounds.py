@@ -23,8 +23,7 @@ def covered(draw):
     reference = theory.reference_prices(market, exact=True)
     if draw(st.booleans()):
         return market, eta, reference
-    capped = market.utility == "quasi-linear"
-    tops = np.minimum(np.max(values, axis=0), sum(budgets)).tolist() if capped else [sum(budgets)] * m
+    tops = np.minimum(np.max(values, axis=0), sum(budgets)).tolist() if market.quasi_linear else [sum(budgets)] * m
     return market, eta, np.array([draw(st.sampled_from([low, top])) for low, top in zip(reference, tops, strict=True)])
 
 
