@@ -11,6 +11,7 @@ import typer
 
 from market_abm.cli import console
 from market_abm.cli.console import AsJson, Assignments, NoPlots, Out, Printer, Source
+from market_abm.cli.plugins import Plugins
 from market_abm.errors import counted
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ _SHOWN = ("status", "final_error", "rate", "floor")
 def sweep(
     source: Source,
     assignments: Assignments = None,
+    plugins: Plugins = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     out: Out = None,

@@ -38,6 +38,7 @@ from market_abm.engine.lanes import (
     total,
     where,
 )
+from market_abm.engine.recording import close_band, copy, count_up_to, mark
 from market_abm.engine.shortlist import exact_options, helper, inlined, pick_clear_winners, rebuild, rebuild_pays
 from market_abm.jit import compiled
 from market_abm.preferences import linear
@@ -69,8 +70,8 @@ def advance(
     rows: Rows, buyers: Buyers, goods: Goods, policy: Policy, lists: Shortlists, out: Output, first: int, most: int
 ) -> tuple[int, float, bool]:
     """Play up to `most` rounds from step `first`. Returns how many, the largest |z|^2, and whether prices are valid."""
-    row = _count_up_to(out.row_steps, first)
-    band = _count_up_to(out.band_steps, first + 1) - 1
+    row = count_up_to(out.row_steps, first)
+    band = count_up_to(out.band_steps, first + 1) - 1
     done, work, largest_excess, valid = 0, 0.0, 0.0, True
     while done < most and work < _WORK_PER_CALL and valid:
         step = first + done
@@ -84,21 +85,21 @@ def advance(
             lists.ledger[REBUILD_WORK] = 0
 
         if band + 1 < len(out.band_steps) and out.band_steps[band + 1] == step + 1:
-            _close_band(goods, out, band)
+            close_band(goods, out, band)
             band += 1
         error, excess, lowest, highest = _adjust(goods, policy, lists, _step_size(rows, buyers, goods, policy, step))
         out.errors[done] = error
         largest_excess = max(largest_excess, excess)
         if row < len(out.row_steps) and out.row_steps[row] == step + 1:
-            _copy(goods.prices, out.rows[row])
+            copy(goods.prices, out.rows[row])
             row += 1
         if lowest < out.extremes[0]:
-            _mark(goods, out, 0, lowest, step + 1)
+            mark(goods, out, 0, lowest, step + 1)
         if highest > out.extremes[1]:
-            _mark(goods, out, 1, highest, step + 1)
+            mark(goods, out, 1, highest, step + 1)
         valid = lowest > 0 and highest < np.inf and error == error
         done += 1
-    _close_band(goods, out, band)
+    close_band(goods, out, band)
     _find_winners(rows, buyers, goods, lists, _trusted(out) and lists.ledger[WORK_SINCE] > 0)  # for the agents
     return done, largest_excess, valid
 
@@ -228,35 +229,3 @@ def _adjust(goods: Goods, policy: Policy, lists: Shortlists, step_size: float) -
         lowest, highest = np.minimum(where(traded, price, np.inf), lowest), np.maximum(price, highest)
     lists.ledger[DRIFT] = largest(drift)
     return total(errors), total(excesses), smallest(lowest), largest(highest)
-
-
-@helper
-def _close_band(goods: Goods, out: Output, band: int) -> None:
-    low, high = out.low[band], out.high[band]
-    for good in range(len(low)):
-        low[good], high[good] = min(low[good], goods.low[good]), max(high[good], goods.high[good])
-    for at in range(0, len(goods.low), LANES):
-        store(goods.low, at, np.inf)
-        store(goods.high, at, -np.inf)
-
-
-@inlined
-def _mark(goods: Goods, out: Output, side: int, price: float, step: int) -> None:
-    out.extremes[side], out.marked_steps[side] = price, step
-    _copy(goods.prices, out.marked_rows[side])
-
-
-@helper
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for good in range(len(target)):
-        target[good] = source[good]
-
-
-@helper
-def _count_up_to(steps: np.ndarray, step: int) -> int:
-    """How many of the sorted `steps` are at most `step`."""
-    low, high = 0, len(steps)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if steps[middle] <= step else (low, middle)
-    return low

@@ -9,6 +9,9 @@ import json
 from pathlib import Path
 from typing import Any
 
+from market_abm.errors import spelling
+from market_abm.preferences.base import KINDS
+from market_abm.rules import plugins
 from market_abm.scenario.paths import is_path_key
 from market_abm.storage import folders
 from market_abm.sweeps.grid import Grid
@@ -38,6 +41,10 @@ def fingerprint(grid: Grid) -> str:
     document = {key: value for key, value in grid.base.document.items() if key not in ("title", "description")}
     swept = [(axis.name, axis.cases, axis.case_names) for axis in grid.axes]
     rules = {name: _source(rule) for name, rule in users_rules(grid).items()}
+    named = spelling(repr([document, swept]))
+    for name, kind in KINDS.items():
+        if (digest := plugins.digest_of(kind)) and spelling(repr(name)) in named:
+            rules[f"utility {name}"] = digest
     facts = [__version__, document, swept, grid.replications, grid.match_step_sizes, rules]
     return hashlib.sha256(json.dumps(contents("", facts), sort_keys=True, default=str).encode()).hexdigest()
 
@@ -52,6 +59,6 @@ def _file_digest(path: str) -> str:
 
 def _source(rule: Any) -> str:
     try:
-        return inspect.getsource(rule)
+        return plugins.digest_of(rule) or inspect.getsource(rule)
     except (OSError, TypeError):
         return rule.__qualname__

@@ -9,6 +9,8 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import cloudpickle
+
 from market_abm.equilibrium import Equilibrium, equilibrium_of
 from market_abm.equilibrium.solver import remember
 from market_abm.errors import InputError, spelling
@@ -33,7 +35,7 @@ class Solved:
 
     @functools.cached_property
     def _pickled(self) -> bytes:
-        return pickle.dumps(self.equilibrium)
+        return cloudpickle.dumps(self.equilibrium)  # the market's utility may come from a plugin
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self._pickled,)

@@ -13,6 +13,7 @@ from market_abm.errors import InputError
 from market_abm.market import Event, Market
 from market_abm.model import MarketModel
 from market_abm.numeric import Number, amount
+from market_abm.rules import plugins
 from market_abm.rules.ties import tie_rule
 from market_abm.run import Run
 from market_abm.scenario.scenario import Scenario
@@ -42,7 +43,7 @@ def play(job: Job) -> Outcome:
     try:
         return measure(job.run, _run(job), min(max(_CURVE_POINTS_IN_ALL // job.grid_size, 32), 500))
     except Exception as error:
-        return failure(job.run, error)
+        return failure(job.run, plugins.located(error) or error)
 
 
 def _free_earlier_runs() -> None:

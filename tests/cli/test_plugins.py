@@ -1,0 +1,106 @@
+"""--plugin gives a user's rules to a command, and to the processes that work for it."""
+
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+import cloudpickle
+import pytest
+
+from market_abm import load_scenario
+from market_abm.preferences.base import KINDS
+from market_abm.rules import plugins, ties
+from market_abm.sweeps.grid import load_grid
+from market_abm.sweeps.jobs import jobs_of
+from market_abm.sweeps.worker import pack
+
+GRID = """
+steps = 5
+[market]
+valuations = [[1, 1, 1]]
+[auctioneer]
+step_size = 0.01
+[ties]
+tolerance = 0.5
+[sweep]
+"ties.rule" = ["mine", "first", "last"]
+"""
+RULE = """from market_abm import tie_rule
+PLACE = -1
+
+@tie_rule("mine")
+def mine(tie):
+    return tie.options[PLACE]
+"""
+
+
+@pytest.fixture(autouse=True)
+def forgetting_rules(monkeypatch, tmp_path):
+    monkeypatch.setattr(ties, "_REGISTRY", dict(ties._REGISTRY))
+    monkeypatch.chdir(tmp_path)
+    Path("grid.toml").write_text(GRID)
+
+
+def sweep_with(cli, text, *more):
+    Path("mine.py").write_text(text)
+    return cli("sweep", "grid.toml", "--plugin", "mine.py", "--workers", 1, "--no-plots", "--out", "out", *more)
+
+
+def rows():
+    return {
+        row["ties.rule"]: row for row in csv.DictReader(Path("out/results.csv").read_text("utf-8-sig").splitlines())
+    }
+
+
+def test_a_sweep_plays_the_rule_and_does_not_resume_after_the_file_has_changed(cli):
+    assert sweep_with(cli, RULE).code == 0
+    assert rows()["mine"]["final_error"] == rows()["last"]["final_error"]
+    assert "Resuming" in sweep_with(cli, RULE).err
+    assert "Resuming" not in sweep_with(cli, RULE.replace("-1", "0")).err
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x = 1\ndef broken(:\n", "mine.py, line 2: SyntaxError"),
+        ("x = 1\n\nimport no_such_module\n", "mine.py, line 3: ModuleNotFoundError"),
+        ("import sys\nsys.exit(0)\n", "mine.py, line 2: SystemExit"),
+        (RULE.replace('"mine"', '"first"'), 'mine.py, line 4: The tie rule "first" is built in'),
+        ("\0", "mine.py"),
+    ],
+)
+def test_a_fault_in_the_file_names_its_line(cli, text, message):
+    answer = sweep_with(cli, text)
+    assert answer.code == 2
+    assert message in answer.err
+
+
+def test_a_missing_file_is_named(cli):
+    assert 'cannot read "absent.py"' in cli("sweep", "grid.toml", "--plugin", "absent.py").err
+
+
+def test_a_rule_that_fails_in_a_run_names_its_line(cli):
+    sweep_with(cli, RULE.replace("-1", "7"))
+    assert rows()["mine"]["message"] == "mine.py, line 6: IndexError: tuple index out of range."
+
+
+def test_rules_and_utilities_reach_a_process_that_has_no_file(monkeypatch):
+    monkeypatch.setitem(KINDS, "plain", None)
+    Path("beside_mine.py").write_text("def place():\n    return -1\n")
+    utility = 'from market_abm.preferences.linear import Linear\nclass Plain(Linear):\n    name = "plain"\n'
+    Path("mine.py").write_text("import beside_mine\n" + RULE.replace("[PLACE]", "[beside_mine.place()]") + utility)
+    plugins.load(Path("mine.py"))
+    market = load_scenario("textbook").market.replace(utility="plain")
+    Path("sent").write_bytes(cloudpickle.dumps((market, pack(list(jobs_of(load_grid("grid.toml", {}), ()))[:1]))))
+    for name in ("mine.py", "beside_mine.py"):
+        Path(name).unlink()
+    worker = """
+import pickle
+from market_abm.sweeps.worker import play_packed
+market, jobs = pickle.load(open("sent", "rb"))
+print(type(market.preferences(0)).__name__, play_packed(jobs)[0][0])
+"""
+    printed = subprocess.run([sys.executable, "-c", worker], capture_output=True, text=True, check=True).stdout
+    assert printed.startswith("Plain")
+    assert "completed" in printed
