@@ -1,4 +1,4 @@
-"""Matrix Market files, in coordinate and array form.
+"""Matrices in text that begin with their size: Matrix Market files, and plain rows under a line such as "3 4".
 
 SciPy's reader allocates what the size line claims, and reads "1,5" as 1, so the lines are checked here instead.
 """
@@ -9,6 +9,7 @@ import contextlib
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -17,10 +18,11 @@ from market_abm.errors import quoted
 from market_abm.readers.cells import is_whole
 from market_abm.readers.draft import Draft, Entries
 from market_abm.readers.formats.delimited import lines_of
-from market_abm.readers.numbers import finite
+from market_abm.readers.numbers import NumberReader, finite
 from market_abm.readers.reading import Reading
 
 _FLOAT = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_SIZE_LINE = re.compile(r"\s*([0-9]{1,7})[ \t]+([0-9]{1,7})[ \t]*\n\s*\n")
 _KINDS = (("matrix",), ("coordinate", "array"), ("real", "double", "integer", "pattern"), ("general", "symmetric"))
 
 
@@ -64,6 +66,28 @@ def read_matrix_market(text: str, reading: Reading) -> Draft:
         mirror = Entries(columns, rows, values).where(rows != columns)
         entries = Entries(*map(np.concatenate, zip(entries, mirror, strict=True)))
     return Draft.of_matrix("Matrix Market file", entries, n, m)
+
+
+def read_sized_matrix(text: str, reading: Reading) -> Draft | None:
+    """The matrix, if `text` is a size line, that many values and a line of supplies, with empty lines between them."""
+    size = _SIZE_LINE.match(text)
+    if not size or reading.options.skip_rows:
+        return None
+    n, m = int(size[1]), int(size[2])
+    body, *supplies = re.split(r"\n\s*\n", text[size.end() :].strip(), maxsplit=1)
+    lines = [*body.split("\n", n), *supplies]
+    # With two goods, the size line and the supplies may as well be buyers in a file that is spaced out.
+    if len(lines) != n + len(supplies) or (m == 2 and (n == 1 or not supplies)):
+        return None
+    reading.check_size(n, m, n * m)
+    rows = [line.split(maxsplit=m) for line in lines]
+    if any(len(row) != m or not all(map(_FLOAT.fullmatch, row)) for row in rows):
+        return None
+    cells = [cell for row in rows[:n] for cell in row]
+    values = NumberReader(reading, ",").read(cells, lambda k: f"row {k // m + 1} of the matrix, column {k % m + 1}")
+    reading.note("first line taken for the size" + ", and the last for supplies" * len(supplies))
+    draft = Draft.of_matrix("matrix", values.reshape(n, m), n, m)
+    return replace(draft, beside={"supplies": rows[n]} if supplies else {})
 
 
 def _data_lines(text: str, reading: Reading) -> Iterator[tuple[int, list[str]]]:

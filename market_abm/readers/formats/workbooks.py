@@ -1,4 +1,8 @@
-"""Rows of cells from one sheet of an Excel workbook."""
+"""Rows of cells from one sheet of a workbook.
+
+Each format has its own library. calamine reads all three, but it turns a cell such as #DIV/0! into an empty one, and
+ends the process on a stray cell far from the table, so it serves for ods alone, behind a check.
+"""
 
 from __future__ import annotations
 
@@ -6,10 +10,12 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, time
+from functools import partial
 from itertools import islice, repeat
-from typing import Any
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 from market_abm import limits
 from market_abm.errors import InputError, listed, quoted, suggestion
@@ -22,34 +28,129 @@ from market_abm.readers.reading import Reading
 _MOST_ROWS = 2**20  # Excel's own limit
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _STALE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+_NO_RESULT = "\0"  # stands for a formula whose result was not saved
 
 
-def read_xlsx(data: bytes, archive: zipfile.ZipFile, reading: Reading) -> Rows:
+class Sheet(NamedTuple):
+    title: str
+    visible: bool
+    rows: Callable[[], Iterable[list[str]]]
+
+
+def read_workbook(sheets_in: Callable[[bytes, Reading], Iterable[Sheet]], data: bytes, reading: Reading) -> Rows:
     """The table on the chosen sheet, or on the only one that has numbers."""
-    import openpyxl  # slow to import
-
-    def load(results: bool) -> Any:
-        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results, keep_links=False)
-
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not bear on values
-            book = load(results=True)
-            sheet = _chosen_sheet(book, reading)
-            has_formulas = any(_FORMULA.search(archive.read(name)) for name in archive.namelist() if "sheet" in name)
-            formulas = load(results=False)[sheet.title] if has_formulas else None
-            # Libraries that write formulas store 0 as each result, and ask the spreadsheet to work them out.
-            stale = "xl/workbook.xml" in archive.namelist() and bool(_STALE.search(archive.read("xl/workbook.xml")))
-            rows = list(_rows(sheet, formulas, stale, reading))
-    except (InputError, MemoryError):
+            sheet = _chosen_sheet(list(sheets_in(data, reading)), reading)
+            rows = list(_filled_rows(sheet, reading))
+    except (InputError, MemoryError, ImportError):
         raise
-    except Exception:  # openpyxl has no error of its own for a damaged file
-        raise reading.error("the workbook is damaged. Open it in a spreadsheet and save it as xlsx or CSV.") from None
+    except Exception:  # the libraries have no one error for a damaged file
+        cure = "Open it in a spreadsheet and save it as xlsx or CSV, without a password."
+        raise reading.error(f"the workbook is damaged or locked. {cure}") from None
+    for number, cells in (row for row in rows if _NO_RESULT in row[1]):
+        from openpyxl.utils import get_column_letter
+
+        problem = "the formula has no saved result. Open the workbook in a spreadsheet and save it again."
+        raise reading.error(problem, f"cell {get_column_letter(cells.index(_NO_RESULT) + 1)}{number}")
     reading.note(f"sheet {quoted(sheet.title)}")
     return Rows(row for row in rows if row[0] > (reading.options.skip_rows or 0))
 
 
-def _chosen_sheet(book: Any, reading: Reading) -> Any:
-    sheets, wanted = book.worksheets, reading.options.sheet
+def xlsx_sheets(data: bytes, reading: Reading) -> Iterator[Sheet]:
+    import openpyxl  # slow to import
+
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    load = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
+    has_formulas = any(_FORMULA.search(archive.read(name)) for name in archive.namelist() if "sheet" in name)
+    formulas = load(io.BytesIO(data)) if has_formulas else None
+    # Libraries that write formulas store 0 as each result, and ask the spreadsheet to work them out.
+    stale = "xl/workbook.xml" in archive.namelist() and bool(_STALE.search(archive.read("xl/workbook.xml")))
+
+    def cells_of(sheet: Any) -> Iterator[Any]:
+        sheet.reset_dimensions()  # the size that a sheet claims is often wrong, and may be huge
+        return sheet.iter_rows()
+
+    def rows(sheet: Any) -> Iterator[list[str]]:
+        twins = cells_of(formulas[sheet.title]) if formulas else repeat(())
+        for cells, sources in zip(cells_of(sheet), twins, strict=False):
+            row = ["" if cell.value is None else _text(cell.value, cell.number_format) for cell in cells]
+            for k, (cell, source) in enumerate(zip(cells, sources, strict=False)):
+                unworked = (cell.value is None and cell.data_type != "str") or (stale and cell.value == 0)
+                if source.data_type == "f" and unworked:
+                    row[k] = _NO_RESULT
+            yield row
+
+    for sheet in load(io.BytesIO(data), data_only=True).worksheets:
+        yield Sheet(sheet.title, sheet.sheet_state == "visible", partial(rows, sheet))
+
+
+def xls_sheets(data: bytes, reading: Reading) -> Iterator[Sheet]:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), formatting_info=True, ragged_rows=True)
+    special: dict[int, Callable[[Any], Any]] = {
+        xlrd.XL_CELL_DATE: partial(xlrd.xldate_as_datetime, datemode=book.datemode),
+        xlrd.XL_CELL_BOOLEAN: bool,
+        xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
+    }
+
+    def text(cell: Any) -> str:
+        shown_as = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        value = special[cell.ctype](cell.value) if cell.ctype in special else cell.value
+        return _text(value, shown_as and shown_as.format_str)
+
+    def rows(sheet: Any) -> Iterator[list[str]]:
+        return (list(map(text, cells)) for cells in sheet.get_rows())
+
+    return (Sheet(sheet.name, not sheet.visibility, partial(rows, sheet)) for sheet in book.sheets())
+
+
+def ods_sheets(data: bytes, reading: Reading) -> Iterator[Sheet]:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    faults = _ods_faults(zipfile.ZipFile(io.BytesIO(data)), reading)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+
+    def rows(k: int) -> Iterator[list[str]]:
+        for i, cells in enumerate(book.get_sheet_by_index(k).to_python(skip_empty_area=False)):
+            yield [_text(cell) or faults.get((k, i, j), "") for j, cell in enumerate(cells)]
+
+    for k, sheet in enumerate(book.sheets_metadata):
+        yield Sheet(sheet.name, sheet.visible == SheetVisibleEnum.Visible, partial(rows, k))
+
+
+def _ods_faults(archive: zipfile.ZipFile, reading: Reading) -> dict[tuple[int, int, int], str]:
+    """What each formula without a value shows, by sheet, row and column. Stops if the filled cells reach too far."""
+
+    def attributes(element: ElementTree.Element) -> dict[str, str]:
+        return {name.rpartition("}")[2]: value for name, value in element.items()}
+
+    faults = {}
+    sheet = height = width = area = earlier_areas = 0
+    for _, element in ElementTree.iterparse(archive.open("content.xml")):
+        if element.tag.endswith("}table"):
+            sheet, height, width, earlier_areas = sheet + 1, 0, 0, area
+        elif element.tag.endswith("}table-row"):
+            top, right = height, 0
+            height += abs(int(attributes(element).get("number-rows-repeated", 1)))
+            for cell in element:
+                given = attributes(cell)
+                if "formula" in given:
+                    faults[sheet, top, right] = (
+                        "".join(cell.itertext()).strip() if "value-type" in given else _NO_RESULT
+                    )
+                right += abs(int(given.get("number-columns-repeated", 1)))
+                if "formula" in given or any("value" in name for name in given):
+                    width = max(width, right)
+                    area = earlier_areas + height * width
+            _check_extent(0, area, reading)
+            element.clear()
+    return faults
+
+
+def _chosen_sheet(sheets: list[Sheet], reading: Reading) -> Sheet:
+    wanted = reading.options.sheet
     titles = [sheet.title for sheet in sheets]
     if wanted is not None:
         named = [sheet for sheet in sheets if sheet.title.strip().casefold() == str(wanted).strip().casefold()]
@@ -59,7 +160,7 @@ def _chosen_sheet(book: Any, reading: Reading) -> Any:
         if named:
             return named[0]
         raise reading.error(f"there is no sheet {quoted(wanted)}. {suggestion(wanted, titles)}")
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+    visible = [sheet for sheet in sheets if sheet.visible] or sheets
     second = []
     if reading.wanted:
         visible = [sheet for sheet in visible if _purpose(sheet.title) == reading.wanted] or visible
@@ -70,11 +171,14 @@ def _chosen_sheet(book: Any, reading: Reading) -> Any:
         second = [title for title in titles if files.get(_purpose(title))]
         visible = [sheet for sheet in visible if sheet.title not in second] or visible
     if len(visible) > 1:
-        tops = [[cells for _, cells in islice(_rows(sheet, None, False, reading), 100)] for sheet in visible]
-        tables = [k for k, top in enumerate(tops) if any(is_number(cell) for row in top for cell in row)]
+        tops = [[cells for _, cells in islice(_filled_rows(sheet, reading), 100)] for sheet in visible]
+        tables = [
+            k for k, top in enumerate(tops) if any(is_number(cell) or cell == _NO_RESULT for row in top for cell in row)
+        ]
         tables = tables or [k for k, top in enumerate(tops) if top] or [0]
         if len(tables) > 1:
-            cure = f"Choose one, as in {setting('sheet', quoted(visible[tables[0]].title))}."
+            first = titles.index(visible[tables[0]].title) + 1
+            cure = f"Choose one by its name or position, as in {setting('sheet', str(first))} for the first of them."
             if reading.wanted:
                 cure = f"Name the one to use {quoted(reading.wanted)}, or save it as a file of its own."
             elif any(_purpose(visible[k].title) in ("budget", "supply") for k in tables):
@@ -91,41 +195,33 @@ def _purpose(title: str) -> str:
     return "label" if role(title) == "name" else role(title)
 
 
-def _rows(sheet: Any, formulas: Any, stale: bool, reading: Reading) -> Iterator[Row]:
-    for view in (sheet, formulas or sheet):
-        view.reset_dimensions()  # the size that a sheet claims is often wrong, and may be huge
+def _filled_rows(sheet: Sheet, reading: Reading) -> Iterator[Row]:
     count = 0
-    twins = repeat(()) if formulas is None else formulas.iter_rows()
-    for number, (cells, twin) in enumerate(zip(sheet.iter_rows(), twins, strict=False), start=1):
-        count += len(cells)
-        reading.check_cells(count)
-        if number > _MOST_ROWS or count > limits.MAX_SHEET_CELLS:
-            raise reading.error(
-                f"the sheet is past the limit of {_MOST_ROWS:,} rows or {limits.MAX_SHEET_CELLS:,} cells. Delete stray "
-                "cells far from the table, or save it as CSV."
-            )
-        for cell, source in zip(cells, twin, strict=False):
-            unworked = (cell.value is None and cell.data_type != "str") or (stale and cell.value == 0)
-            if source.data_type == "f" and unworked:
-                raise reading.error(
-                    "the formula has no saved result. Open the workbook in a spreadsheet and save it again.",
-                    f"cell {source.coordinate}",
-                )
-        row = ["" if cell.value is None else _text(cell) for cell in cells]
+    for number, row in enumerate(sheet.rows(), start=1):
+        count += len(row)
+        _check_extent(number, count, reading)
         while row and not row[-1]:
             row.pop()
         if row:
             yield number, row
 
 
-def _text(cell: Any) -> str:
-    value = cell.value
+def _check_extent(rows: int, cells: int, reading: Reading) -> None:
+    if rows > _MOST_ROWS or cells > limits.MAX_SHEET_CELLS:
+        raise reading.error(
+            f"the sheet is past the limit of {_MOST_ROWS:,} rows or {limits.MAX_SHEET_CELLS:,} cells. Delete stray "
+            "cells far from the table, or save it as CSV."
+        )
+    reading.check_cells(cells)
+
+
+def _text(value: Any, number_format: str | None = None) -> str:
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, int | float):
         if isinstance(value, float) and not (value.is_integer() and abs(value) < 1e15):
             return Stored(repr(value))
-        zeros = re.fullmatch("0{2,30}", cell.number_format or "")  # an id shown with leading zeros
+        zeros = re.fullmatch("0{2,30}", number_format or "")  # an id shown with leading zeros
         return Stored(str(int(value)).zfill(len(zeros[0]) if zeros else 0))
     if isinstance(value, datetime) and value.time() == time():
         return value.date().isoformat()

@@ -227,6 +227,6 @@ def _filled(cells: list[str]) -> int:
 def _is_prose(row: list[str], *, apart: bool, short: bool) -> bool:
     """Whether `row` is a line of text alone that is set apart from the table or reads as a sentence."""
     text = trimmed(row[0])
-    if not text or any(map(trimmed, row[1:])) or is_number(text):
+    if not text or any(map(trimmed, row[1:])) or all(map(is_number, text.split())):
         return False
     return ": " in text or (apart and (short or " " in text)) or (short and text.count(" ") > 1)
