@@ -10,6 +10,23 @@ class InputError(ValueError):
     """Something the user gave cannot be used. The message says what is wrong, where, and what to do."""
 
 
+class TableNotice(UserWarning):
+    """Reading a table took more than the plain steps: something in it was left out, filled in or converted."""
+
+
+class TableWarning(UserWarning):
+    """A table was read in a way that may give a wrong answer, as when a column of ages became a good."""
+
+
+WARNING = "Warning: "
+"""The start of a notice that its reader should not miss."""
+
+
+def is_warning(notice: str) -> bool:
+    """Whether a notice warns that the answer may be wrong, and so should stand out from the others."""
+    return notice.startswith(WARNING)
+
+
 def quoted(text: object, width: int = 60) -> str:
     """Users' text in quotes, cut short and with control characters spelled out, so that it is safe to print."""
     shown = str(text)

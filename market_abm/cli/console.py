@@ -17,7 +17,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from market_abm.errors import printable
+from market_abm.errors import is_warning, printable
 
 if TYPE_CHECKING:
     from market_abm.scenario.scenario import Scenario
@@ -44,8 +44,9 @@ def _console(stderr: bool) -> Console:
 
 
 def note(message: str) -> None:
-    """A remark on stderr."""
-    _console(stderr=True).print(Text(printable(message), style="dim"), soft_wrap=True)
+    """A remark on stderr. A warning stands out."""
+    style = "bold yellow" if is_warning(message) else "dim"
+    _console(stderr=True).print(Text(printable(message), style=style), soft_wrap=True)
 
 
 def complain(message: str) -> None:

@@ -31,6 +31,7 @@ RATIO = re.compile(r"[+-]?[0-9.]+ ?/ ?[0-9.]+")
 _ANSWERS = frozenset(["yes", "no", "maybe", "true", "false", "inf", "-inf", "infinity", "high", "medium", "low"])
 _SPOILT = re.compile(r"[0-9][0-9.,]* [a-z]{1,4}|[<>~≈] ?[0-9.,]+|[0-9.,]+[?*+]")
 FORMULA_ERROR = re.compile(r"#[A-ZÀ-Ý/0_]+[!?]|#{3,}|Err:[0-9]{3}")
+_SCALE_POINT = re.compile(r"([0-9]{1,3}) ?[-–=:.)(] ?[^\W\d]\D*|\D+ \(([0-9]{1,3})\)")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 _PLAIN = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | str.maketrans(
     "−–’\xa0\u202f\u2009￥", "--'   ¥", _INVISIBLE
@@ -99,6 +100,12 @@ def is_failed_value(cell: str) -> bool:
     """Whether `cell`, though no number, was more likely meant as a value than as a name."""
     spoilt = _SPOILT.fullmatch(cell) or FORMULA_ERROR.fullmatch(cell)
     return cell.lower() in _ANSWERS or cell.lower() in MISSING or spoilt is not None
+
+
+def scale_point(cell: str) -> int | None:
+    """The number in an answer such as "5 - Great" or "Great (5)"."""
+    match = _SCALE_POINT.fullmatch(cell)
+    return int(match[1] or match[2]) if match else None
 
 
 def trimmed(cell: str) -> str:

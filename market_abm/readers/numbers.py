@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import json
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from market_abm import limits
 from market_abm.errors import InputError, quoted
 from market_abm.numeric import OUT_OF_RANGE, to_fraction
-from market_abm.readers.cells import FORMULA_ERROR, MISSING, RATIO, Stored, is_number, spelled, trimmed
+from market_abm.readers.cells import FORMULA_ERROR, MISSING, RATIO, Stored, is_number, scale_point, spelled, trimmed
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
 
@@ -20,6 +21,8 @@ Place = Callable[[int], str]
 """Where the cell at a position in a block lies in the file."""
 
 _UNDERFLOW = re.compile("[1-9]")  # in a cell that `float` reads as 0
+_MOST_WORDS = 100
+_LIKELY_VALUES = dict.fromkeys([*MISSING, "no", "false", "conflict"], 0) | {"yes": 2, "medium": 2, "high": 3}
 
 
 class NumberReader:
@@ -31,16 +34,38 @@ class NumberReader:
         self.words = {trimmed(word).casefold(): _simplest(to_fraction(n)) for word, n in reading.options.words.items()}
         self.currency = ""
 
-    def read(self, cells: list[str], place: Place, hint: Place = lambda _: "") -> np.ndarray:
-        """The numbers in `cells`. `hint` gives a further cure for a cell that is no number."""
+    def read(self, cells: list[str], place: Place, hint: Place | None = None) -> np.ndarray:
+        """The numbers in `cells`. `hint` gives the cure for a cell that is no number."""
         joined = "".join(cells)
         if self.mark == "auto" and ("." in joined or "," in joined):
             self._settle_mark(cells, place)
         numbers = self._read_plain(cells, joined)
         if numbers is None:
-            numbers = self._read_each(cells, place, hint)
+            numbers = self._read_each(cells, place, hint or (lambda k: self.cure(cells[k], self.unknown(cells))))
         check_values(numbers, place, self.reading)
         return numbers
+
+    def unknown(self, cells: Iterable[str]) -> list[str]:
+        """The distinct cells that are neither numbers nor words with a value."""
+        distinct = map(trimmed, dict.fromkeys(cells))
+        return [cell for cell in distinct if cell and cell.casefold() not in self.words and not is_number(cell)]
+
+    def cure(self, cell: str, unknown: list[str]) -> str:
+        """What to do about a `cell` that is no number, among other `unknown` ones."""
+        if FORMULA_ERROR.fullmatch(trimmed(cell)):
+            return "It is a spreadsheet's error. Correct the cell there, or leave it empty for 0."
+        if _is_word(trimmed(cell)) and (hint := self.naming(unknown)):
+            return f"Use a number, leave the cell empty for 0, or use {hint} with your own number for each word."
+        return "Use a number alone, or leave the cell empty for 0."
+
+    def naming(self, unknown: list[str]) -> str:
+        """The option that gives a likely value to each word among `unknown` and keeps those given, or nothing."""
+        new = {word.casefold(): word for word in unknown if _is_word(word)}.values()
+        if not 0 < len(new) <= _MOST_WORDS or self.reading.wanted:  # the option does not reach a second file
+            return ""
+        values = self.reading.options.words | {word: _likely_value(word) for word in new}
+        pairs = (f"{_toml_key(word)} = {json.dumps(value)}" for word, value in values.items())
+        return setting("words", "{" + ", ".join(pairs) + "}")
 
     def _settle_mark(self, cells: list[str], place: Place) -> None:
         """Take the decimal mark from the first number that can be read in only one way."""
@@ -97,13 +122,14 @@ class NumberReader:
                 try:
                     known[key] = self._number(trimmed(cell))
                 except _NoNumber as fault:
-                    raise self.reading.error(f"{quoted(cell)} {fault}{hint(position)}", place(position)) from None
+                    problem = str(fault) or f"is not a number. {hint(position)}"
+                    raise self.reading.error(f"{quoted(cell)} {problem}", place(position)) from None
             numbers.append(known[key])
         return np.array(numbers, dtype=object if Fraction in map(type, known.values()) else float)
 
     def _number(self, cell: str) -> float | Fraction:
         if cell.casefold() in self.words:
-            self.reading.note("words read as numbers")
+            self.reading.note("words read as numbers", routine=True)
             return self.words[cell.casefold()]
         if not cell:
             return math.nan
@@ -114,13 +140,13 @@ class NumberReader:
                 raise _NoNumber("is not a usable ratio. Write it like 1/3.") from None
         number = spelled(cell)
         if number is None:
-            raise _NoNumber(_no_number(cell))
+            raise _NoNumber
         with_comma = self.mark == "comma" and not isinstance(cell, Stored)
         literal = number.comma if with_comma else number.point
         if literal is None:
             raise _NoNumber(
-                f"is not a number with a decimal {self.mark}. Write all numbers with the same decimal mark, or name it "
-                f"with {setting('decimal', 'point' if with_comma else 'comma')}."
+                f"is not a number with a decimal {self.mark}. Write all numbers with the same decimal mark, or use "
+                f"{setting('decimal', 'point' if with_comma else 'comma')} if this cell has the right one."
             )
         if number.currency:
             self.currency = self.currency or number.currency
@@ -138,7 +164,7 @@ class NumberReader:
 
 
 class _NoNumber(Exception):
-    """The rest of a sentence that begins with the cell."""
+    """The rest of a sentence that begins with the cell, if there is more to say than that it is no number."""
 
 
 def check_values(numbers: np.ndarray, place: Place, reading: Reading) -> None:
@@ -172,12 +198,19 @@ def _simplest(number: Fraction) -> float | Fraction:
     return number if math.isfinite(nearest) and to_fraction(nearest) != number else nearest
 
 
-def _no_number(cell: str) -> str:
-    if FORMULA_ERROR.fullmatch(cell):
-        return "is not a number, but a spreadsheet's error. Correct the cell there, or leave it empty for 0."
-    if any(map(str.isdigit, cell)):
-        return "is not a number. Use a number alone, or leave the cell empty for 0."
-    word = cell.lower() if cell.isascii() and cell.isalpha() and len(cell) < 20 else quoted(cell, 30)
-    meaning = 0 if cell.lower() in MISSING or word in ("no", "false") else 1
-    example = setting("words", f"'{{{word} = {meaning}}}'")
-    return f"is not a number. Use a number, leave the cell empty for 0, or give each word a value, as in {example}."
+def _is_word(cell: str) -> bool:
+    """Whether `cell` may stand for a value, whereas "8 pts" is a number gone wrong."""
+    return scale_point(cell) is not None or not (any(map(str.isdigit, cell)) or FORMULA_ERROR.fullmatch(cell))
+
+
+def _likely_value(word: str) -> int:
+    point = scale_point(word)
+    return _LIKELY_VALUES.get(word.lower(), 1) if point is None else point
+
+
+def _toml_key(word: str) -> str:
+    """`word` as a key in TOML, with no character left in it that a shell or the lab would act on."""
+    if re.fullmatch(r"[A-Za-z]+", word):
+        return word
+    escaped = (c if c.isprintable() and c not in "\"'\\$`;!%&|<>^" else f"\\U{ord(c):08x}" for c in word)
+    return '"' + "".join(escaped).replace("\\U0000", "\\u") + '"'

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import shlex
+import tomllib
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
@@ -87,7 +89,9 @@ class ReadOptions(BaseModel):
     def _list_in_text(cls, given: Any) -> Any:
         """Shells eat quotes, so `columns=user,item,stars` and `columns=[user,item,stars]` are lists too."""
         if isinstance(given, str):
-            return [part.strip() for part in given.removeprefix("[").removesuffix("]").split(",")]
+            parts = [part.strip() for part in given.removeprefix("[").removesuffix("]").split(",")]
+            are_positions = given.startswith("[") and all(part.isdecimal() for part in parts)
+            return list(map(int, parts)) if are_positions else parts
         return [given] if isinstance(given, int) else given
 
     @field_validator("delimiter")
@@ -103,6 +107,8 @@ class ReadOptions(BaseModel):
     @field_validator("words", mode="before")
     @classmethod
     def _numbers_for_words(cls, given: Any) -> Any:
+        if isinstance(given, str) and given.startswith("{"):  # the lab and cmd.exe keep a hint's single quotes
+            given = tomllib.loads(f"words = {given}")["words"]
         if not isinstance(given, dict):
             return given
         numbers = {str(word): to_fraction(number, f"the word {quoted(word)}") for word, number in given.items()}
@@ -117,8 +123,13 @@ class ReadOptions(BaseModel):
 
 
 def setting(name: str, value: str) -> str:
-    """An option as an error message names it."""
-    return f"--set market.read.{name}={value}"
+    """An option as a message names it, ready to be pasted into a shell. No punctuation should follow it directly."""
+    return f"--set market.read.{name}={shlex.quote(value)}"
+
+
+def columns_setting(name: str, positions: list[int]) -> str:
+    """An option that names columns by position, which keeps the user's headings out of the command."""
+    return setting(name, str(positions[0]) if len(positions) == 1 else f"[{','.join(map(str, positions))}]")
 
 
 def options_from(keywords: dict[str, Any]) -> ReadOptions:

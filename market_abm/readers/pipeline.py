@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import os
+import warnings
 from dataclasses import replace
 from typing import Any
 
 from market_abm import limits
-from market_abm.errors import printable
+from market_abm.errors import WARNING, InputError, TableNotice, TableWarning, printable
 from market_abm.market import Market
-from market_abm.readers.draft import Draft, Entries
+from market_abm.readers.draft import Draft, Entries, Rows
 from market_abm.readers.formats.detect import read_format
+from market_abm.readers.formats.frames import read_frame
 from market_abm.readers.formats.text import check_bytes, read_bytes
 from market_abm.readers.layout.long import read_long
 from market_abm.readers.layout.wide import read_wide
@@ -24,9 +26,23 @@ from market_abm.readers.table.rows import Grid
 _FOR_ROWS_OF_CELLS = ("header", "name_column", "columns", "ignore_columns", "skip_rows", "delimiter")
 
 
-def read_market(path: str | os.PathLike[str], utility: str = "linear", **options: Any) -> Market:
-    """The market in a table of valuations. `options` are the fields of `ReadOptions`."""
-    return read_table(path, options_from(options)).to_market(utility=utility)
+def read_market(path: Any, utility: str = "linear", **options: Any) -> Market:
+    """The market in a table of valuations: a file, or a pandas DataFrame. `options` are the fields of `ReadOptions`.
+
+    What the command line would print comes as Python warnings: a `TableNotice` if anything was left out, filled in or
+    converted, and a `TableWarning` for each doubt that may make the answer wrong.
+    """
+    reading = Reading("the frame" if _is_frame(path) else printable(os.fspath(path)), options_from(options))
+    try:
+        table = as_table(read_draft(path, reading), reading)
+    except InputError as error:
+        raise InputError(_for_python(str(error))) from None
+    market = table.to_market(utility=utility)
+    if not all(reading.notes.values()):
+        warnings.warn(_for_python(table.summary), TableNotice, stacklevel=2)
+    for doubt in table.warnings:
+        warnings.warn(_for_python(doubt.removeprefix(WARNING)), TableWarning, stacklevel=2)
+    return market
 
 
 def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Table:
@@ -52,10 +68,10 @@ def parse_table(
     return as_table(read_draft(data, reading), reading)
 
 
-def read_draft(source: bytes | str | os.PathLike[str], reading: Reading) -> Draft:
-    """The four stages, on a file's contents or its path."""
+def read_draft(source: Any, reading: Reading) -> Draft:
+    """The four stages, on a file's path, its contents or a DataFrame."""
     try:
-        content = read_format(source if isinstance(source, bytes) else read_bytes(source), reading)
+        content = _format_stage(source, reading)
         if isinstance(content, Draft):
             _refuse_idle_options(content, reading)
             return settled(content, reading)
@@ -65,6 +81,20 @@ def read_draft(source: bytes | str | os.PathLike[str], reading: Reading) -> Draf
         return settled(replace(draft, beside=content.beside), reading)
     except MemoryError:
         raise reading.error("there is not enough memory to read it. Use a smaller table, or save it as npz.") from None
+
+
+def _format_stage(source: Any, reading: Reading) -> Rows | Draft:
+    if _is_frame(source):
+        return read_frame(source, reading)
+    return read_format(source if isinstance(source, bytes) else read_bytes(source), reading)
+
+
+def _is_frame(source: Any) -> bool:
+    return hasattr(source, "columns") and hasattr(source, "index")
+
+
+def _for_python(message: str) -> str:
+    return message + " In Python, give the option as a keyword of read_market." * ("--set market.read." in message)
 
 
 def _refuse_idle_options(matrix: Draft, reading: Reading) -> None:

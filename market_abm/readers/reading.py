@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from market_abm import limits
-from market_abm.errors import InputError, listed
-from market_abm.readers.options import ReadOptions, setting
+from market_abm.errors import WARNING, InputError, listed
+from market_abm.readers.options import ReadOptions, columns_setting, setting
 
 _ANSWERS = {
     "layout": {"long": "if each row is a buyer, a good and a value", "wide": "if each row is a buyer's values"},
@@ -25,13 +25,22 @@ class Reading:
     options: ReadOptions = field(default_factory=ReadOptions)
     max_values: int = limits.MAX_VALUES
     max_unpacked: int = limits.MAX_UNPACKED_BYTES
-    notes: list[str] = field(default_factory=list)
     wanted: str = ""  # what a second file is read for: "budget", "supply" or "label"
+    notes: dict[str, bool] = field(default_factory=dict)  # each remark, and whether it is routine
+    warnings: list[str] = field(default_factory=list)
+    ignored: set[int] = field(default_factory=set)  # the positions from 1 of the columns that `ignore_columns` names
 
-    def note(self, remark: str) -> None:
-        """Add a remark to the notice, once."""
-        if remark not in self.notes:
-            self.notes.append(remark)
+    def note(self, remark: str, *, routine: bool = False) -> None:
+        """Add a remark to the notice. It is `routine` if the file or the options plainly say as much."""
+        self.notes[remark] = routine
+
+    def warn(self, doubt: str) -> None:
+        """Add a notice of its own, on something that may make the answer wrong."""
+        self.warnings.append(f"{WARNING}{self.name}, {doubt}")
+
+    def ignoring(self, positions: Iterable[int]) -> str:
+        """The option that leaves out these columns, together with those that the user has left out already."""
+        return columns_setting("ignore_columns", sorted({*self.ignored, *positions}))
 
     def note_ignored(self, noun: str, names: Sequence[str]) -> None:
         if names:

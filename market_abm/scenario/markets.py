@@ -27,10 +27,10 @@ def market_seed(spec: MarketSpec, seed: int) -> int | None:
     return seed if _has_random_budgets(spec) else None
 
 
-def build_market(spec: MarketSpec, seed: int) -> tuple[Market, str]:
-    """The market, and a line on how its file was read if it has one."""
+def build_market(spec: MarketSpec, seed: int) -> tuple[Market, tuple[str, ...]]:
+    """The market, and the notices on how its file was read if it has one."""
     drawn_from = market_seed(spec, seed) or 0
-    parts, notice = _from_source(spec, drawn_from)
+    parts, notices = _from_source(spec, drawn_from)
     for key in ("goods", "buyers"):
         if isinstance(getattr(spec, key), list):
             parts[key] = getattr(spec, key)
@@ -51,7 +51,7 @@ def build_market(spec: MarketSpec, seed: int) -> tuple[Market, str]:
     if (random and not market.keeps_money) if spec.normalize_budgets is None else spec.normalize_budgets:
         budgets = changes.get("budgets", numbers.budgets)
         changes["budgets"] = budgets / budgets.sum()
-    return (market.replace(**changes) if changes else market), notice
+    return (market.replace(**changes) if changes else market), notices
 
 
 def named_size(spec: MarketSpec) -> tuple[int, int]:
@@ -70,7 +70,7 @@ def _is_single_value(spec: MarketSpec) -> bool:
     return isinstance(spec.valuations, int | float | str)
 
 
-def _from_source(spec: MarketSpec, seed: int) -> tuple[dict[str, Any], str]:
+def _from_source(spec: MarketSpec, seed: int) -> tuple[dict[str, Any], tuple[str, ...]]:
     if spec.movies and spec.file is None:
         raise InputError(f"The movie market needs a ratings file. {_RATINGS_ADVICE}")
     given = [source for source in SOURCES if getattr(spec, source) is not None]
@@ -85,16 +85,16 @@ def _from_source(spec: MarketSpec, seed: int) -> tuple[dict[str, Any], str]:
         raise InputError("[market.read] says how to read market.file, and there is none. Remove it, or give a file.")
     if recipe := spec.random:
         values = random_values(recipe.distribution, recipe.buyers, recipe.goods, seed, recipe.values_per_buyer)
-        return {"valuations": values}, ""
+        return {"valuations": values}, ()
     if not _is_single_value(spec):
-        return {"valuations": spec.valuations}, ""
+        return {"valuations": spec.valuations}, ()
     value = amount(spec.valuations, "market.valuations")
     n, m = named_size(spec)
     check_size(n, m, n * m)
-    return {"valuations": np.full((n, m), value if n * m <= limits.MAX_EXACT_VALUES else float(value))}, ""
+    return {"valuations": np.full((n, m), value if n * m <= limits.MAX_EXACT_VALUES else float(value))}, ()
 
 
-def _from_table(spec: MarketSpec, file: str) -> tuple[dict[str, Any], str]:
+def _from_table(spec: MarketSpec, file: str) -> tuple[dict[str, Any], tuple[str, ...]]:
     from market_abm.readers.pipeline import read_table
 
     table = read_table(Path(file), spec.read)
@@ -102,10 +102,10 @@ def _from_table(spec: MarketSpec, file: str) -> tuple[dict[str, Any], str]:
         names, own = getattr(spec, key), list(getattr(table, key) or ())
         if isinstance(names, list) and names != own and set(names) == set(own):
             raise InputError(f"market.{key} lists the file's names in another order, which would swap them. Remove it.")
-    return {key: getattr(table, key) for key in ("valuations", "budgets", "supplies", "goods", "buyers")}, table.notice
+    return {key: getattr(table, key) for key in ("valuations", "budgets", "supplies", "goods", "buyers")}, table.notices
 
 
-def _from_ratings(spec: MarketSpec, file: str, min_ratings: int) -> tuple[dict[str, Any], str]:
+def _from_ratings(spec: MarketSpec, file: str, min_ratings: int) -> tuple[dict[str, Any], tuple[str, ...]]:
     from market_abm.readers.movies import movie_valuations
 
     values, users, movies = movie_valuations(Path(file), min_ratings, spec.read)
@@ -113,4 +113,4 @@ def _from_ratings(spec: MarketSpec, file: str, min_ratings: int) -> tuple[dict[s
         f"{Path(file).name}: read as ratings; kept {counted(len(users), 'user')} and "
         f"{counted(len(movies), 'movie')} with at least {min_ratings} ratings, and filled the gaps by SoftImpute."
     )
-    return {"valuations": values, "buyers": users, "goods": movies}, notice
+    return {"valuations": values, "buyers": users, "goods": movies}, (notice,)

@@ -44,7 +44,7 @@ class Scenario:
             documents.check_format(dict(document))
             self.document = paths.with_absolute_paths(documents.respelled(document), Path.cwd())
             self.spec = documents.validated(self.document)
-        self._built: tuple[Market, str] | None = None
+        self._built: tuple[Market, tuple[str, ...]] | None = None
 
     @property
     def title(self) -> str:
@@ -74,7 +74,7 @@ class Scenario:
         """Equal only for scenarios with the same market. Arrays and frames count whole, not as they print."""
         return cloudpickle.dumps([self.document["market"], market_seed(self.spec.market, self.spec.seed)])
 
-    def _build(self) -> tuple[Market, str]:
+    def _build(self) -> tuple[Market, tuple[str, ...]]:
         if self._built is None:
             with _named(self.label):
                 self._built = build_market(self.spec.market, self.spec.seed)
@@ -89,7 +89,7 @@ class Scenario:
         idle += ["ties.others"] * ("others" in ties.model_fields_set and ties.coalition is None)
         idle += ["auctioneer.decay"] * (auctioneer.decay is not None and auctioneer.schedule != "geometric")
         unused = [f"{key} has no effect under the rules that this scenario chooses." for key in idle]
-        return [notice for notice in (self._build()[1], *unused) if notice]
+        return [*self._build()[1], *unused]
 
     def with_settings(self, settings: Mapping[str, Any]) -> Scenario:
         """A copy with some keys changed, such as `{"auctioneer.step_size": 0.01}`. None unsets a key."""

@@ -13,6 +13,7 @@ from market_abm.scenario.documents import Document
 
 _PATH_LINE = re.compile(r'(?im)^([ \t]*[\w.-]*file[ \t]*=[ \t]*)"([^"\'\n]*\\[^"\'\n]*)"')
 _ESCAPED_ONLY = re.compile(r"(?:[^\\]|\\\\|\\u[0-9a-fA-F]{4})*")
+_NAMING_KEYS = ("column", "columns", "sheet")
 
 
 def parse_toml(text: str) -> Document:
@@ -76,12 +77,22 @@ def parse_assignments(assignments: Iterable[str]) -> Document:
         key, equals, text = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {quoted(assignment)} has no value. Write it like --set auctioneer.step_size=0.01")
-        try:
-            literal = key.strip().lower().endswith("file") and "\\" in text
-            settings[key] = text.strip("\"'") if literal else parse_toml(f"value = {text}")["value"]
-        except InputError:
-            settings[key] = None if text.lower() == "none" else _bare_list(text)
+        settings[key] = _value(key.strip().lower(), text)
     return settings
+
+
+def _value(key: str, text: str) -> Any:
+    if key.endswith("file") and "\\" in text:
+        return text.strip("\"'")
+    try:
+        # Inside braces TOML has no comments, so that "2#1" is not taken for 2.
+        (value,) = parse_toml(f"table = {{ value = {text} }}")["table"].values()
+    except ValueError:
+        return None if text.lower() == "none" else _bare_list(text)
+    is_heading = key.endswith(_NAMING_KEYS) and not isinstance(value, str | list | bool)
+    if is_heading and not (isinstance(value, int) and str(value) == text.strip()):
+        return text  # a column may be headed 1_1 or 2024-01-03, which TOML reads as 11 and a date
+    return value
 
 
 def _bare_list(text: str) -> Any:

@@ -48,7 +48,7 @@ def test_codes_are_no_goods(heading, cells, position):
 
 def test_a_column_that_may_hold_codes_is_asked_about_and_both_answers_work():
     text = with_column("Kennung", "2023114 2087712 2054400")
-    with pytest.raises(InputError, match="ignore_columns=Kennung .*columns=2,3,4"):
+    with pytest.raises(InputError, match=r"ignore_columns=2 .*columns=.\[2,3,4\]"):
         read(text)
     assert read(text, ignore_columns="Kennung").to_market() == NAMED
     assert read(text, columns="2,3,4").goods == ("Kennung", *GOODS)
@@ -57,7 +57,7 @@ def test_a_column_that_may_hold_codes_is_asked_about_and_both_answers_work():
 def test_a_long_run_is_no_good():
     text, values = many_rows("Name,Roll,a,b,c", "P{k},{k},{},{},{}")
     assert np.array_equal(read(text).valuations, values)
-    with pytest.raises(InputError, match="ignore_columns=Lfd"):
+    with pytest.raises(InputError, match="ignore_columns=2 "):
         read(text.replace("Roll", "Lfd"))
 
 

@@ -110,7 +110,7 @@ def _rows(lines: Iterator[str], delimiter: str, skipped: int, reading: Reading) 
             number = skipped + reader.line_num + 1
     except csv.Error as error:
         if "limit" in str(error) and reader.line_num + skipped == number:
-            problem = f"a cell is too long. Check what separates the cells, as in {setting('delimiter', 'semicolon')}."
+            problem = f"a cell is too long. Use {setting('delimiter', 'semicolon')} or whatever separates the cells."
         else:
             problem = 'a quotation mark is not closed at the end of its cell. Close it, and write one in a name as "".'
         raise reading.error(problem, f"row {number}") from None

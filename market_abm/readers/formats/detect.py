@@ -73,7 +73,7 @@ def read_format(data: bytes, reading: Reading) -> Rows | Draft:
 
 
 def _read_text(data: bytes, reading: Reading) -> Rows | Draft:
-    option, name = setting("encoding", "{}"), reading.name.lower().removesuffix(".gz")
+    option, name = setting("encoding", "NAME").replace("NAME", "{}"), reading.name.lower().removesuffix(".gz")
     text, assumed = decode(data, reading.name, reading.options.encoding, option)
     if assumed:
         reading.note(f"encoding taken to be Windows-1252 (if names look wrong, {option.format('cp1250')} or another)")

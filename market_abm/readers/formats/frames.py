@@ -9,10 +9,10 @@ from numbers import Number
 from typing import Any
 
 from market_abm.errors import InputError
+from market_abm.market.headings import role
 from market_abm.readers.cells import Stored
 from market_abm.readers.draft import Row, Rows
 from market_abm.readers.formats.text import check_bytes
-from market_abm.readers.headings import role
 from market_abm.readers.reading import Reading
 
 _CELLS_AT_ONCE = 200_000
@@ -61,7 +61,7 @@ def load_stata(data: bytes, reading: Reading) -> Any:
 
 def load_parquet(data: bytes, reading: Reading) -> Any:
     try:
-        from pyarrow import parquet
+        from pyarrow import parquet  # type: ignore
     except ImportError:
         cure = 'Install it with pip install "market-abm[parquet]", or save the table as CSV.'
         raise reading.error(f"a Parquet file needs pyarrow. {cure}") from None

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from market_abm.errors import quoted
+from market_abm.market.headings import names_rows
 from market_abm.readers.cells import Register, Stored, is_number, name_in
 from market_abm.readers.draft import Axis, Draft, Entries, Rows
-from market_abm.readers.headings import names_rows
 from market_abm.readers.numbers import NumberReader
+from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
 
 _KEYS = {
@@ -38,7 +39,11 @@ def read_json(text: str, reading: Reading) -> Rows | Draft:
     if frame := _split_frame(document) or _frame_by_columns(document):
         return _rows(frame, headed=True)
     parts = _parts(document, reading)
+    is_bare = parts["valuations"] is document
     table = _table(parts.pop("valuations"), reading)
+    if is_bare and reading.options.goods_in_rows is None and _is_rectangle(document):
+        hint = setting("goods_in_rows", "true")
+        reading.note(f"outer keys read as buyers (use {hint} if they are goods, as pandas writes by default)")
     for key, part in parts.items():
         if isinstance(part, Members):
             table.beside[key] = [(name, _cell(value)) for name, value in part]
@@ -102,13 +107,17 @@ def _split_frame(document: Members) -> list[list[Any]]:
 
 def _frame_by_columns(document: Members) -> list[tuple[Any, ...]]:
     """The same for what pandas writes by default, if a column of names shows that the outer keys are columns."""
-    columns = _items(document)
-    if not all(isinstance(column, Members) for column in columns):
+    if not _is_rectangle(document):
         return []
-    has_names = any(names_rows(key) and column and all(map(_is_name, _items(column))) for key, column in document)
-    if not has_names or len({tuple(row for row, _ in column) for column in columns}) > 1:
+    if not any(names_rows(key) and column and all(map(_is_name, _items(column))) for key, column in document):
         return []
     return list(zip(*([key, *_items(column)] for key, column in document), strict=True))
+
+
+def _is_rectangle(document: Members) -> bool:
+    """Whether `document` is an object of objects that all have the same keys."""
+    inner = _items(document)
+    return all(isinstance(part, Members) for part in inner) and len({tuple(k for k, _ in part) for part in inner}) == 1
 
 
 def _table(table: Any, reading: Reading) -> Rows | Draft:
@@ -124,14 +133,14 @@ def _table(table: Any, reading: Reading) -> Rows | Draft:
     if isinstance(rows[0], Members):
         return _by_name(rows, buyers, reading) if named else _records(rows, reading)
     if not named and any(map(_is_name, rows[0][:2])):
-        return _rows(rows, headed=False)
+        return _rows(rows, headed=False, skipped=reading.options.skip_rows or 0)
     return _by_position(rows, buyers, reading)
 
 
-def _rows(rows: list[Any], *, headed: bool) -> Rows:
+def _rows(rows: list[Any], *, headed: bool, skipped: int = 0) -> Rows:
     """With a delimiter, short rows are refused and text such as "1.250" is read as in CSV."""
-    cells = (list(map(_cell, row)) for row in rows)
-    return Rows(enumerate(cells, 0), headed=True) if headed else Rows(enumerate(cells, 1), delimiter=",")
+    cells = (list(map(_cell, row)) for row in rows[skipped:])
+    return Rows(enumerate(cells, 0), headed=True) if headed else Rows(enumerate(cells, skipped + 1), delimiter=",")
 
 
 def _records(records: list[Members], reading: Reading) -> Rows:

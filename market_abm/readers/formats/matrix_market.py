@@ -55,7 +55,7 @@ def read_matrix_market(text: str, reading: Reading) -> Draft:
             columns, rows = np.triu_indices(n)
             matrix[rows, columns] = matrix[columns, rows] = values
         else:
-            matrix.T.flat = values
+            matrix[:] = values.reshape((n, m), order="F")
         return Draft.of_matrix("Matrix Market array", matrix, n, m)
     indices = table[:, :2]
     for entry in np.flatnonzero(~((indices >= 1) & (indices <= (n, m)) & (indices == np.floor(indices))).all(axis=1)):

@@ -19,9 +19,9 @@ from xml.etree import ElementTree
 
 from market_abm import limits
 from market_abm.errors import InputError, listed, quoted, suggestion
+from market_abm.market.headings import role
 from market_abm.readers.cells import Stored, is_number, is_whole
 from market_abm.readers.draft import Row, Rows
-from market_abm.readers.headings import role
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
 
@@ -53,7 +53,7 @@ def read_workbook(sheets_in: Callable[[bytes, Reading], Iterable[Sheet]], data: 
 
         problem = "the formula has no saved result. Open the workbook in a spreadsheet and save it again."
         raise reading.error(problem, f"cell {get_column_letter(cells.index(_NO_RESULT) + 1)}{number}")
-    reading.note(f"sheet {quoted(sheet.title)}")
+    reading.note(f"sheet {quoted(sheet.title)}", routine=True)
     return Rows(row for row in rows if row[0] > (reading.options.skip_rows or 0))
 
 
@@ -86,7 +86,7 @@ def xlsx_sheets(data: bytes, reading: Reading) -> Iterator[Sheet]:
 
 
 def xls_sheets(data: bytes, reading: Reading) -> Iterator[Sheet]:
-    import xlrd
+    import xlrd  # type: ignore
 
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), formatting_info=True, ragged_rows=True)
     special: dict[int, Callable[[Any], Any]] = {

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
+from market_abm.market.headings import role
 from market_abm.readers.cells import Register
 from market_abm.readers.draft import PLURAL, Axis, Draft, Entries
-from market_abm.readers.headings import role
+from market_abm.readers.layout.hints import long_hint
 from market_abm.readers.options import setting
 from market_abm.readers.table.columns import Columns
 from market_abm.readers.table.rows import Block
@@ -16,7 +19,7 @@ def read_long(table: Columns, triple: tuple[int, int, int]) -> Draft:
     """`triple` is the columns of the buyer, the good and the value."""
     reading = table.reading
     if reading.options.goods_in_rows:
-        raise reading.error(f"goods_in_rows is for wide tables. For a long one, use {setting('columns', '2,1,3')}.")
+        raise reading.error(f"goods_in_rows is for wide tables. Use {setting('columns', '2,1,3')} for a long one.")
     spare = [k for k in reversed(table.live) if k not in triple]
     amounts = {table.role(k): k for k in spare if table.role(k) in ("budget", "supply")}
     numeric = [triple[2], *amounts.values()]
@@ -26,7 +29,8 @@ def read_long(table: Columns, triple: tuple[int, int, int]) -> Draft:
         codes = buyers.codes(block.cells[:, triple[0]].tolist()), goods.codes(block.cells[:, triple[1]].tolist())
         count += len(block.numbers)
         reading.check_size(len(buyers.positions), len(goods.positions), count)
-        parts.append((np.array(block.numbers, dtype=np.int32), *codes, table.numbers(block, numeric)))
+        numbers = table.numbers(block, numeric, partial(long_hint, table, block, numeric))
+        parts.append((np.array(block.numbers, dtype=np.int32), *codes, numbers))
     if not count:
         raise reading.empty()
     lines, rows, columns, numbers = map(np.concatenate, zip(*parts, strict=True))
@@ -34,13 +38,13 @@ def read_long(table: Columns, triple: tuple[int, int, int]) -> Draft:
     for owners, column, noun in ((rows, triple[0], "buyer"), (columns, triple[1], "good")):
         for line in lines[owners < 0][:1]:
             raise reading.error(f"the {noun} has no name. Name it in every row.", f"row {line}, {table.label(column)}")
-    reading.note(f"header in row {table.header[0]}" if table.header else "no header")
-    reading.note(f"buyer, good and value in {table.labels(triple)}")
+    reading.note(f"header in row {table.header[0]}" if table.header else "no header", routine=True)
+    reading.note(f"buyer, good and value in {table.labels(triple)}", routine=True)
     axes = {"budget": Axis.of(list(buyers.positions)), "supply": Axis.of(list(goods.positions))}
     for (amount, column), given in zip(amounts.items(), numbers.T[1:], strict=True):
         owners = rows if amount == "budget" else columns
         axes[amount] = axes[amount].with_amounts(owners, given, lambda k: f"row {lines[k]}", reading)
-        reading.note(f"{PLURAL[amount]} from {table.label(column)}")
+        reading.note(f"{PLURAL[amount]} from {table.label(column)}", routine=True)
     table.note_unused([*triple, *numeric])
     return Draft("long table", Entries(rows, columns, numbers[:, 0]), axes["budget"], axes["supply"], lines=lines)
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from statistics import median_low
 
 import numpy as np
 
 from market_abm.errors import listed
-from market_abm.readers.cells import as_id, is_number, is_padded, is_whole, name_in
-from market_abm.readers.draft import Axis, Draft, is_empty
-from market_abm.readers.headings import (
+from market_abm.market.headings import (
     hints_at,
     names_both,
     names_codes,
@@ -19,7 +18,10 @@ from market_abm.readers.headings import (
     names_rows,
     role,
 )
-from market_abm.readers.options import setting
+from market_abm.readers.cells import as_id, is_padded, is_whole, name_in
+from market_abm.readers.draft import Axis, Draft, is_empty
+from market_abm.readers.layout.hints import wide_hint
+from market_abm.readers.options import columns_setting, setting
 from market_abm.readers.table.columns import Columns, counts_from, largest, looks_like_ids
 from market_abm.readers.table.rows import Block
 
@@ -39,7 +41,7 @@ def read_wide(table: Columns) -> Draft:
         places += block.numbers
         reading.check_size(len(places) - 2, len(used) - 2, (len(places) - 2) * max(len(used) - 2, 1))  # 2 margins
         names += _names(block, naming, table.live[0])
-        parts.append(_values(block, used, table, name_column))
+        parts.append(table.numbers(block, used, partial(wide_hint, table, block, used, bool(naming))))
     if not parts or not used:
         raise reading.empty()
     values = np.concatenate(parts)
@@ -50,8 +52,8 @@ def read_wide(table: Columns) -> Draft:
     rows = Axis(np.array(places), names if any(names) else None, "row", numbered=unheaded and _counts(names, (0, 1)))
     headings = [table.headings[k] for k in used] if table.header else None
     columns = Axis(np.array(used) + 1, headings, "column", numbered=_counts(headings or [], (0,)))
-    reading.note(f"header in row {table.header[0]}" if table.header else "no header")
-    reading.note("no name column" if name_column is None else f"names in {table.labels(naming)}")
+    reading.note(f"header in row {table.header[0]}" if table.header else "no header", routine=True)
+    reading.note("no name column" if name_column is None else f"names in {table.labels(naming)}", routine=True)
     table.note_unused([*used, *naming])
     return Draft("wide table", values, rows, columns)
 
@@ -101,9 +103,8 @@ def _name_column(table: Columns) -> int | None:
     if (party and distinct) or looks_like_ids(list(map(as_id, cells)), list(map(as_id, others)), shortest_run=run):
         raise table.reading.question(f"{listed(cells, 3)} may be ids or values", "name_column", table.label(first))
     if table.header and len(cells) > 1 and counts_from(cells) == 1 and largest(others) > len(cells):
-        table.reading.note(
-            f"{table.label(first)} read as values (if it numbers rows, {setting('name_column', 'true')})"
-        )
+        hint = setting("name_column", "true")
+        table.reading.warn(f"{table.label(first)} was read as a good. Use {hint} if it numbers the rows.")
     return None
 
 
@@ -120,7 +121,7 @@ def _value_columns(table: Columns, name_column: int | None) -> list[int]:
     options = table.reading.options
     others = [k for k in range(table.width) if k != name_column and k not in table.ignored]
     if options.columns is not None:
-        chosen = [table.find(column, "columns") for column in options.columns]
+        chosen = table.find_all("columns")
         margin = "supply" if options.goods_in_rows else "budget"
         chosen += [k for k in others if table.role(k) == margin]
         return [k for k in dict.fromkeys(chosen) if k != name_column]
@@ -148,7 +149,7 @@ def _without_codes(table: Columns, used: list[int]) -> list[int]:
     typical = median_low(largest(cells[k]) for k in goods)
     padded = {k for k in wholes if any(map(is_padded, cells[k]))}
     runs = {k for k in wholes if len(cells[k]) > 1 and counts_from(cells[k]) is not None}
-    codes = set()
+    codes, doubtful = set(), []
     for k in wholes:
         headed, count = names_codes(table.headings[k]), len(cells[k])
         digits, least = min(map(len, cells[k])), min(map(int, cells[k]))
@@ -164,19 +165,16 @@ def _without_codes(table: Columns, used: list[int]) -> list[int]:
         elif hints_at(table.headings[k], "budget"):
             continue
         elif (run and (unlike or least <= 1)) or (large and alike) or (headed and unlike):
-            raise table.reading.error(
-                f"{listed(cells[k], 3)} may be ids or values. Use {setting('ignore_columns', table.argument(k))} if "
-                f"they are ids. If they are values, list the goods, as in {_listing(table, goods)}.",
-                table.label(k),
-            )
+            doubtful.append(k)
         elif run or headed:
-            cure = setting("ignore_columns", table.argument(k))
-            table.reading.note(f"{table.label(k)} read as values (if it holds ids, {cure})")
+            hint = table.reading.ignoring([k + 1])
+            table.reading.note(f"{table.label(k)} read as values (use {hint} if it holds ids)")
+    if doubtful:
+        drop = table.reading.ignoring(k + 1 for k in doubtful)
+        keep = columns_setting("columns", [k + 1 for k in goods if k not in codes])
+        doubt = f"{listed(cells[doubtful[0]], 3)} may be ids or values."
+        raise table.reading.error(f"{doubt} Use {drop} if they are ids, or {keep} if not.", table.labels(doubtful))
     return [k for k in used if k not in codes]
-
-
-def _listing(table: Columns, goods: list[int]) -> str:
-    return setting("columns", ",".join(str(k + 1) for k in goods[:20]) + (",..." if len(goods) > 20 else ""))
 
 
 def _names(block: Block, naming: list[int], first: int) -> list[str]:
@@ -191,21 +189,6 @@ def _names(block: Block, naming: list[int], first: int) -> list[str]:
             if cell in labels and not names[k]:
                 names[k], block.cells[k, first] = name_in(cell), ""
     return names
-
-
-def _values(block: Block, used: list[int], table: Columns, name_column: int | None) -> np.ndarray:
-    def hint(position: int) -> str:
-        number, column = block.numbers[position // len(used)], used[position % len(used)]
-        cells = block.cells[position // len(used), used]
-        if name_column is None and column == table.live[0] and not any(map(is_number, table.cells(column))):
-            return f" If the column holds names, use {setting('name_column', 'true')}."
-        if table.is_text(column):
-            return f" To leave the column out, use {setting('ignore_columns', table.argument(column))}."
-        if number == table.grid.sample[min(1, len(table.grid.sample) - 1)][0] and not any(map(is_number, cells)):
-            return f" If the table starts here, use {setting('skip_rows', str(number - 1))}."
-        return ""
-
-    return table.numbers(block, used, hint)
 
 
 def _without_blank_columns(values: np.ndarray, used: list[int], table: Columns) -> tuple[np.ndarray, list[int]]:

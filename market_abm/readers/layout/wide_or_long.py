@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from market_abm.errors import InputError
+from market_abm.market.headings import Role, names_codes, names_ids, role
 from market_abm.readers.cells import as_id, is_padded, is_whole
-from market_abm.readers.headings import Role, names_codes, names_ids, role
 from market_abm.readers.options import setting
 from market_abm.readers.table.columns import Columns, counts_from, largest
 
@@ -21,7 +21,7 @@ def long_columns(table: Columns) -> Triple | None:
         return None
     columns = _without_index(table)
     if options.columns is not None:
-        chosen = [table.find(column, "columns") for column in options.columns]
+        chosen = table.find_all("columns")
         if options.layout == "auto" and not (len(chosen) == 3 and _are_keys(table, chosen)):
             return None
         if len(set(chosen)) != 3 or len(chosen) != 3:
@@ -33,7 +33,7 @@ def long_columns(table: Columns) -> Triple | None:
     if buyers and goods and (options.layout == "long" or _headings_say_long(table, buyers[0], goods[0])):
         keys = _one_key(table, buyers, "buyers"), _one_key(table, goods, "goods")
         return *keys, _value_column(table, [k for k in columns if k not in buyers + goods])
-    if options.layout == "auto" and not _cells_say_long(table, columns):
+    if options.layout == "auto" and (table.grid.survey or not _cells_say_long(table, columns)):
         return None
     if len(columns) < 3:
         raise _which_columns(table, "a long table needs three different columns")
@@ -84,7 +84,7 @@ def _cells_say_long(table: Columns, columns: list[int]) -> bool:
         return False
     first, second, third = columns[:3]
     buyers, goods = (list(map(as_id, table.cells(k))) for k in (first, second))
-    if not buyers or (table.is_text(third) and len(columns) == 3 and table.role(first) != "value"):
+    if not buyers or (all(map(table.is_text, columns[2:])) and table.role(first) != "value"):
         return False
     if table.role(first) == "value":
         return table.is_text(second) and table.is_text(third)
@@ -172,6 +172,6 @@ def _value_column(table: Columns, others: list[int]) -> int:
 
 def _which_columns(table: Columns, cause: str) -> InputError:
     return table.reading.error(
-        f"{cause}. Name the columns of the buyer, the good and the value, by heading or position, as in "
-        f"{setting('columns', '1,2,3')}. If each row is a buyer's values, use {setting('layout', 'wide')}."
+        f"{cause}. Use {setting('columns', '1,2,3')} with the headings or positions of the buyer, the good and the "
+        f"value, or {setting('layout', 'wide')} if each row is a buyer's values."
     )

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from market_abm.market.headings import Role, hints_at, role
 from market_abm.readers.draft import PLURAL, Axis, Draft, Entries, is_empty
-from market_abm.readers.headings import Role, hints_at, role
 from market_abm.readers.reading import Reading
 
 _BUDGET = re.compile(r"budgets?(?:\s*[(\[].*)?")
@@ -34,7 +34,7 @@ def _check_orientation(draft: Draft, reading: Reading) -> None:
 
 
 def _settle_synonyms(draft: Draft, by_row: list[Role], by_column: list[Role], reading: Reading) -> None:
-    """Give "Stock" and "Income" the roles of supply and budget if the cell where they cross is empty, or remark."""
+    """Give "Stock" and "Income" the roles of supply and budget where the numbers bear that out, and otherwise warn."""
 
     def candidates(axis: Axis, roles: list[Role], wanted: Role) -> list[int]:
         if wanted in roles:
@@ -45,12 +45,23 @@ def _settle_synonyms(draft: Draft, by_row: list[Role], by_column: list[Role], re
     corners = [(i, j) for i in rows[:8] for j in np.array(columns, int)[is_empty(draft.row(i)[columns])]]
     if len(corners) == 1:
         by_row[corners[0][0]], by_column[corners[0][1]] = "supply", "budget"
+    elif not rows and len(columns) == 1 and "budget" not in by_column and _holds_money(draft, columns[0], reading):
+        by_column[columns[0]] = "budget"
+        reading.warn(f"{draft.columns.place(columns[0])} was read as the budgets. If it is a good, rename it.")
     for axis, roles, found, noun, wanted in (
         (draft.rows, by_row, rows, "buyer", "supply"),
         (draft.columns, by_column, columns, "good", "budget"),
     ):
         if found and wanted not in roles:
-            reading.note(f'{axis.place(found[-1])} read as a {noun} (if it is the {wanted}, name it "{wanted}")')
+            reading.warn(f'{axis.place(found[-1])} was read as a {noun}. If it is the {wanted}, name it "{wanted}".')
+
+
+def _holds_money(draft: Draft, column: int, reading: Reading) -> bool:
+    """Whether every buyer has a number in `column`, with a mean above all other values, as a good seldom has."""
+    if reading.options.columns is not None or len(draft.columns) < 3:
+        return False
+    money, (_, goods, values) = draft.transposed().row(column).astype(float), draft.entries()
+    return bool(money.mean() > values[goods != column].astype(float).max(initial=0))
 
 
 def _take_amounts(draft: Draft, roles: list[Role], wanted: Role, reading: Reading) -> Draft:
@@ -62,5 +73,5 @@ def _take_amounts(draft: Draft, roles: list[Role], wanted: Role, reading: Readin
         return draft
     if len(found) > 1 or draft.columns.amounts is not None:
         raise reading.error(f"the {wanted} is given twice. Remove or rename one.", draft.rows.place(found[-1]))
-    reading.note(f"{PLURAL[wanted]} from {draft.rows.place(found[0])}")
+    reading.note(f"{PLURAL[wanted]} from {draft.rows.place(found[0])}", routine=True)
     return replace(draft.without_rows(found), columns=replace(draft.columns, amounts=draft.row(found[0])))

@@ -49,7 +49,7 @@ def merge_pairs(draft: Draft, reading: Reading) -> Draft:
         merged = np.add.reduceat(np.frompyfunc(to_fraction, 1, 1)(values) if exact else values, starts)
         if rule == "mean":
             merged = merged / counts.astype(values.dtype)
-    reading.note(f"{counted(int(repeats.sum()), 'duplicate')} merged ({rule})")
+    reading.note(f"{counted(int(repeats.sum()), 'duplicate')} merged ({rule})", routine=True)
     return replace(draft, values=entries.where(order[starts])._replace(values=merged))
 
 
@@ -65,14 +65,14 @@ def merge_rows(draft: Draft, noun: str, reading: Reading) -> Draft:
         second = int(np.argmin(kept))
         cure = f"Give each {noun} its own name. {_CURE.replace('Remove one, or use', 'To merge them, use')}"
         if axis.unit == "row" and reading.options.layout == "auto":
-            cure += f" If each row is one value, use {setting('layout', 'long')}."
+            cure += f" Use {setting('layout', 'long')} if each row is one value."
         raise reading.error(f"the name is a duplicate of {axis.place(firsts[second])}. {cure}", axis.place(second))
     codes = (np.cumsum(kept) - 1)[firsts]
     rows = axis.where(kept)
     if axis.amounts is not None:
         rows = rows.with_amounts(codes, axis.amounts, axis.place, reading)
     entries = draft.entries()
-    reading.note(f"{noun}s of the same name merged")
+    reading.note(f"{noun}s of the same name merged", routine=True)
     return merge_pairs(replace(draft, values=entries._replace(rows=codes[entries.rows]), rows=rows), reading)
 
 

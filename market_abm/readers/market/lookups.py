@@ -44,7 +44,7 @@ def with_parts_beside(axis: Axis, noun: str, draft: Draft, reading: Reading) -> 
         cells = _matched(given, axis, noun, amounts, reading)
     else:
         cells = in_order(amounts)
-    reading.note(f"{amounts} from the file")
+    reading.note(f"{amounts} from the file", routine=True)
     numbers = NumberReader(reading, "," if draft.literal else None)
     return replace(axis, amounts=numbers.read(cells, lambda k: f"{amounts}, {axis.place(k)}"))
 
@@ -68,7 +68,9 @@ def with_second_files(axis: Axis, noun: str, reading: Reading) -> Axis:
             what = what if axis.amounts is None else f"those replaced by {what}"
             place = axis.place if axis.names else lambda k: f"{noun} {k + 1}"
             axis, source = replace(axis, amounts=NumberReader(second, rows.delimiter).read(cells, place)), second
-        reading.note(f"{what} from {second.name}" + (f" ({', '.join(second.notes)})" if second.notes else ""))
+        details = f" ({', '.join(second.notes)})" if second.notes else ""
+        reading.note(f"{what} from {second.name}{details}", routine=all(second.notes.values()))
+        reading.warnings += second.warnings
     if axis.amounts is not None:
         numbers = axis.amounts.astype(float)
         for k in np.flatnonzero(~(numbers >= 0 if noun == "buyer" else numbers > 0))[:1]:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from market_abm.market.headings import mentions_total, role
 from market_abm.readers.draft import Draft, Entries, is_empty
-from market_abm.readers.headings import mentions_total, role
 from market_abm.readers.reading import Reading
 
 _ROUNDING = 0.01  # a spreadsheet adds up values that it shows and saves rounded

@@ -5,14 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from market_abm.errors import InputError, counted, listed, quoted, suggestion
-from market_abm.readers.cells import is_failed_value, is_number, is_padded, is_whole, name_in, spelled
-from market_abm.readers.draft import Row
-from market_abm.readers.headings import (
+from market_abm.market.headings import (
     Role,
     name_parts,
     names_both,
@@ -22,6 +20,8 @@ from market_abm.readers.headings import (
     names_rows,
     role,
 )
+from market_abm.readers.cells import is_failed_value, is_number, is_padded, is_whole, name_in, spelled
+from market_abm.readers.draft import Row
 from market_abm.readers.numbers import NumberReader
 from market_abm.readers.options import setting
 from market_abm.readers.table.rows import Block, Grid
@@ -36,8 +36,9 @@ class Columns:
     def __init__(self, grid: Grid, header: bool | None = None) -> None:
         self.grid, self.reading = grid, grid.reading
         self.is_text = cache(self._is_text)
-        self._reader = NumberReader(self.reading, grid.delimiter)
-        header = self.reading.options.header if header is None else header
+        self.reader = NumberReader(self.reading, grid.delimiter)
+        self._unread: Iterator[Block] = iter(())
+        header = True if grid.survey else self.reading.options.header if header is None else header
         rows = [cells for _, cells in grid.sample]
         self.width = len(rows[0]) if grid.delimiter else max(map(len, rows))
         self.reading.check_cells(self.width * len(rows))
@@ -55,7 +56,10 @@ class Columns:
         else:  # a delimiter at the end of the header alone
             self.width = self.live[-1] + 1
         self.headings = [name_in(self._cells[k][0]) if self.header else "" for k in range(self.width)]
-        self.ignored = {self.find(column, "ignore_columns") for column in self.reading.options.ignore_columns}
+        self.ignored = set(self.find_all("ignore_columns"))
+        self.reading.ignored.update(k + 1 for k in self.ignored)
+        if grid.survey:
+            self.ignored |= grid.survey.fixed - set(self.find_all("columns"))
         self.live = [k for k in self.live if k not in self.ignored]
         if not self.live:
             raise self.reading.empty()
@@ -72,23 +76,29 @@ class Columns:
         rows = self.grid.delimiters // self.width - len(self.grid.sample)
         self.reading.check_size(values=rows * values_per_row * 9 // 10)
         cells = 0
-        for block in self.grid.blocks(self.width, self.header):
+        self._unread = self.grid.blocks(self.width, self.header)
+        for block in self._unread:
             cells += block.cells.size
             self.reading.check_cells(cells)
             yield block
 
-    def numbers(self, block: Block, columns: list[int], hint: Callable[[int], str] = lambda _: "") -> np.ndarray:
+    def blocks_from(self, block: Block) -> Iterator[Block]:
+        """The block in hand and those after it, for an error that names every fault at once."""
+        return chain([block], self._unread)
+
+    def numbers(self, block: Block, columns: list[int], hint: Callable[[int], str]) -> np.ndarray:
         """The numbers in some columns of a block."""
 
         def place(position: int) -> str:
             return f"row {block.numbers[position // len(columns)]}, {self.label(columns[position % len(columns)])}"
 
         cells = block.cells[:, columns]
-        return self._reader.read(cells.ravel().tolist(), place, hint).reshape(cells.shape)
+        return self.reader.read(cells.ravel().tolist(), place, hint).reshape(cells.shape)
 
     def note_unused(self, used: Iterable[int]) -> None:
         if unused := sorted({*self.live, *self.ignored} - {*used}):
-            self.reading.note(f"{self.labels(unused)} ignored")
+            is_asked = self.reading.options.columns is not None or self.reading.ignored >= {k + 1 for k in unused}
+            self.reading.note(f"{self.labels(unused)} ignored", routine=is_asked)
 
     def role(self, column: int) -> Role:
         return role(self.headings[column])
@@ -97,23 +107,29 @@ class Columns:
         """A column as messages name it."""
         return f"column {quoted(self.headings[column])}" if self.headings[column] else f"column {column + 1}"
 
-    def argument(self, column: int) -> str:
-        """A column as an option names it."""
-        heading = self.headings[column]
-        return heading if heading.isidentifier() else quoted(heading) if heading else str(column + 1)
-
     def labels(self, columns: Sequence[int]) -> str:
         shown = [self.label(k).removeprefix("column ") for k in columns[:6]]
         rest = f" and {len(columns) - 6:,} more" if len(columns) > 6 else ""
         return f"column{'s' * (len(columns) > 1)} {', '.join(shown)}{rest}"
 
+    def find_all(self, option: str) -> list[int]:
+        """The columns that an option lists."""
+        wanted = getattr(self.reading.options, option) or ()
+        whole = [str(part) for part in wanted]  # a heading with commas in it arrives in parts
+        for k, heading in enumerate(self.headings if len(whole) > 1 else ()):
+            if [part.strip() for part in heading.split(",")] == whole:
+                return [k]
+        return [self.find(column, option) for column in wanted]
+
     def find(self, wanted: int | str, option: str) -> int:
         """The column that an option names by heading, or by position from 1."""
         if isinstance(wanted, str):
-            for same in (str, str.casefold):
-                found = [k for k, heading in enumerate(self.headings) if same(heading) == same(name_in(wanted))]
-                if found and wanted.strip():
-                    return found[0]
+            codes = self.grid.survey.codes[: self.width] if self.grid.survey else []
+            name = name_in(wanted)
+            for headings in (self.headings, codes) if name else ():
+                alike = [k for k, heading in enumerate(headings) if heading.casefold() == name.casefold()]
+                if alike:
+                    return headings.index(name) if name in headings else alike[0]
             if not is_whole(wanted):
                 known = [heading for heading in self.headings if heading]
                 cure = suggestion(wanted, known) if known else "The table has no header, so give positions from 1."
@@ -204,7 +220,7 @@ class Columns:
         if counts_from(top) == 0 and not named:  # the header that pandas writes for unnamed columns
             beyond = largest(below) > len(top)
             if not corner_cell or (len(top) > 2 and beyond) or (len(top) > 1 and not any(map(is_whole, below))):
-                self.reading.note(f"0, 1, ... taken for column numbers (if values, {setting('header', 'false')})")
+                self.reading.note(f"0, 1, ... taken for column numbers ({setting('header', 'false')} keeps them)")
                 return True
             doubtful = beyond or len(top) > 2
         elif not corner_cell:

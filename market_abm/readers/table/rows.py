@@ -12,11 +12,12 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from market_abm.errors import counted, quoted
+from market_abm.market.headings import role
 from market_abm.readers.cells import MISSING, is_number, trimmed
 from market_abm.readers.draft import Row, Rows, Run
-from market_abm.readers.headings import role
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
+from market_abm.readers.table.surveys import survey_header
 
 _SAMPLE_CELLS = 20_000
 _BLOCK_CELLS = 50_000
@@ -58,7 +59,13 @@ class Grid:
                 break
         if not self.sample:
             raise reading.empty()
-        if reading.options.skip_rows is None and (titles := self._count_titles()):
+        self.survey = None if reading.options.header is False else survey_header(self.sample)
+        self.is_fixed = source.headed or self.survey is not None  # where the table starts is not in doubt
+        if self.survey:
+            rows = self.survey.rows
+            self.sample[: rows.stop] = [(self.sample[rows.start][0], self.survey.headings)]
+            reading.note(f"a survey's export, with {counted(rows.stop, 'row')} above the answers")
+        elif reading.options.skip_rows is None and (titles := self._count_titles()):
             first = " ".join(filter(None, self.sample[0][1]))
             reading.note(f"{counted(titles, 'title line')} skipped ({quoted(first, 30)})")
             del self.sample[:titles]
@@ -122,7 +129,7 @@ class Grid:
         if numbers:
             yield _block(numbers, cells)
         if stray and stray[0] == previous:
-            self.reading.note(f"row {previous} ({quoted(stray[1][0], 30)}) read as data, though it stands apart")
+            self.reading.warn(f"row {previous} ({quoted(stray[1][0], 30)}) was read as data, though it stands apart.")
         if notes:
             self.reading.note(f"{counted(len(notes), 'note')} under the table skipped ({quoted(notes[0][1][0], 30)})")
         if self._comments:
@@ -155,7 +162,7 @@ class Grid:
             return False  # the heading of a column of row numbers
         if not any(self.is_value(trimmed(cell)) for cell in cells[1:]):
             return True
-        self.reading.note(f"rows that begin with # read as data (to skip them, {setting('comments', 'true')})")
+        self.reading.note(f"rows that begin with # read as data ({setting('comments', 'true')} skips them)")
         return False
 
     def _restore_header(self) -> None:
@@ -210,8 +217,8 @@ class Grid:
             cure = "Give every row the same number of cells, and put names with spaces in quotes."
         elif self.delimiter and len(row) > width:
             cure += f" Put a cell that holds {quoted(self.delimiter)} in quotes."
-        if number <= self.sample[min(2, len(self.sample) - 1)][0]:
-            cure += f" If the table starts here, use {setting('skip_rows', str(number - 1))}."
+        if number <= self.sample[min(2, len(self.sample) - 1)][0] and not self.reading.wanted:
+            cure += f" Use {setting('skip_rows', str(number - 1))} if the table starts here."
         problem = f"it has {counted(len(row), 'cell')}, and row {self.sample[0][0]} has {width:,}."
         raise self.reading.error(f"{problem} {cure}", f"row {number}")
 

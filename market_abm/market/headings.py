@@ -45,6 +45,31 @@ _AMOUNTS: dict[Role, re.Pattern[str]] = {
         r"available|availability|endowment|menge|bestand|quantité|cantidad)s?(?:available|instock|onhand|forsale)?"
     ),
 }
+_FACTS = re.compile(r"(?<![a-z])(?:age|birth|born|how old|gender|sex|duration)(?![a-z])", re.IGNORECASE)
+# For each survey tool, the columns by which it is known, and then the others that it adds, apart from names.
+_SURVEY_TOOLS = {
+    "Qualtrics": (
+        r"responseid|duration\(inseconds\)|recordeddate|responseset|distributionchannel",
+        r"(?:start|end)date|status|responsetype|ipaddress|progress|finished|recipient\w+|external(?:data)?reference|"
+        r"location(?:latitude|longitude|accuracy)|userlanguage|qrecaptchascore|qrelevantid\w+|qtotalduration|"
+        r"q\d+(?:firstclick|lastclick|pagesubmit|clickcount)",
+    ),
+    "SurveyMonkey": (r"collectorid", r"(?:start|end)date|ipaddress|emailaddress|customdata\d*"),
+    "Microsoft Forms": (
+        r"completiontime",
+        r"starttime|lastmodifiedtime|totalpoints|quizfeedback|gradepostedtime",
+    ),
+    "LimeSurvey": (
+        r"lastpage|startlanguage",
+        r"submitdate|datesubmitted|seed|token|startdate|datestarted|datestamp|datelastaction|ipaddr(?:ess)?|refurl|"
+        r"interviewtime|grouptime\d+",
+    ),
+    "Typeform": (r"networkid", r"(?:start|stage|submit)date\(utc\)|responsetype|tags|ending"),
+    "KoboToolbox": (
+        r"submissiontime|validationstatus",
+        r"start|end|today|deviceid|uuid|status|submittedby|version|notes|tags|index",
+    ),
+}
 _CORNER = re.compile(r"[\\/|]| (?:by|x|×|vs\.?) ", re.IGNORECASE)
 
 
@@ -106,6 +131,22 @@ def names_codes(heading: str) -> bool:
 def hints_at(heading: str, amount: Role) -> bool:
     """Whether `heading` may mean a "budget", as "Income" may, or a "supply", as "Stock" may."""
     return _AMOUNTS[amount].fullmatch(_word(heading)) is not None
+
+
+def describes_buyer(heading: str) -> bool:
+    """Whether `heading` is like "What is your age?", whose numbers may well look like values."""
+    return _FACTS.search(heading) is not None
+
+
+def survey_columns(headings: list[str]) -> set[int]:
+    """The columns that a survey tool adds to the answers, if `headings` are those of its export."""
+    words = [_SEPARATORS.sub("", heading.casefold()) for heading in headings]
+    for marks, others in _SURVEY_TOOLS.values():
+        if any(map(re.compile(marks).fullmatch, words)):
+            found = {k for k, word in enumerate(words) if re.fullmatch(f"{marks}|{others}", word)}
+            if len(found) > 1:
+                return {k for k in found if words[k] != "responseid"}
+    return set()
 
 
 def mentions_total(heading: str) -> bool:

@@ -1,0 +1,63 @@
+"""What to do about a cell that is no number, in one hint that also covers the cells after it."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from market_abm.market.headings import role
+from market_abm.readers.cells import is_number, scale_point
+from market_abm.readers.options import setting
+from market_abm.readers.table.columns import Columns
+from market_abm.readers.table.rows import Block
+
+
+def long_hint(table: Columns, block: Block, columns: list[int], position: int) -> str:
+    """The cure for the cell at `position` among the `columns` of `block`."""
+    cell = block.cells[:, columns].flat[position]
+    return table.reader.cure(cell, [word for words in _words(table, block, columns).values() for word in words])
+
+
+def wide_hint(table: Columns, block: Block, columns: list[int], has_names: bool, position: int) -> str:
+    """Like `long_hint`, where a column of text may also be left out."""
+    row, column = position // len(columns), columns[position % len(columns)]
+    cell, number, sample = block.cells[row, column], block.numbers[row], table.grid.sample
+    words = _words(table, block, columns)
+    texts = _text_columns(table, words)
+    answers = [word for k in columns if k not in texts for word in words[k]]
+    if column in texts:
+        hint = " ".join(filter(None, [table.reading.ignoring(k + 1 for k in texts), table.reader.naming(answers)]))
+        cure = f"To leave out {table.labels(texts)}, use {hint} and try again."
+        if answers:
+            cure += " Put in your own number for each word."
+        else:
+            cure += " If the text stands for values, give each a number with the option market.read.words instead."
+    else:
+        cure = table.reader.cure(cell, answers)
+        if texts and answers:
+            cure += f" Add {table.reading.ignoring(k + 1 for k in texts)} to leave out {table.labels(texts)}."
+    if not has_names and column == table.live[0] and not any(map(is_number, table.cells(column))):
+        return f"{cure} Use {setting('name_column', 'true')} if the column holds names."
+    is_first = number == sample[min(1, len(sample) - 1)][0] and not table.is_text(column)
+    if is_first and not table.grid.is_fixed and not any(map(is_number, block.cells[row, columns])):
+        return f"{cure} Use {setting('skip_rows', str(number - 1))} if the table starts here."
+    return cure
+
+
+def _words(table: Columns, block: Block, columns: list[int]) -> dict[int, list[str]]:
+    """The cells of each column that are no numbers, from `block` to the end of the file."""
+    found: dict[int, dict[str, None]] = {k: {} for k in columns}
+    for each in table.blocks_from(block):
+        for k in columns:
+            found[k] |= dict.fromkeys(table.reader.unknown(each.cells[:, k]))
+    return {k: [word for word in words if role(word) != "total"] for k, words in found.items()}
+
+
+def _text_columns(table: Columns, words: dict[int, list[str]]) -> list[int]:
+    """The columns that hold text rather than answers such as "5 - Great", provided that some goods remain."""
+    goods = [k for k in words if table.role(k) != "budget" and table.filled([k])]
+    texts = [k for k in goods if words[k] and table.is_text(k) and all(scale_point(word) is None for word in words[k])]
+    if texts != goods:
+        return texts
+    uses = Counter(word for k in texts for word in words[k])  # answers on one scale recur across columns
+    alone = [k for k in texts if all(uses[word] == 1 for word in words[k])]
+    return alone if alone != goods else []

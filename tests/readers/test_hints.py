@@ -1,0 +1,99 @@
+"""An option that a message offers does its job when it is pasted into a shell."""
+
+import csv
+import io
+import re
+import shutil
+import subprocess
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from market_abm.errors import InputError
+from market_abm.scenario.syntax import parse_assignments
+from tests.readers.test_formats import read, saved, workbook
+from tests.readers.test_layouts import DOUBTFUL
+
+SHELLS = [shell for shell in ("sh", "bash", "zsh") if shutil.which(shell)]
+HINT = re.compile(r"--set market\.read\.\w+=(?:'[^']*'|\S)+")  # up to a space, as a user would select it
+PIECES = [*"#,;'\"\\`!*?&|<>(){}[]=~% é\n", "$(echo run)", "$HOME", "1_1", "😀", "a very long question " * 4]
+AWKWARD = st.lists(st.sampled_from(PIECES), max_size=5).map("".join)
+
+pytestmark = pytest.mark.skipif(not SHELLS, reason="this system has no POSIX shell")
+
+
+def pasted(hints, shell="sh"):
+    """The reading options that arrive when `hints` follow a command."""
+    words = subprocess.check_output([shell, "-c", rf"printf '%s\0' {' '.join(hints)}"]).decode().split("\0")[:-1]
+    assert words[::2] == ["--set"] * len(hints)
+    return {key.removeprefix("market.read."): value for key, value in parse_assignments(words[1::2]).items()}
+
+
+def hints_for(data, **options):
+    with pytest.raises(InputError) as caught:
+        read(data, **options)
+    return HINT.findall(str(caught.value))
+
+
+def as_csv(*rows):
+    file = io.StringIO()
+    csv.writer(file, quoting=csv.QUOTE_ALL).writerows(rows)
+    return file.getvalue()
+
+
+@given(st.lists(AWKWARD, min_size=1, max_size=3), st.sampled_from(SHELLS))
+def test_one_hint_leaves_out_all_columns_of_text(headings, shell):
+    headings = [f"Q{k}{heading}x" for k, heading in enumerate(headings)]
+    text = as_csv(
+        ["name", "tea", *headings, "3"],
+        ["Ann", 8, *["red"] * len(headings), 4],
+        ["Bob", 2, *["tan"] * len(headings), 6],
+    )
+    assert read(text, **pasted(hints_for(text), shell)).valuations.tolist() == [[8, 4], [2, 6]]
+
+
+@given(st.lists(AWKWARD, min_size=1, max_size=3), st.sampled_from(SHELLS))
+def test_one_hint_gives_all_words_a_value(words, shell):
+    words = [f"w{word.replace('1_1', '')}x" for word in words]
+    text = as_csv(["buyer", "good", "value"], *(["Ann", f"g{k}", word] for k, word in enumerate(words)))
+    assert read(text, **pasted(hints_for(text), shell)).valuations.tolist() == [[1] * len(words)]
+
+
+@pytest.mark.parametrize(("text", "options", "market"), DOUBTFUL.values(), ids=DOUBTFUL)
+def test_every_hint_is_a_whole_option(text, options, market):
+    for hint in hints_for(text):
+        try:
+            read(text, **pasted([hint]))
+        except InputError as error:
+            assert hint not in HINT.findall(str(error)) or "columns=1,2,3" in hint
+
+
+def test_a_hint_keeps_what_the_user_has_given():
+    text = "name,town,pet,tea,cake\nAnn,Rome,cat,yes,2\nBob,Oslo,dog,so-so,3"
+    given = {"ignore_columns": "town", "words": {"yes": "1/3"}}
+    table = read(text, **(given | pasted(hints_for(text, **given))))
+    assert table.goods == ("tea", "cake") and table.valuations.astype(float).tolist() == [[1 / 3, 2], [1, 3]]
+
+
+def test_words_far_down_the_file_are_in_the_first_hint(monkeypatch):
+    monkeypatch.setattr("market_abm.readers.table.rows._BLOCK_CELLS", 3)
+    text = "reviewer,paper,bid\nAnn,a,yes\nAnn,b,conflict\nBob,a,maybe\nBob,b,yes"
+    assert read(text, **pasted(hints_for(text))).valuations.tolist() == [[2, 0], [1, 2]]
+
+
+@pytest.mark.parametrize("answers", [("5 - Great", "4 - Good", "2 - Poor"), ("Great (5)", "4", "2 = poor")])
+def test_labelled_points_of_a_scale_keep_their_goods(answers):
+    text = "Name,Town,tea,coffee,cake\nAnn,Rome,{0},{1},{0}\nBob,Oslo,{2},{2},{1}".format(*answers)
+    assert read(text, **pasted(hints_for(text))).valuations.tolist() == [[5, 4, 5], [2, 2, 4]]
+
+
+def test_a_sheet_is_offered_by_its_position():
+    data = saved(workbook(**{"About": [["Read me"]], "$(echo run)": [[1, 2]], "2": [[3, 4]]}).save)
+    assert read(data, **pasted(hints_for(data))).valuations.tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize("heading", ["2#1_1", "1_1", "2024-01-03", "1.5", "Age, in years", "2 # of cups"])
+def test_a_heading_that_is_typed_names_its_own_column(heading):
+    text = as_csv(["name", "tea", heading, "cake"], ["Ann", 8, 1, 4], ["Bob", 2, 3, 6])
+    assert read(text, **pasted([f'--set market.read.ignore_columns="{heading}"'])).goods == ("tea", "cake")
