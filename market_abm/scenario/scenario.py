@@ -104,7 +104,7 @@ class Scenario:
     def with_market(self, market: Market) -> Scenario:
         """A copy that runs this market instead of the one that its [market] table describes."""
         changed = copy.copy(self)
-        changed._built = (market, "")
+        changed._built = (market, ())
         return changed
 
     def arguments(self) -> dict[str, Any]:

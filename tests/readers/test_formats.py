@@ -27,6 +27,8 @@ FULL = NAMED.replace(budgets=[60, 40], supplies=[1, 2, 3])
 FRAME = pd.DataFrame(VALUES, BUYERS, GOODS)
 ROWS = [["name", *GOODS], ["Ann", 8, 1.234, None], ["Bob", 2, 6, 5]]
 
+pytestmark = pytest.mark.filterwarnings("ignore::market_abm.errors.TableNotice")
+
 
 def read(data, name="upload", **options):
     return parse_table(data.encode() if isinstance(data, str) else data, name, ReadOptions(**options))

@@ -43,7 +43,7 @@ def survey_header(sample: list[Row]) -> SurveyHeader | None:
 
 def _headings(codes: list[str], labels: list[str], fixed: set[int]) -> list[str]:
     """The shortest names that tell the questions apart: "tea", "Your value - tea", or "Q1_1 Your value - tea"."""
-    questions = list(accumulate(codes, lambda left, code: code or left))  # one may span several columns
+    questions = list(accumulate(codes, lambda left, code: str(code or left)))  # one may span several columns
     labelled = [k for k, label in enumerate(labels) if not (k in fixed or role(codes[k]) or _NO_LABEL.fullmatch(label))]
     for name in (lambda k: labels[k].rpartition(" - ")[2], labels.__getitem__, lambda k: f"{questions[k]} {labels[k]}"):
         names = {k: name(k) for k in labelled}
