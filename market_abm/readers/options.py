@@ -124,7 +124,7 @@ class ReadOptions(BaseModel):
 
 def setting(name: str, value: str) -> str:
     """An option as a message names it, ready to be pasted into a shell. No punctuation should follow it directly."""
-    return f"--set market.read.{name}={shlex.quote(value)}"
+    return f"--set market.read.{name}={value and shlex.quote(value)}"
 
 
 def columns_setting(name: str, positions: list[int]) -> str:
