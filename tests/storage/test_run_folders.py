@@ -15,6 +15,7 @@ from tests.support import assert_same_run, cafe
 
 AWKWARD = ["=SUM(A1)", "+1", "-x", "@cmd", "'=quoted", " 007 ", 'a,"b"\nc', "<b>tea</b> $5 $", "step", "茶"]
 RNG = np.random.default_rng(0)
+MOSTLY_ZERO = RNG.uniform(size=(9, 10)) * (RNG.uniform(size=(9, 10)) < 0.3)
 THIRDS = Scripted([{"step": 0, "buyer": 0, "shares": {0: "1/3", 1: "2/3"}}])
 MODELS = {
     "defaults": lambda: MarketModel(cafe()),
@@ -27,7 +28,7 @@ MODELS = {
         excess_cap=1, price_floor=0.1, price_ceiling=30, record_every=4,
     ),
     "large": lambda: MarketModel(Market(RNG.uniform(size=(80, 70)), "1/3")),
-    "sparse": lambda: MarketModel(Market(sparse.random_array((9, 10), density=0.3, rng=1), goods=AWKWARD)),
+    "sparse": lambda: MarketModel(Market(sparse.csr_array(MOSTLY_ZERO), goods=AWKWARD)),
     "awkward names": lambda: MarketModel(Market(np.ones((10, 10)), goods=AWKWARD, buyers=AWKWARD)),
     "diverged": lambda: MarketModel(Market([[1, 2]]), 50, rule="entropic", initial_prices=0.01),
 }  # fmt: skip
