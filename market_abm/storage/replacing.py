@@ -69,6 +69,7 @@ def replace_results(folder: Path, draft: Path) -> None:
     try:
         finish_replacing(folder)
     except FileInTheWay:
+        shutil.rmtree(pending / _EARLIER, ignore_errors=True)  # empty again
         pending.rename(draft)
         raise
 

@@ -148,6 +148,7 @@ def test_an_open_file_leaves_both_runs_whole(saved, excel, name):
             save(saved, steps)
         assert contents(saved) == before
         assert load_run(saved / "latest-results").steps == steps
+        assert {path.name for path in (saved / "latest-results").iterdir()} == set(before)
     with pytest.warns(UserWarning, match="later save"):
         assert load_run(saved).steps == 10
     excel.clear()
