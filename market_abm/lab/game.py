@@ -9,10 +9,12 @@ from dataclasses import replace
 from typing import Any
 
 from market_abm.adversary import Exploration, explore
-from market_abm.errors import counted
+from market_abm.errors import counted, one_of
 from market_abm.lab import limits
+from market_abm.lab.bodies import Game
 from market_abm.lab.scenarios import model_for
 from market_abm.market import Market
+from market_abm.numeric import whole
 from market_abm.record.tie_log import TieBreak
 from market_abm.report.phrases import buyer_name, good_name, joined, number
 from market_abm.rules import Tie, TieRule
@@ -45,9 +47,10 @@ class _Student(TieRule):
         return choice
 
 
-def play_game(scenario: Scenario, rounds: int, goal: str, choices: Sequence[int]) -> tuple[Run, Run | None, Any]:
+def play_game(scenario: Scenario, game: Game) -> tuple[Run, Run | None, Any]:
     """The student's run so far; the worst run, once the game is over; and the next question or the result."""
-    check_time, student = limits.stopwatch(), _Student(choices)
+    rounds, goal = whole(game.rounds, "rounds", 1, limits.MAX_GAME_ROUNDS), one_of(game.goal, GOALS, "goal")
+    check_time, student = limits.stopwatch(), _Student(game.choices)
     model = model_for(scenario, tie_breaking=student, record_every=None, tie_log_limit=None)
     with contextlib.suppress(_Waiting):
         model.run(rounds, engine="agents", progress=check_time)

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
-import tomllib
 from collections.abc import Iterator
 from typing import Any
 
-from market_abm.errors import InputError, one_of
+from market_abm.errors import InputError
 from market_abm.lab import limits
 from market_abm.lab.limits import FieldError
 from market_abm.market import Market
@@ -20,7 +18,6 @@ from market_abm.readers.options import options_from
 from market_abm.readers.pipeline import parse_table
 from market_abm.run import Run
 from market_abm.scenario import documents
-from market_abm.scenario.bundled import bundled_files, catalogue
 from market_abm.scenario.documents import Document
 from market_abm.scenario.export import inline_market
 from market_abm.scenario.scenario import Scenario
@@ -95,23 +92,6 @@ def play(scenario: Scenario) -> Run:
     if steps is None:
         steps = min(model.suggested_steps(), _QUICK_STEPS, _QUICK_BUYER_STEPS // scenario.market.n_buyers)
     return scenario._titled(model.run(steps, engine="agents", progress=check_time))
-
-
-def bundled(name: str) -> Document:
-    """A bundled scenario. The name is only ever looked up in the list of them."""
-    files = bundled_files()
-    return tomllib.loads(files[one_of(name, files, "scenario")].read_text(encoding="utf-8"))
-
-
-def menu() -> list[dict[str, str]]:
-    """The bundled scenarios that suit the lab, lessons first."""
-    entries = []
-    for entry in sorted(catalogue(), key=lambda entry: entry.group != "lessons"):
-        with contextlib.suppress(InputError):
-            if "sweep" not in (document := bundled(entry.name)):
-                checked(document)
-                entries.append({"name": entry.name, "group": entry.group, "title": entry.title})
-    return entries
 
 
 def uploaded(data: bytes, name: str, options: str, utility: str) -> tuple[Document, str]:

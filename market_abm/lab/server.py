@@ -10,6 +10,9 @@ import uvicorn
 from market_abm.errors import InputError, quoted
 from market_abm.lab.app import create_app
 from market_abm.lab.gate import EVERY_ADDRESS
+from market_abm.lab.menu import Menu
+from market_abm.lab.sharing import in_address
+from market_abm.lab.workers import Workers
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -32,11 +35,12 @@ def listen(host: str, port: int) -> socket.socket:
 
 def address_of(host: str, listener: socket.socket) -> str:
     """Where a browser on this machine finds the lab."""
-    name = "localhost" if host in EVERY_ADDRESS else f"[{host}]" if ":" in host else host
+    name = "localhost" if host in EVERY_ADDRESS else in_address(host)
     return f"http://{name}:{listener.getsockname()[1]}/"
 
 
-def make_server(host: str) -> uvicorn.Server:
+def make_server(host: str, menu: Menu | None = None, workers: Workers | None = None) -> uvicorn.Server:
     """A server to `run` on the socket from `listen`."""
     quiet = {"log_level": "warning", "lifespan": "off", "ws": "none", "proxy_headers": False}
-    return uvicorn.Server(uvicorn.Config(create_app(host), timeout_graceful_shutdown=2, **quiet))  # type: ignore[arg-type]
+    app = create_app(host, menu, workers)
+    return uvicorn.Server(uvicorn.Config(app, timeout_graceful_shutdown=2, **quiet))  # type: ignore[arg-type]

@@ -70,19 +70,21 @@ def market_table(market: Market, goods: Sequence[int], buyers: Sequence[int]) ->
 
 
 def price_table(equilibrium: Equilibrium, goods: Sequence[int], run: Run | None = None) -> Table:
-    """Equilibrium prices, beside a run's last and average ones if it is given."""
+    """Equilibrium prices, beside a run's last and average ones if it is given and did not diverge."""
     market, prices = equilibrium.market, equilibrium.prices
     columns = {"equilibrium price": prices, "supply": market.supplies, "revenue": prices * market.supplies}
+    check = "every good clears, and every buyer gets the best it can afford"
     if run is not None:
+        check = "these equilibrium prices would match demand to supply"
+    check = f"Checked: {check}" if equilibrium.certified else "NOT certified: the equilibrium prices may be off"
+    note = f"{check} (residual {number(equilibrium.residual, 1)})."
+    if run is not None and run.status == "diverged":
+        note = f"The run diverged at step {run.steps:,}, and never reached these prices. {note}"
+    elif run is not None:
         columns = {"equilibrium price": prices, "last": run.float_prices[-1], "average": run.average_prices}
+        note = f"At the run's last step, {closeness(run.largest_gap)}. {note}"
     rows = [[good_name(market, good), *(number(column[good], 4) for column in columns.values())] for good in goods]
-    check = (
-        "Checked: every good clears, and every buyer gets the best it can afford"
-        if equilibrium.certified
-        else "NOT certified: these prices may be off"
-    )
-    note = f"{check} (residual {number(equilibrium.residual, 1)}).{_part(goods, market.n_goods, 'good')}"
-    return Table("Prices", ["", *columns], rows, note)
+    return Table("Prices", ["", *columns], rows, note + _part(goods, market.n_goods, "good"))
 
 
 def buyer_table(equilibrium: Equilibrium, buyers: Sequence[int]) -> Table:
@@ -95,11 +97,12 @@ def buyer_table(equilibrium: Equilibrium, buyers: Sequence[int]) -> Table:
         note = "Utility is value less money paid. Pacing is the share of its value that a buyer pays."
     rows = []
     for place, buyer in enumerate(buyers):
-        bundle = bundles[[place]]
-        largest = np.argsort(-bundle.data, kind="stable")[:_MOST_PURCHASES]
-        parts = [f"{number(bundle.data[k])} of {good_name(market, bundle.indices[k])}" for k in largest]
+        bought = slice(*bundles.indptr[place : place + 2])
+        goods, units = bundles.indices[bought], bundles.data[bought]
+        largest = np.argsort(-units, kind="stable")[:_MOST_PURCHASES]
+        parts = [f"{number(units[k])} of {good_name(market, goods[k])}" for k in largest]
         figures = [number(column[buyer], 4) for column in columns.values()]
-        rows.append([buyer_name(market, buyer), joined(parts, bundle.nnz) or "nothing", *figures])
+        rows.append([buyer_name(market, buyer), joined(parts, len(goods)) or "nothing", *figures])
     return Table("Who gets what", ["", "gets", *columns], rows, note + _part(buyers, market.n_buyers, "buyer"))
 
 
@@ -113,7 +116,7 @@ def envy_table(equilibrium: Equilibrium, buyers: Sequence[int]) -> Table:
         "What each row's buyer would get from each column's bundle, scaled to its own budget. In equilibrium "
         "nothing in a row beats the marked cell, so nobody envies anybody."
     )
-    return Table("Envy", ["", *names], rows, note, diagonal=True)
+    return Table("Envy", ["", *names], rows, note + _part(buyers, equilibrium.market.n_buyers, "buyer"), diagonal=True)
 
 
 def _part(shown: Sequence[int], count: int, noun: str) -> str:

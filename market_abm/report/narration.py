@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from market_abm.run import Run
 
 _MOST_NAMED = 4
-_SAMPLE_BUYERS = 3
 _PRICE_DIGITS = 4
 _UPDATES = {
     "additive": "New price = price + {} × excess demand",
@@ -44,14 +43,13 @@ class Narrator:
         self.run, self.cast, self.settings, self.rule = run, cast, run.settings, run.settings.price_rule
         self._unbounded = replace(self.rule, price_floor=None, price_ceiling=None)
         self._goods = [good_name(run.market, good) for good in range(run.market.n_goods)]
-        self._buyers = cast.buyers if len(cast.buyers) == run.market.n_buyers else cast.buyers[:_SAMPLE_BUYERS]
         self._wants: dict[tuple[int, int], Any] = {}
 
     def tell(self, told: Round) -> dict[str, Any]:
         """Notes on the round, a sentence for each buyer, the price rule, and a sentence for each good."""
         return {
             "notes": self._notes(told),
-            "buyers": [] if told.spending is None else [self._buyer(told, buyer) for buyer in self._buyers],
+            "buyers": [] if told.spending is None else [self._buyer(told, buyer) for buyer in self.cast.buyers],
             "rule": "" if told.step_size is None else _UPDATES[self.rule.rule].format(number(told.step_size)),
             "goods": [self._good(told, good) for good in self.cast.goods] if told.played else [],
         }

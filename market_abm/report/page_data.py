@@ -23,17 +23,24 @@ _MOST_POINTS = 1_600
 _MOST_BANDS = 300
 _MOST_WORK = 1_500_000  # see Round.work
 _FEWEST_FRAMES = 4
+_SKETCHED_FRAMES = 8
 
 
-def story(run: Run, most_frames: int = _MOST_POINTS) -> dict[str, Any]:
-    """Lines over the whole run, and a *frame* for each round that is told. What cannot be drawn is None."""
-    market, cast = run.market, choose_cast(run)
+def story(
+    run: Run, most_frames: int = _MOST_POINTS, cast: Cast | None = None, near: int | None = None
+) -> dict[str, Any]:
+    """Lines over the whole run, and a *frame* for each round that is told. What cannot be drawn is None.
+
+    Telling rounds is most of the work. With `near`, the story is a sketch, which tells that step and a few more.
+    """
+    market, cast = run.market, cast or choose_cast(run)
     ranked = ranked_rows(run, _MOST_POINTS)
     rows = np.sort(ranked)
     most_frames = min(most_frames, _MOST_SENTENCES // (len(cast.goods) + len(cast.buyers))) // 2 * 2
     prices = drawable(run.float_prices[rows[:, None], cast.goods])
+    wanted = ranked[:most_frames] if near is None else _sketched(run, ranked[:most_frames], near)
     with np.errstate(all="ignore"):
-        frames = _frames(run, cast, ranked[:most_frames], rows)
+        frames = _frames(run, cast, wanted, rows)
         path = landscape(run, prices)
     envelope = run.theory.envelope if run.theory.applies else None
     return {
@@ -47,6 +54,8 @@ def story(run: Run, most_frames: int = _MOST_POINTS) -> dict[str, Any]:
         "canKeep": market.keeps_money,
         "lastStep": run.steps,
         "frames": frames,
+        "sketch": len(wanted) < len(ranked[:most_frames]),
+        "lookAt": (run.lesson or {}).get("look_at", []),
         **plain_data(
             {
                 "epochs": [_epoch(run, number, cast) for number in range(len(run.epochs))],
@@ -76,6 +85,13 @@ def _epoch(run: Run, number: int, cast: Cast) -> dict[str, Any]:
         "equilibrium": epoch.equilibrium.prices[cast.goods],
         "supplies": epoch.market.supplies[cast.goods],
     }
+
+
+def _sketched(run: Run, ranked: np.ndarray, step: int) -> np.ndarray:
+    """Of some ranked rows, the one nearest to a step and the next, then the few that tell most."""
+    in_order = np.sort(ranked)
+    nearest = abs(run.recorded_steps[in_order] - step).argmin()
+    return np.array(list(dict.fromkeys([*in_order[nearest : nearest + 2], *ranked[:_SKETCHED_FRAMES]])))
 
 
 def _frames(run: Run, cast: Cast, wanted: np.ndarray, rows: np.ndarray) -> list[dict[str, Any]]:

@@ -16,7 +16,7 @@ from markupsafe import Markup
 
 from market_abm.report import findings
 from market_abm.report.page_data import story
-from market_abm.report.selection import choose_cast
+from market_abm.report.selection import Cast, choose_cast, table_cast
 
 if TYPE_CHECKING:
     from market_abm.run import Run
@@ -25,21 +25,22 @@ ASSETS = Path(__file__).with_name("assets")
 _IMPORT = re.compile(r'^import \{[^}]*\} from "([^"]+)";\n', re.MULTILINE)
 
 
-def report_html(run: Run) -> str:
-    """The text of report.html."""
-    told = story(run)
-    parts = {"title": told["title"], "findings": findings_html(run), "lesson": lesson_html(run.lesson)}
-    return page(ASSETS, "report", told, **parts)
+def report_html(run: Run, cast: Cast | None = None, shown: dict[str, Any] | None = None) -> str:
+    """The text of report.html. `shown` holds what else the lab had on its screen, as `Viewer.load` takes it."""
+    cast = cast or choose_cast(run)
+    told = story(run, cast=cast)
+    parts = {"title": told["title"], "findings": findings_html(run, cast), "lesson": lesson_html(run.lesson)}
+    return page(ASSETS, "report", told | {"shown": shown or {}}, **parts)
 
 
-def findings_html(run: Run) -> str:
+def findings_html(run: Run, cast: Cast) -> str:
     """What lies below the player: the equilibrium, and the verdicts of the theory."""
-    equilibrium, (goods, buyers) = run.equilibrium, choose_cast(run)
+    equilibrium, (goods, buyers) = run.equilibrium, table_cast(run, cast)
     tables = [
         findings.market_table(equilibrium.market, goods, buyers),
         findings.price_table(equilibrium, goods, run),
         findings.buyer_table(equilibrium, buyers),
-        findings.envy_table(equilibrium, buyers),
+        findings.envy_table(equilibrium, cast.buyers),
     ]
     return render(
         "findings.html",

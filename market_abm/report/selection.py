@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 _ALL_UP_TO = len(COLOURS)
 _OF_MANY = 6
+_MOST_LISTED_GOODS, _MOST_LISTED_BUYERS = 40, 100
 _OPENING_ROWS = 60
 _MOST_SHOCKS = 20
 
@@ -44,13 +46,20 @@ def ranked_rows(run: Run, most: int) -> np.ndarray:
     return ranked[np.sort(np.unique(ranked, return_index=True)[1])][:most]
 
 
-def choose_cast(run: Run) -> Cast:
-    """Everyone in a small market. In a large one, the goods that matter and their main buyers."""
-    goods = _main_goods(run)
-    return Cast(goods, _main_buyers(run, goods))
+def choose_cast(run: Run, goods: Sequence[int] = (), buyers: Sequence[int] = ()) -> Cast:
+    """Everyone in a small market. In a large one, those asked for, then the goods that matter and their main buyers."""
+    followed = _main_goods(run, goods)
+    return Cast(followed, _main_buyers(run, followed, buyers))
 
 
-def _main_goods(run: Run) -> list[int]:
+def table_cast(run: Run, cast: Cast) -> Cast:
+    """Whom the tables list. They scroll, so they have room for a whole class."""
+    market = run.market
+    goods = list(range(market.n_goods)) if market.n_goods <= _MOST_LISTED_GOODS else cast.goods
+    return Cast(goods, list(range(market.n_buyers)) if market.n_buyers <= _MOST_LISTED_BUYERS else cast.buyers)
+
+
+def _main_goods(run: Run, asked: Sequence[int]) -> list[int]:
     """Goods that diverged or were shocked, then the two with most revenue, two that end farthest off, and a spread."""
     market, target, last = run.epochs[-1].market, run.equilibrium.prices, run.float_prices[-1]
     if market.n_goods <= _ALL_UP_TO:
@@ -61,19 +70,18 @@ def _main_goods(run: Run) -> list[int]:
         farthest = np.argsort(-np.where(target > 0, abs(last / target - 1), -1), kind="stable")[:2]
     ranked = np.argsort(-target * market.supplies, kind="stable")
     traded = np.count_nonzero(target)
-    return _first_few(
-        [*failed, *shocked[:2], *ranked[:2], *farthest, *ranked[[traded // 2, traded - 1]], *ranked[:_OF_MANY]]
-    )
+    spread = ranked[[traded // 2, traded - 1]]
+    return _first_few([*asked, *failed, *shocked[:2], *ranked[:2], *farthest, *spread, *ranked[:_OF_MANY]])
 
 
-def _main_buyers(run: Run, goods: list[int]) -> list[int]:
+def _main_buyers(run: Run, goods: list[int], asked: Sequence[int]) -> list[int]:
     market = run.market
     if market.n_buyers <= _ALL_UP_TO:
         return list(range(market.n_buyers))
     shocked = [market.buyer_index(event.buyer) for event in run.settings.events if event.buyer is not None]
     money = sparse.csr_array(run.equilibrium.spending)[:, goods].toarray()
     keenest = money.argmax(axis=0)[money.any(axis=0)]
-    return _first_few([*shocked[:2], *keenest, *np.argsort(-money.sum(axis=1), kind="stable")[:_OF_MANY]])
+    return _first_few([*asked, *shocked[:2], *keenest, *np.argsort(-money.sum(axis=1), kind="stable")[:_OF_MANY]])
 
 
 def _first_few(positions: list[int]) -> list[int]:

@@ -1,23 +1,17 @@
 import os
 import shutil
-import threading
 
 import httpx
 import pytest
 
-from market_abm.lab.server import address_of, listen, make_server
+from market_abm.report.pages import report_html
+from tests.lab.browsing import serving
 
 
 @pytest.fixture(scope="module")
 def lab_address():
-    """A real lab on a free port of this machine."""
-    with listen("127.0.0.1", 0) as listener:
-        server, address = make_server("127.0.0.1"), address_of("127.0.0.1", listener)
-        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-        thread.start()
+    with serving() as address:
         yield address
-        server.should_exit = True
-        thread.join()
 
 
 @pytest.fixture(scope="module")
@@ -48,13 +42,15 @@ def visit(browser):
     """Opens an address in a tab. The test fails if any tab logs an error or requests anything from elsewhere."""
     faults, context = [], browser.new_context(viewport={"width": 1366, "height": 768})
 
-    def open_tab(address):
+    def open_tab(address, size=None):
         page, home = context.new_page(), address.partition("#")[0]
+        if size:
+            page.set_viewport_size(size)
         # The browser logs each refusal of bad input, which the lab answers with 422, as a failed load.
         page.on("console", lambda line: "status of 422" in line.text or faults.append(line.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda sent: sent.url.startswith((home, f"blob:{home}")) or faults.append(sent.url))
+        page.on("request", lambda sent: sent.url.startswith((home, "blob:")) or faults.append(sent.url))
         page.goto(address)
         page.wait_for_selector("#words p")
         return page
@@ -63,3 +59,14 @@ def visit(browser):
     yield open_tab
     context.close()
     assert faults == []
+
+
+@pytest.fixture
+def report(visit, tmp_path):
+    """Opens the report of a run, or the text of one."""
+
+    def open_report(run):
+        (tmp_path / "report.html").write_text(run if isinstance(run, str) else report_html(run), encoding="utf-8")
+        return visit((tmp_path / "report.html").as_uri())
+
+    return open_report

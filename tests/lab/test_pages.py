@@ -7,21 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 from market_abm import Buyer, Event, Market, MarketModel, load_scenario
-from market_abm.report.pages import report_html
+from tests.lab.browsing import field, show_view
 from tests.report.samples import AWKWARD_BUYERS, AWKWARD_GOODS, awkward_market
-
-
-@pytest.fixture
-def report(visit, tmp_path):
-    def open_report(run):
-        (tmp_path / "report.html").write_text(report_html(run), encoding="utf-8")
-        return visit((tmp_path / "report.html").as_uri())
-
-    return open_report
-
-
-def field(page, name):
-    return page.locator(f'[data-field="{name}"]')
 
 
 def test_a_report_plays_steps_and_scrubs(report):
@@ -34,6 +21,7 @@ def test_a_report_plays_steps_and_scrubs(report):
         page.keyboard.press(key)
         expect(step).to_have_text(str(reached))
     page.get_by_label("Step forward").click()
+    show_view(page, "Distance from equilibrium")
     expect(page.locator("#legend b")).to_have_text(["4.6", "2.8"])
     expect(page.locator("#error-legend b")).to_have_text("4")  # 1.6^2 + 1.2^2
     page.get_by_role("slider").fill("77")
@@ -63,7 +51,6 @@ def test_a_report_keeps_names_as_text_and_may_not_call_out(report, visit, lab_ad
     expect(page.locator("#words strong")).to_have_text(AWKWARD_BUYERS + AWKWARD_GOODS)
     expect(page.locator(".envy tbody th")).to_have_text(AWKWARD_BUYERS)
     expect(page.locator("#path .overlay text").nth(1)).to_contain_text("$5 $meal")
-    expect(page.locator("#path-note")).to_contain_text("zoomed: labels give each corner's share")
     expect(page.locator("#flows .tied")).to_have_count(2)
     expect(page.locator("img")).to_have_count(0)
     assert visit.faults == []
@@ -136,6 +123,7 @@ def test_editing_in_the_lab_redraws_this_tab_only(visit, lab_address):
     page.get_by_role("tab", name="Rules").click()
     field(page, "auctioneer.step_size").fill("0.01")
     expect(page.locator("#legend")).to_contain_text("pinned – additive, step 0.02")
+    show_view(page, "Distance from equilibrium")
     expect(page.locator("#error .js-line")).to_have_count(2)
     other.bring_to_front()
     other.get_by_role("button", name="Try it").first.click()

@@ -14,8 +14,9 @@ import pytest
 
 from market_abm import Scenario, load_scenario
 from market_abm.cli import lab
-from market_abm.lab import limits, scenarios
+from market_abm.lab import limits
 from market_abm.lab.gate import Gate
+from market_abm.lab.menu import Menu
 from market_abm.lab.scenarios import uploaded
 from market_abm.scenario.documents import with_settings
 
@@ -31,7 +32,7 @@ def upload(client, content, name="values.csv", **more):
     return client.post("/api/upload", json={"name": name, "content": base64.b64encode(content).decode(), **more})
 
 
-@pytest.mark.parametrize("name", [entry["name"] for entry in scenarios.menu()])
+@pytest.mark.parametrize("name", [entry.name for entry in Menu().entries])
 def test_every_scenario_on_the_menu_runs_as_it_does_from_its_file(client, name):
     document = client.post("/api/open", json={"name": name, "changes": ["steps=3"]}).json()["document"]
     frame = client.post("/api/run", json={"document": document}).json()["story"]["frames"][-1]

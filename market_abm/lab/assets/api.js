@@ -32,20 +32,23 @@ export function asBase64(blob) {
 /** Runs tasks in order, one at a time. A task that is still waiting gives way to a newer one of its kind. */
 export class Queue {
   constructor(onBusy) {
-    Object.assign(this, { onBusy, waiting: new Map(), running: false });
+    Object.assign(this, { onBusy, waiting: new Map(), running: null });
   }
 
-  async add(kind, task) {
+  /** Returns a promise that is kept once no task is left. */
+  add(kind, task) {
+    this.waiting.delete(kind);
     this.waiting.set(kind, task);
-    if (this.running) return;
-    this.onBusy((this.running = true));
-    try {
-      for (const [next, run] of this.waiting) {
-        this.waiting.delete(next);
-        await run();
-      }
-    } finally {
-      this.onBusy((this.running = false));
+    return (this.running ??= Promise.resolve().then(() => this.#run()));
+  }
+
+  async #run() {
+    this.onBusy(true);
+    for (const [kind, task] of this.waiting) {
+      this.waiting.delete(kind);
+      await task().catch(reportError);
     }
+    this.running = null;
+    this.onBusy(false);
   }
 }

@@ -4,6 +4,8 @@ import { showTabOf } from "./tabs.js";
 
 const LIST_FIELD = "auctioneer.initial_prices";
 
+export const controlOf = (field) => document.querySelector(`[data-field="${CSS.escape(field)}"]`);
+
 export function valueAt(scenario, field) {
   return field.split(".").reduce((holder, key) => holder?.[key], scenario);
 }
@@ -26,7 +28,7 @@ export function fillSettings(scenario) {
     else control.value = [value ?? ""].flat().join(", ");
   }
   const { ties = {} } = scenario;
-  if (ties.script && !ties.rule) document.querySelector('[data-field="ties.rule"]').value = "scripted";
+  if (ties.script && !ties.rule) controlOf("ties.rule").value = "scripted";
   byId("own-rules").hidden = !ties.coalition && !ties.buyers;
 }
 
@@ -46,7 +48,7 @@ export function clearProblem() {
 /** Puts a message beside its field, or else beside `suspect`. Returns whether it found a place. */
 export function showProblem({ message, field }, suspect) {
   clearProblem();
-  const control = (field && document.querySelector(`[data-field="${CSS.escape(field)}"]`)) || suspect;
+  const control = (field && controlOf(field)) || suspect;
   if (!control?.isConnected) return false;
   control.setAttribute("aria-invalid", true);
   control.setAttribute("aria-describedby", "problem");

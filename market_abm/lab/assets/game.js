@@ -2,32 +2,23 @@
 import { byId, html, shapeOf, swatch } from "../../report/assets/dom.js";
 
 export class TieGame {
-  /** `onChange` is called whenever the choices change, or the game starts or ends. */
+  /** `onChange` gets the rounds, goal and choices whenever they change, and null when the game ends. */
   constructor(onChange) {
-    this.choices = null;
-    this.change = (choices) => {
-      this.choices = choices;
-      onChange();
-    };
+    this.change = (choices) => onChange(choices && { rounds: byId("rounds").value, goal: byId("goal").value, choices });
     byId("start-game").addEventListener("click", () => this.change([]));
-    byId("undo-choice").addEventListener("click", () => this.change(this.choices.slice(0, -1)));
     byId("end-game").addEventListener("click", () => this.change(null));
-    for (const id of ["goal", "rounds"]) byId(id).addEventListener("change", () => this.choices && this.change([]));
+    for (const id of ["goal", "rounds"]) byId(id).addEventListener("change", () => byId("game").hidden || this.change([]));
   }
 
-  /** What the server needs besides the scenario, or null if no game is on. */
-  get request() {
-    return this.choices && { rounds: byId("rounds").value, goal: byId("goal").value, choices: this.choices };
-  }
-
-  /** Shows the server's answer to `request`. */
+  /** Shows the server's answer to `request`, which is null if no game is on. */
   show(request, { game, story }) {
-    const hadFocus = byId("game").contains(document.activeElement) || document.activeElement === byId("start-game");
+    const hadFocus = document.activeElement.matches("#game :focus-visible, #start-game:focus-visible");
+    if (request) [byId("rounds").value, byId("goal").value] = [request.rounds, request.goal];
     byId("game").hidden = byId("end-game").hidden = !game;
-    byId("undo-choice").hidden = !request?.choices.length;
     byId("start-game").textContent = game ? "Start again" : "Start";
     byId("game").replaceChildren(...(!game ? [] : game.question ? this.#question(game, request, story) : this.#result(game)));
     if (hadFocus) byId("game").querySelector("button, summary")?.focus();
+    if (game) byId("game").scrollIntoView({ block: "nearest" });
   }
 
   #question({ question, options }, { choices }, { goods }) {

@@ -10,19 +10,40 @@ function removeButton(what, onclick) {
 export function drawGrid(scenario, reshape) {
   const { buyers, goods } = scenario.market;
   const cell = (tag, field, label, kind = "") => html(tag, { class: kind }, cellInput(scenario, `market.${field}`, label));
-  const remover = (names, place, remove) => html("td", {}, names.length > 1 ? removeButton(names[place], () => reshape(() => remove(scenario, place))) : "");
+  const remover = (names, place, remove) => {
+    const button = removeButton(names[place], () => reshape(() => remove(scenario, place)));
+    button.tabIndex = -1; // Tab goes from number to number; the arrow keys reach this
+    return names.length > 1 ? button : "";
+  };
   const buyerRow = (buyer, i) =>
     html("tr", {},
       cell("th", `buyers.${i}`, `Name of buyer ${i + 1}`),
       ...goods.map((good, j) => cell("td", `valuations.${i}.${j}`, `Value of ${good} to ${buyer}`)),
-      cell("td", `budgets.${i}`, `Budget of ${buyer}`, "margin"),
-      remover(buyers, i, removeBuyer));
+      cell("td", `budgets.${i}`, `Budget of ${buyer}`, "margin budget"),
+      html("td", { class: "remover" }, remover(buyers, i, removeBuyer)));
+  const corner = () => [html("td", { class: "budget" }), html("td", { class: "remover" })];
   byId("grid").replaceChildren(
-    html("tr", {}, html("td"), ...goods.map((_, j) => cell("th", `goods.${j}`, `Name of good ${j + 1}`)), html("th", {}, "budget")),
+    html("tr", {}, html("td"), ...goods.map((_, j) => cell("th", `goods.${j}`, `Name of good ${j + 1}`)), html("th", { class: "budget" }, "budget"), html("td", { class: "remover" })),
     ...buyers.map(buyerRow),
-    html("tr", {}, html("th", {}, "supply"), ...goods.map((good, j) => cell("td", `supplies.${j}`, `Supply of ${good}`, "margin"))),
-    html("tr", {}, html("td"), ...goods.map((_, j) => remover(goods, j, removeGood))),
+    html("tr", {}, html("th", {}, "supply"), ...goods.map((good, j) => cell("td", `supplies.${j}`, `Supply of ${good}`, "margin")), ...corner()),
+    html("tr", {}, html("td"), ...goods.map((_, j) => html("td", {}, remover(goods, j, removeGood))), ...corner()),
   );
+}
+
+/** The arrow keys and Enter move about the grid, as in a spreadsheet. */
+export function connectGridKeys() {
+  const moves = { ArrowUp: [-1, 0], ArrowDown: [1, 0], Enter: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
+  byId("grid").addEventListener("keydown", (event) => {
+    const { key, target } = event;
+    const isTyping = target.matches("input") && { ArrowLeft: target.selectionEnd > 0, ArrowRight: target.selectionStart < target.value.length }[key];
+    if (!(key in moves) || isTyping || event.shiftKey || (key === "Enter" && target.matches("button"))) return;
+    const [cell, [down, across]] = [target.parentNode, moves[key]];
+    const next = byId("grid").rows[cell.parentNode.rowIndex + down]?.cells[cell.cellIndex + across]?.firstElementChild;
+    event.preventDefault();
+    if (key === "Enter" && !next?.matches("input")) return; // a second Enter would remove the good
+    next?.focus();
+    next?.select?.();
+  });
 }
 
 export function drawShocks(scenario, reshape) {
@@ -43,9 +64,9 @@ export function drawShocks(scenario, reshape) {
     what.selectedIndex = chosen;
     return html("div", { class: "shock" },
       what,
-      removeButton("this shock", () => reshape(() => events.splice(place, 1))),
       html("label", { class: "inline" }, "becomes", cellInput(scenario, `events.${place}.${key}`, "Becomes")),
-      html("label", { class: "inline" }, "at step", cellInput(scenario, `events.${place}.step`, "At step")));
+      html("label", { class: "inline" }, "at step", cellInput(scenario, `events.${place}.step`, "At step")),
+      removeButton("this shock", () => reshape(() => events.splice(place, 1))));
   };
   byId("shocks").replaceChildren(...(scenario.events ?? []).map(editor));
 }

@@ -1,186 +1,206 @@
-// The lab: a scenario that lives in this tab, controls that edit it, and the viewer on its latest run.
-import { byId, html, pageData } from "../../report/assets/dom.js";
-import { Viewer } from "../../report/assets/viewer.js";
+// The lab: a set-up that lives in the address, controls that edit it, and a screen that shows its run.
+import { byId, pageData, save } from "../../report/assets/dom.js";
+import { Address } from "./address.js";
 import { Queue, Refusal, asBase64, ask, post } from "./api.js";
-import { clearProblem, fillSettings, setValue, showProblem, valueAt } from "./fields.js";
+import { Editor } from "./editor.js";
+import { clearProblem, showProblem } from "./fields.js";
 import { TieGame } from "./game.js";
-import { addBuyer, addGood, addShock, drawGrid, drawShocks, rename } from "./grid.js";
+import { RunScreen, say } from "./screen.js";
+import { freshSetup, isEdited, linkTo, setupIn, textsIn } from "./setup.js";
+import { ShareDialog } from "./share.js";
 import { connectTabs, showTab } from "./tabs.js";
 
 const TYPING_PAUSE = 250; // milliseconds
-const SLIDER_REACH = 2; // powers of ten to each side
-const NAME_FIELD = /^market\.(buyer|good)s\./;
+const MOST_FOLLOWED = 6;
 
 class Lab {
   constructor() {
-    this.limits = pageData();
-    this.viewer = new Viewer();
+    this.facts = pageData();
+    this.state = { setup: null, pinned: null, follow: { buyers: [], goods: [] } };
+    this.arrivals = 0;
     this.queue = new Queue((busy) => byId("main").setAttribute("aria-busy", busy));
-    this.game = new TieGame(() => this.redraw(byId("rounds")));
-    this.pinned = null;
+    this.address = new Address(this.facts.bytes, (isNew) => this.#arrive(isNew));
+    this.screen = new RunScreen({
+      onLook: () => this.#attempt("look", null, () => this.screen.state && this.#record(this.screen.state, { amend: true })),
+      onFollow: (kind, name) => {
+        this.state.follow[kind] = [...new Set([name, ...this.state.follow[kind]])].slice(0, MOST_FOLLOWED);
+        this.#redraw();
+      },
+    });
+    this.editor = new Editor(this.facts, {
+      onEdit: (control) => this.#edited(control),
+      onSwitch: (control, previous) => this.#switched(control, previous),
+      lastStep: () => this.screen.view?.story.lastStep ?? 0,
+    });
+    this.game = new TieGame((game) => {
+      this.state.setup.game = game;
+      this.#redraw(byId("start-game"));
+    });
     connectTabs();
-    this.#connectEditing();
     this.#connectSources();
+    this.#connectHistory();
     this.#connectTools();
-    this.#openNamedInAddress();
+    this.#arrive(true);
   }
 
-  /** Queues some work. A refusal is shown beside its field, or beside the control that asked for the work. */
+  /** Queues some work, after any edit that is being typed. A refusal is shown beside its field, or beside `control`. */
   #attempt(kind, control, work) {
-    this.queue.add(kind, async () => {
+    this.#stopWaiting()?.();
+    return this.queue.add(kind, async () => {
       try {
         await work();
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
-        const placed = showProblem(error, control);
-        if (kind === "run") byId("main").classList.add("stale");
-        if (!placed) this.#setStatus(error.message);
+        if (!showProblem(error, control)) say("trouble", error.message);
       }
     });
   }
 
-  #setStatus(text) {
-    byId("status").textContent = text;
-    byId("status").hidden = !text;
+  /** Ends the pause in typing, and returns the redraw that was waiting for it. */
+  #stopWaiting() {
+    const { timer, redraw } = this.typing ?? {};
+    clearTimeout(timer);
+    this.typing = null;
+    return redraw;
   }
 
-  redraw(control = null) {
-    this.#attempt("run", control, async () => {
-      const playing = this.game.request;
-      const view = await ask(playing ? "game" : "run", { document: this.scenario, ...playing });
-      clearProblem();
-      byId("main").classList.remove("stale");
-      byId("findings").innerHTML = view.findings; // escaped by the server's templates
-      this.#setStatus(playing ? "" : view.warning);
-      this.game.show(playing, view);
-      const atEnd = this.view && this.viewer.player.step === this.view.story.lastStep && this.view.story.lastStep > 0;
-      this.view = view;
-      this.#showStory(playing || (atEnd && !this.fresh) ? Infinity : this.fresh ? 0 : undefined);
-      if (control !== byId("step-slider")) this.#centreSlider(view.stepSize);
-      this.fresh = false;
+  /** Shows the state as it is now, as a step that can be undone. */
+  #redraw(control = null) {
+    const [state, arrivals] = [structuredClone(this.state), this.arrivals];
+    const redraw = () => this.#attempt(control?.matches("input") ? control : Symbol(), control, () => arrivals === this.arrivals && this.#show(state, { control }));
+    if (this.typing?.control === control) this.#stopWaiting();
+    if (!control?.matches("[type=text]")) return redraw();
+    this.#stopWaiting()?.();
+    this.typing = { control, redraw, timer: setTimeout(() => this.#stopWaiting()(), TYPING_PAUSE) };
+  }
+
+  /** Runs a state and, if the server takes it, puts it on the screen and in the address. */
+  async #show(state, { control = null, step, amend = false }) {
+    const { setup, pinned } = state;
+    const [arrivals, sketch] = [this.arrivals, control?.type === "range"];
+    byId("reset").disabled = !isEdited(setup) && !setup.game;
+    byId("pin").setAttribute("aria-pressed", Boolean(pinned));
+    byId("lesson-pane").classList.toggle("edited", isEdited(setup) && !setup.trying);
+    const view = await this.screen.show(state, { step, sketch }).catch((error) => {
+      byId("main").classList.add("stale");
+      this.isAheadOfAddress = !amend;
+      byId("undo").disabled &&= amend;
+      throw error;
+    });
+    byId("main").classList.remove("stale");
+    this.isAheadOfAddress = false;
+    clearProblem();
+    say("trouble", "");
+    this.game.show(setup.game, view);
+    if (!sketch) this.editor.centreSlider(view.stepSize);
+    let frames;
+    const fetchFrames = () => (frames ??= this.#attempt(Symbol(), null, () => this.#fillSketch()));
+    this.screen.player.fetchFrames = view.story.sketch ? fetchFrames : null;
+    if (arrivals === this.arrivals) await this.#record(state, { control, amend });
+  }
+
+  async #fillSketch() {
+    if (this.screen.view.story.sketch) await this.screen.show(this.screen.state, {});
+    this.screen.player.fetchFrames = null;
+  }
+
+  async #record({ setup, pinned, follow }, { control, amend }) {
+    const { name, data } = linkTo(setup);
+    const { views, hide } = this.screen.viewer.look;
+    const isFollowing = follow.buyers.length + follow.goods.length > 0;
+    const rest = { ...(pinned && { pinned: linkTo(pinned) }), ...(isFollowing && { follow }), ...(views && { views }), ...(hide && { hide }) };
+    const hash = await Address.hashOf({ name, data: { ...data, ...rest } });
+    if (amend) this.address.amend(hash);
+    else this.address.write(hash, control?.matches("input") ? control : null);
+  }
+
+  #edited(control) {
+    const { setup } = this.state;
+    setup.trying = null;
+    setup.game = setup.game && control?.dataset.field !== "ties.rule" ? { ...setup.game, choices: [] } : null;
+    say("aside", "");
+    this.#redraw(control);
+  }
+
+  #switched(control, previous) {
+    const { scenario } = this.state.setup;
+    this.#attempt(control, control, async () => {
+      const advice = await ask("suit", { document: scenario, field: control.dataset.field, previous }).catch(() => ({})); // the run will say why
+      if (scenario !== this.state.setup.scenario) return;
+      this.editor.offer(control, advice);
+      this.#edited(control);
     });
   }
 
-  #showStory(step) {
-    const { story, worst, horizon } = this.view;
-    const differences = this.pinned?.setting.filter((phrase) => !story.setting.includes(phrase)) ?? [];
-    const pinned = this.pinned && { ...this.pinned, label: ["pinned", ...differences.slice(0, 1)].join(" – ") };
-    const behind = worst ? { ...worst, label: "worst case" } : pinned;
-    const description = this.subtitle(story) ?? story.description;
-    this.viewer.load({ ...story, description, horizon }, behind, step);
+  /** Takes a whole set-up, as opposed to an edit of the present one. `opened` comes with one from another source. */
+  #adopt(setup, opened, how = { step: 0 }) {
+    const old = this.state.setup;
+    const hadWork = old && (old.game?.choices.length || !old.name || (isEdited(old) && !old.trying));
+    say("aside", hadWork && !how.amend ? "Undo brings back what you had before." : "");
+    this.state.setup = setup;
+    this.screen.player.pause();
+    this.editor.load(setup.scenario);
+    if (opened) this.#introduce(setup, opened);
+    return this.#show(structuredClone(this.state), how);
   }
 
-  #centreSlider(stepSize) {
-    const power = Math.log10(stepSize);
-    Object.assign(byId("step-slider"), { min: power - SLIDER_REACH, max: power + SLIDER_REACH, value: power });
-  }
-
-  /** Takes a whole scenario, as opposed to an edit of the present one. `subtitle` replaces its description. */
-  #adopt(scenario, subtitle = null) {
-    this.subtitle = () => subtitle;
-    this.scenario = structuredClone(scenario);
-    this.game.choices = null;
-    this.fresh = true;
-    this.viewer.player.pause();
-    byId("reset").disabled = scenario === this.original;
-    this.#drawControls();
-    this.redraw();
-  }
-
-  #open({ document: scenario, lesson, notice }, name) {
-    this.original = scenario;
+  /** Shows a new source from the top: its lesson, or how its table was read. */
+  #introduce({ name, game }, { lesson, notice, warnings }) {
     byId("scenario").value = name;
-    history.replaceState(null, "", `#${name}`);
-    byId("read-notice").textContent = notice;
     byId("lesson-pane").innerHTML = lesson; // escaped by the server's templates
     byId("lesson-tab").hidden = !lesson;
-    showTab(byId(lesson ? "lesson-tab" : "market-tab"));
-    this.#adopt(scenario);
+    say("read-notice", notice);
+    say("read-warnings", warnings.join("\n"));
+    showTab(byId(game ? "ties-tab" : lesson ? "lesson-tab" : "market-tab"));
+    for (const scrolled of [window, byId("main"), byId("side")]) scrolled.scrollTo(0, 0);
   }
 
-  #openBundled(name) {
-    this.#attempt("open", null, async () => this.#open(await ask("open", { name }), name));
+  #open(opened, how) {
+    this.state.follow = { buyers: [], goods: [] };
+    this.screen.viewer.look = { hide: this.screen.viewer.look.hide };
+    return this.#adopt(freshSetup(opened.name, opened.document), opened, how);
   }
 
-  #openNamedInAddress() {
-    const names = [...byId("scenario").options].map((option) => option.value).filter(Boolean);
-    this.#openBundled(names.find((name) => `#${name}` === location.hash) ?? names[0]);
+  /** Takes up what the address says. Going back does not give away an ending that is now hidden. */
+  #arrive(isNew) {
+    this.#stopWaiting();
+    this.arrivals += 1;
+    this.#attempt("arrive", null, async () => {
+      let link, found, pinned;
+      try {
+        link = location.hash.length > 1 ? await this.address.read() : { name: this.facts.first, data: {} };
+        found = await setupIn(link);
+        pinned = link.data.pinned ? (await setupIn(link.data.pinned)).setup : null;
+      } catch (error) {
+        if (!(error instanceof Refusal)) throw error;
+        if (!this.state.setup) await this.#open(await ask("open", { name: this.facts.first }), { step: 0, amend: true });
+        else await this.#record(this.screen.state ?? this.state, { amend: true });
+        return say("trouble", `The link was not opened. ${error.message}`);
+      }
+      const [{ setup, opened }, { follow, views, hide }, old] = [found, link.data, this.state.setup];
+      const isSameSource = !isNew && old?.name === setup.name && JSON.stringify(old.original) === JSON.stringify(setup.original);
+      Object.assign(this.state, { pinned, follow: { buyers: textsIn(follow?.buyers) ?? [], goods: textsIn(follow?.goods) ?? [] } });
+      this.screen.viewer.look = { views: textsIn(views), hide: isNew ? hide === true : this.screen.viewer.look.hide };
+      await this.#adopt(setup, isSameSource ? null : opened, { step: isSameSource || setup.game ? undefined : 0, amend: true });
+    });
   }
 
   #openFile(file, name, control) {
     this.#attempt("open", control, async () => {
-      const most = Math.floor(0.7 * this.limits.bytes); // base64 makes a file a third longer
+      const most = Math.floor(0.7 * this.facts.bytes); // base64 makes a file a third longer
       if (file.size > most) throw new Refusal(`The lab takes files of up to ${Math.floor(most / 1000)} kB. Use a smaller one.`);
-      const upload = { name, content: await asBase64(file), options: byId("read-options").value, utility: this.scenario.market.utility };
+      const upload = { name, content: await asBase64(file), options: byId("read-options").value, utility: this.state.setup.scenario.market.utility };
       const opened = await ask("upload", upload).catch((error) => {
         throw new Refusal(error.message); // the fault is in the file, whichever key it names
       });
-      this.#open(opened, "");
+      await this.#open(opened);
     });
-  }
-
-  #drawControls() {
-    const reshape = (edit) => this.#reshape(edit);
-    fillSettings(this.scenario);
-    drawGrid(this.scenario, reshape);
-    drawShocks(this.scenario, reshape);
-    byId("add-buyer").disabled = this.scenario.market.buyers.length >= this.limits.buyers;
-    byId("add-good").disabled = this.scenario.market.goods.length >= this.limits.goods;
-  }
-
-  #reshape(edit) {
-    edit(this.scenario);
-    this.#drawControls();
-    this.#edited(byId("add-buyer"), 0);
-  }
-
-  #edited(control, pause) {
-    this.subtitle = (story) => `Edited: ${story.setting.join("; ")}`;
-    byId("reset").disabled = false;
-    this.game.choices &&= [];
-    clearTimeout(this.typing);
-    if (pause) this.typing = setTimeout(() => this.redraw(control), pause);
-    else this.redraw(control);
-  }
-
-  #edit(control) {
-    const { field } = control.dataset;
-    const before = valueAt(this.scenario, field);
-    setValue(this.scenario, field, control.value);
-    if (field === "ties.rule") {
-      this.scenario.ties = { rule: control.value, tolerance: this.scenario.ties.tolerance };
-      this.game.choices = null;
-      byId("own-rules").hidden = true;
-    } else if (NAME_FIELD.test(field)) {
-      rename(this.scenario, field.match(NAME_FIELD)[1], before, valueAt(this.scenario, field));
-      drawShocks(this.scenario, (edit) => this.#reshape(edit));
-    }
-    this.#edited(control, control.options || NAME_FIELD.test(field) ? 0 : TYPING_PAUSE);
-  }
-
-  #connectEditing() {
-    // A name counts once it is finished: half-typed, it may be another's, and take over that one's shocks.
-    for (const [type, forNames] of [["input", false], ["change", true]]) {
-      byId("side").addEventListener(type, ({ target }) => {
-        if (target.dataset.field && NAME_FIELD.test(target.dataset.field) === forNames) this.#edit(target);
-      });
-    }
-    byId("step-slider").addEventListener("input", ({ target }) => {
-      const typed = document.querySelector('[data-field="auctioneer.step_size"]');
-      typed.value = Number((10 ** target.valueAsNumber).toPrecision(2));
-      target.setAttribute("aria-valuetext", typed.value);
-      setValue(this.scenario, typed.dataset.field, typed.value);
-      this.#edited(target, 0);
-    });
-    const midway = () => Math.floor(this.view.story.lastStep / 2);
-    const additions = { "add-buyer": addBuyer, "add-good": addGood, "add-shock": (scenario) => addShock(scenario, midway()) };
-    for (const [id, edit] of Object.entries(additions)) byId(id).addEventListener("click", () => this.#reshape(edit));
   }
 
   #connectSources() {
-    byId("scenario").addEventListener("change", ({ target }) => this.#openBundled(target.value));
-    window.addEventListener("hashchange", () => this.#openNamedInAddress());
-    byId("reset").addEventListener("click", () => this.#adopt(this.original));
+    const asOpened = () => freshSetup(this.state.setup.name, this.state.setup.original);
+    byId("scenario").addEventListener("change", ({ target: { value } }) => this.#attempt("open", null, async () => this.#open(await ask("open", { name: value }))));
+    byId("reset").addEventListener("click", () => this.#attempt("open", null, () => this.#adopt(asOpened())));
     byId("use-pasted").addEventListener("click", () => this.#openFile(new Blob([byId("pasted").value]), "Your table", byId("pasted")));
     byId("choose-file").addEventListener("click", () => byId("file").click());
     byId("file").addEventListener("change", ({ target }) => {
@@ -190,28 +210,41 @@ class Lab {
     });
     byId("lesson-pane").addEventListener("click", ({ target }) => {
       if (!target.dataset.changes) return;
-      const opening = { document: this.original, changes: JSON.parse(target.dataset.changes) };
+      const trying = JSON.parse(target.dataset.changes);
       this.#attempt("open", target, async () => {
-        this.#adopt((await ask("open", opening)).document, `Trying ${opening.changes.join(", ")}`);
+        const { document } = await ask("open", { document: this.state.setup.original, changes: trying });
+        await this.#adopt({ ...asOpened(), scenario: document, trying });
       });
     });
   }
 
-  #connectTools() {
-    byId("pin").addEventListener("click", ({ target }) => {
-      this.pinned = this.pinned ? null : this.view.story;
-      target.setAttribute("aria-pressed", Boolean(this.pinned));
-      this.#showStory();
+  #connectHistory() {
+    // An edit that the server refused never reached the address, so undoing it means reading the address again.
+    const undo = () => (this.isAheadOfAddress ? this.#arrive(false) : this.address.depth > 0 && history.back());
+    byId("undo").addEventListener("click", () => this.#attempt("undo", null, undo));
+    byId("redo").addEventListener("click", () => history.forward());
+    document.addEventListener("keydown", (event) => {
+      if (event.key?.toLowerCase() !== "z" || !(event.ctrlKey || event.metaKey) || event.target.matches("[type=text], textarea")) return;
+      event.preventDefault();
+      byId(event.shiftKey ? "redo" : "undo").click();
     });
+    // Coming back to a control, or taking hold of a slider again, begins a new step.
+    for (const type of ["focusin", "pointerdown"]) byId("side").addEventListener(type, () => this.address.endStep());
+  }
+
+  #connectTools() {
+    const dialog = new ShareDialog(this.facts.hosts);
+    byId("share").addEventListener("click", () => this.#attempt("share", null, () => dialog.open()));
+    byId("pin").addEventListener("click", () =>
+      this.#attempt("pin", null, () => {
+        this.state.pinned = this.state.pinned ? null : (this.screen.state?.setup ?? null);
+        this.#redraw();
+      }));
     for (const button of document.querySelectorAll("[data-file]")) {
       button.addEventListener("click", () => {
         byId("downloads").open = false;
         const { file } = button.dataset;
-        this.#attempt(file, null, async () => {
-          const address = URL.createObjectURL(await (await post(`download/${file}`, { document: this.scenario })).blob());
-          html("a", { href: address, download: file }).click();
-          setTimeout(() => URL.revokeObjectURL(address), 60_000);
-        });
+        this.#attempt(file, null, async () => this.screen.state && save(await (await post(`download/${file}`, this.screen.contents)).blob(), file));
       });
     }
   }

@@ -4,6 +4,7 @@ import { byId } from "../../report/assets/dom.js";
 const allTabs = () => [...document.querySelectorAll("[role=tab]")];
 
 export function showTab(chosen) {
+  byId("side").classList.remove("folded");
   for (const tab of allTabs()) {
     tab.setAttribute("aria-selected", tab === chosen);
     tab.tabIndex = tab === chosen ? 0 : -1;
@@ -16,8 +17,12 @@ export function showTabOf(control) {
 }
 
 export function connectTabs() {
+  byId("fold").addEventListener("click", () => byId("side").classList.toggle("folded"));
   for (const tab of allTabs()) {
-    tab.addEventListener("click", () => showTab(tab));
+    tab.addEventListener("click", () => {
+      showTab(tab);
+      byId("side").scrollTo(0, 0);
+    });
     tab.addEventListener("keydown", (event) => {
       const shown = allTabs().filter((other) => !other.hidden);
       const move = { ArrowLeft: -1, ArrowRight: 1 }[event.key];

@@ -15,7 +15,7 @@ export class DemandBars {
       const { figure, sure, maybe } = this.bars[good];
       return html("div", { class: "bar" },
         html("p", {}, swatch(shapeOf(good), colour), html("span", { class: "name" }, name), figure),
-        html("div", { class: "track", style: `color: ${colour}` }, sure, maybe));
+        html("div", { class: "track", style: `color: ${colour}` }, sure, maybe, html("span", { class: "supply" })));
     });
     byId("demand").style.setProperty("--supply", `${100 / this.scale}%`);
     byId("demand").replaceChildren(...rows);

@@ -61,3 +61,17 @@ export function swatch(shape, colour) {
 export function caption(text, x, y, anchor = "middle", kind = "") {
   return svg("text", { x, y, "text-anchor": anchor, class: `label ${kind}` }, text);
 }
+
+/** Hands a blob to the browser as a download. */
+export function save(blob, name) {
+  const address = URL.createObjectURL(blob);
+  html("a", { href: address, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(address), 60_000);
+}
+
+/** Makes an open menu close on Escape, or on a click elsewhere. */
+export function connectMenus() {
+  const closeAllBut = (target) => document.querySelectorAll(".menu[open]").forEach((menu) => (menu.open = menu.contains(target)));
+  document.addEventListener("pointerdown", ({ target }) => closeAllBut(target));
+  document.addEventListener("keydown", ({ key }) => key === "Escape" && closeAllBut(null));
+}

@@ -3,7 +3,9 @@ import { BUYER_SHAPE, INK, MUTED, byId, caption, clipped, formatted, marker, rem
 
 const COIN = "M-1 0a1 1 0 1 0 2 0a1 1 0 1 0-2 0M-.55 0a.55.55 0 1 1 1.1 0a.55.55 0 1 1-1.1 0";
 const OTHERS_GREY = "#8a949e";
-const MOST_LABELLED_FLOWS = 12;
+const MOST_UNCROWDED_FLOWS = 4;
+const BADGE_OFFSET = 1.6; // rem
+const LABEL_PLACES = [0.3, 0.15, 0.45, 0.6, 0.75, 0.88]; // how far along its ribbon a figure may go, best first
 
 const largestFlow = (flows) => Math.max(0, ...flows.map(([, , money]) => money));
 
@@ -50,8 +52,8 @@ export class FlowGraph {
       ...frame.flows.flatMap((flow) => this.#ribbon(flow, mostMoney, rem)),
       ...this.buyers.filter(Boolean).map(node(this.left, -1)),
       ...this.options.filter(Boolean).map(node(this.right, 1)),
-      ...this.#amounts(paid.length > MOST_LABELLED_FLOWS ? [] : paid, rem),
-      ...[...tied].map((buyer) => this.#badge(this.left + 1.6 * rem, this.buyers[buyer].y, rem)),
+      ...this.#amounts(paid, tied, rem),
+      ...[...tied].map((buyer) => this.#badge(this.left + BADGE_OFFSET * rem, this.buyers[buyer].y, rem)),
     );
   }
 
@@ -68,12 +70,25 @@ export class FlowGraph {
     return paths;
   }
 
-  /** The money on each ribbon, placed before ribbons meet. A figure that would cover another is left out. */
-  #amounts(paid, rem) {
-    const heights = paid.map(([buyer, option]) => 0.72 * this.buyers[buyer].y + 0.28 * this.options[option].y);
-    const isClear = (height, flow) => heights.every((other, place) => place === flow || Math.abs(other - height) > 0.8 * rem);
-    const x = this.left + 0.4 * (this.right - this.left);
-    return heights.flatMap((y, flow) => (isClear(y, flow) ? [caption(formatted(paid[flow][2]), x, y, "middle", "halo")] : []));
+  /** The money on each ribbon, at the first place where it covers no other label. With no such place it is left out. */
+  #amounts(paid, tied, rem) {
+    const taken = [...tied].map((buyer) => ({ x: this.left + BADGE_OFFSET * rem, y: this.buyers[buyer].y, half: rem }));
+    const [start, end, middle] = [this.left + 0.7 * rem, this.right - 0.7 * rem, (this.left + this.right) / 2];
+    const along = (t, a, b, c, d) => (1 - t) ** 3 * a + 3 * t * (1 - t) * ((1 - t) * b + t * c) + t ** 3 * d;
+    return paid.flatMap(([buyer, option, money]) => {
+      const [from, to, text] = [this.buyers[buyer].y, this.options[option].y, formatted(money)];
+      const half = (0.26 * text.length + 0.2) * rem;
+      const isClear = ({ x, y }) =>
+        x - half > start && x + half < end && taken.every((other) => Math.abs(other.x - x) > other.half + half || Math.abs(other.y - y) > 1.15 * rem);
+      // Where ribbons cross, a figure belongs at the end that its ribbon has most to itself.
+      const isOnly = paid.filter(([other]) => other === buyer).length === 1;
+      const atEnd = isOnly ? { x: start + half + (tied.has(buyer) ? 2 : 0.2) * rem, y: from } : { x: end - half - 0.2 * rem, y: to };
+      const onRibbon = LABEL_PLACES.map((t) => ({ x: along(t, start, middle, middle, end), y: along(t, from, from, to, to) }));
+      const place = [...(paid.length > MOST_UNCROWDED_FLOWS ? [atEnd] : []), ...onRibbon].find(isClear);
+      if (!place) return [];
+      taken.push({ ...place, half });
+      return [caption(text, place.x, place.y, "middle", "halo")];
+    });
   }
 
   #badge(x, y, rem) {

@@ -1,6 +1,6 @@
 // Two prices in the plane, or the shares of three in a triangle, over contours of the dual objective.
 import { Chart, lineTrace } from "./chart.js";
-import { INK, MUTED, byId, caption, clipped, marker, remInPixels, shapeOf, svg } from "./dom.js";
+import { INK, MUTED, byId, caption, clipped, html, marker, remInPixels, shapeOf, svg, swatch } from "./dom.js";
 
 const STAR = "M0-1.3.35-.45 1.25-.4.55.2.8 1.05 0 .58-.8 1.05-.55.2-1.25-.4-.35-.45z";
 const STAR_GOLD = "#e69f00";
@@ -10,14 +10,26 @@ export class PathChart {
     this.chart = new Chart(byId("path"));
   }
 
+  suits(story) {
+    return Boolean(story.path);
+  }
+
   load(story) {
     this.story = story;
     this.epoch = null;
-    byId("path-note").textContent = story.path?.corners ? "of price shares. The triangle is zoomed: labels give each corner's share." : "of the two prices";
+    const { corners } = story.path;
+    byId("path-note").textContent = corners ? "of price shares" : "of the two prices";
+    this.shares = corners ? story.goods.map(() => html("b", { class: "share" })) : [];
+    byId("path-legend").replaceChildren(
+      ...this.shares.map((share, good) => html("li", { title: story.goods[good].name }, swatch(shapeOf(good), story.goods[good].colour), share)),
+      html("li", {}, swatch(STAR, STAR_GOLD), html("small", {}, "equilibrium, the lowest point")),
+    );
   }
 
   show(frame) {
-    if (!this.story.path) return;
+    const total = frame.prices.reduce((sum, price) => sum + price);
+    const hasShares = frame.prices.every((price) => price > 0);
+    this.shares.forEach((share, good) => (share.textContent = hasShares ? `${Math.round((100 * frame.prices[good]) / total)}%` : "–"));
     if (frame.epoch !== this.epoch) this.#drawContours(frame.epoch);
     this.chart.overlay((area) => [this.#path(area, frame), ...this.#names(area)]);
   }
@@ -59,7 +71,7 @@ export class PathChart {
   #names(area) {
     const { goods, path } = this.story;
     const rem = remInPixels();
-    const name = (good) => clipped(goods[good].name, path.corners ? 9 : 18);
+    const name = (good) => clipped(goods[good].name, path.corners ? 8 : 18);
     if (!path.corners) {
       return [
         caption(`price of ${name(0)} →`, area.right, area.bottom + 1.9 * rem, "end", "minor"),
@@ -67,7 +79,7 @@ export class PathChart {
       ];
     }
     return path.corners.map(([x, y], good) =>
-      caption(`${name(good)} ${path.cornerShares[good]}`, area.x(x), area.y(y) + (good ? 0.8 : -0.8) * rem, ["middle", "start", "end"][good], "minor"),
+      caption(`${name(good)} dearer`, area.x(x), area.y(y) + (good ? 0.8 : -0.8) * rem, ["middle", "start", "end"][good], "minor"),
     );
   }
 }

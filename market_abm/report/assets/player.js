@@ -1,10 +1,12 @@
 // Play, pause, step and scrub, by mouse, touch or keyboard.
 import { byId, formatted } from "./dom.js";
+import { listenForKeys } from "./keys.js";
 
 export class Player {
   /** `onFrame` gets the position of each frame to show. */
   constructor(onFrame) {
     Object.assign(this, { onFrame, steps: [0], position: 0, timer: null });
+    this.fetchFrames = null; // set while there are only a few frames; it returns a promise of the rest
     const moves = {
       first: () => this.jump(0),
       back: (count = 1) => this.jump(this.position - count),
@@ -12,7 +14,7 @@ export class Player {
       forward: (count = 1) => this.jump(this.position + count),
       last: () => this.jump(Infinity),
     };
-    for (const [id, move] of Object.entries(moves)) byId(id).addEventListener("click", () => move());
+    for (const [id, move] of Object.entries(moves)) byId(id).addEventListener("click", () => this.#withFrames(move));
     byId("scrubber").addEventListener("input", (event) => this.seek(Number(event.target.value)));
     byId("speed").addEventListener("change", () => {
       this.speedChosen = true;
@@ -20,17 +22,14 @@ export class Player {
     });
 
     const keys = { Home: moves.first, ArrowLeft: moves.back, " ": moves.play, ArrowRight: moves.forward, End: moves.last };
-    document.addEventListener("keydown", (event) => {
-      if (!(event.key in keys) || event.ctrlKey || event.metaKey || event.altKey || ownsKey(event.target, event.key)) return;
-      event.preventDefault();
-      keys[event.key](event.shiftKey ? 10 : 1);
-    });
+    const onKey = (move) => (event) => this.#withFrames(() => move(event.shiftKey ? 10 : 1));
+    listenForKeys(Object.fromEntries(Object.entries(keys).map(([key, move]) => [key, onKey(move)])));
   }
 
   /** Takes the step of each frame, and shows the frame nearest to `step`. */
   load(steps, step) {
     this.steps = steps;
-    if (!this.speedChosen) byId("speed").selectedIndex = (steps.length > 20) + (steps.length > 250);
+    if (!this.speedChosen) byId("speed").selectedIndex = (steps.at(-1) >= 20) + (steps.at(-1) >= 250);
     const last = formatted(steps.at(-1));
     byId("scrubber").max = steps.at(-1);
     byId("of").textContent = `of ${last}`;
@@ -43,7 +42,12 @@ export class Player {
   }
 
   seek(step) {
-    this.jump(this.#nearest(step));
+    this.#withFrames(() => this.jump(this.#nearest(step)));
+  }
+
+  #withFrames(move) {
+    if (this.fetchFrames) this.fetchFrames().then(() => move());
+    else move();
   }
 
   jump(position) {
@@ -85,11 +89,4 @@ export class Player {
     byId("step").textContent = formatted(this.step);
     this.onFrame(this.position);
   }
-}
-
-/** Whether the focused control has its own use for a key. */
-function ownsKey(control, key) {
-  if (control.id === "scrubber") return false;
-  if (control.matches("button, summary, [type=checkbox]") && !control.matches("[role=tab]")) return key === " ";
-  return control.matches("input, select, textarea, [role=tab]");
 }

@@ -4,4 +4,6 @@ import { Viewer } from "./viewer.js";
 
 const reported = pageData();
 byId("setting").append(...reported.setting.map((phrase) => html("li", {}, phrase)));
-new Viewer().load(reported);
+const reportViewer = new Viewer();
+reportViewer.look = reported.shown.look ?? {};
+reportViewer.load(reported, reported.shown);

@@ -23,8 +23,10 @@ function cursor(area, story, frame) {
   const shocks = story.epochs.slice(1).map((epoch) => area.x(epoch.start)).filter((at) => area.holds(at, area.top));
   return [
     svg("rect", { class: "veil", x, y: area.top, width: area.right - x + 1, height: area.bottom - area.top }),
-    ...shocks.map((at) => upright(at, { stroke: MUTED, "stroke-dasharray": "2 4" })),
-    ...(shocks.length > 3 ? [] : shocks).map((at) => caption("shock", at + 5, area.top + 8, "start", "minor halo")),
+    ...shocks.map((at) =>
+      svg("g", { class: at > x ? "ending" : "" },
+        upright(at, { stroke: MUTED, "stroke-dasharray": "2 4" }),
+        shocks.length > 3 ? "" : caption("shock", at + 5, area.top + 8, "start", "minor halo"))),
     ...(x === area.x(frame.step) ? [upright(x, { stroke: INK, "stroke-width": 1.5 })] : []),
   ];
 }

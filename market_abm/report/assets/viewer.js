@@ -1,35 +1,76 @@
-// The viewer: one player, and six views that all show its frame. It draws a "story", which story.py makes.
+// The viewer: one player, and views that all show its frame. It draws a "story", which page_data.py makes.
 import { DemandBars } from "./demand.js";
-import { byId } from "./dom.js";
+import { byId, connectMenus, save } from "./dom.js";
 import { FlowGraph } from "./flows.js";
+import { Layout } from "./layout.js";
 import { Narration } from "./narration.js";
 import { PathChart } from "./path.js";
+import { pictureOf } from "./picture.js";
 import { Player } from "./player.js";
 import { ErrorChart, PriceChart } from "./timelines.js";
 
+// To add a view, give it a card in views.html and a class here. The class is made with a function that goes to a
+// step. It has `load(story, behind)`, `show(frame, next)` and, if it cannot draw every story, `suits(story)`.
+const VIEWS = { prices: PriceChart, path: PathChart, error: ErrorChart, flows: FlowGraph, demand: DemandBars, words: Narration };
+
 export class Viewer {
-  constructor() {
-    const stage = byId("stage");
+  /** `onLook` is called when someone changes `look`. */
+  constructor(onLook = () => {}) {
     const seek = (step) => this.player.seek(step);
-    this.views = [new PriceChart(seek), new ErrorChart(seek), new PathChart(), new FlowGraph(), new DemandBars(), new Narration()];
-    this.player = new Player((position) => {
-      const frames = this.story?.frames;
-      for (const view of frames ? this.views : []) view.show(frames[position], frames[position + 1]);
+    this.views = Object.fromEntries(Object.entries(VIEWS).map(([id, View]) => [id, new View(seek)]));
+    this.player = new Player((position) => this.#show(position));
+    this.layout = new Layout(() => {
+      this.#draw();
+      onLook();
     });
-    byId("hide-future").addEventListener("change", (event) => stage.classList.toggle("hide-future", event.target.checked));
-    new ResizeObserver(() => this.story && this.size !== this.#size() && this.load(this.story, this.pinned)).observe(stage);
+    byId("hide-future").addEventListener("change", () => {
+      this.#show(this.player.position);
+      onLook();
+    });
+    for (const card of this.layout.cards) {
+      card.querySelector(".save")?.addEventListener("click", () => save(pictureOf(card), `${card.dataset.view}.svg`));
+    }
+    connectMenus();
+    new ResizeObserver(() => this.size !== this.#size() && this.#draw()).observe(byId("stage"));
   }
 
-  /** Shows a story at a step. `pinned` is another story, with a `label`, to draw behind it. */
-  load(story, pinned = null, step = this.player.step) {
-    Object.assign(this, { story, pinned });
+  /** The views that someone chose, or null, and whether later steps are hidden. It counts from the next `load`. */
+  get look() {
+    return { views: this.layout.chosen, hide: byId("hide-future").checked };
+  }
+
+  set look({ views = null, hide = false }) {
+    this.layout.chosen = views;
+    byId("hide-future").checked = hide;
+  }
+
+  /** Shows a story at a step. Behind it goes the story of the `worst` case, or else the `pinned` one. */
+  load(story, { pinned, worst } = {}, step = this.player.step) {
+    const differences = pinned?.setting.filter((phrase) => !story.setting.includes(phrase)) ?? [];
+    const label = worst ? "worst case" : ["pinned", ...differences.slice(0, 1)].join(" – ");
+    this.story = story;
+    this.behind = (worst ?? pinned) && { ...(worst ?? pinned), label };
     document.title = byId("title").textContent = story.title;
     byId("description").textContent = story.description;
-    byId("stage").classList.toggle("no-path", !story.path);
-    byId("path-card").hidden = !story.path;
+    this.#draw(step);
+  }
+
+  #draw(step = this.player.step) {
+    const { story } = this;
+    if (!story) return;
+    const ids = this.layout.arrange(story.lookAt, (id) => this.views[id].suits?.(story) ?? true);
+    this.shown = ids.map((id) => this.views[id]);
     this.size = this.#size();
-    for (const view of this.views) view.load(story, pinned);
+    for (const view of this.shown) view.load(story, this.behind);
     this.player.load(story.frames.map((frame) => frame.step), step);
+  }
+
+  #show(position) {
+    if (!this.story) return;
+    const { frames } = this.story;
+    // Whatever would give the ending away has the class "ending", and waits for the last step.
+    document.body.classList.toggle("hide-future", this.look.hide && position < frames.length - 1);
+    for (const view of this.shown) view.show(frames[position], frames[position + 1]);
   }
 
   #size() {

@@ -1,0 +1,63 @@
+"""Settings that suit a newly chosen update rule or schedule."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from market_abm.errors import counted, one_of
+from market_abm.lab import scenarios
+from market_abm.lab.bodies import Switching
+from market_abm.lab.replies import as_json
+from market_abm.run import Run
+from market_abm.scenario.scenario import Scenario
+
+_RULE, _SCHEDULE = "auctioneer.rule", "auctioneer.schedule"
+_STEP_SIZE, _STAGE_LENGTH = "auctioneer.step_size", "auctioneer.stage_length"
+# So many stages leave the last step size about a tenth of the first, or less.
+_STAGES = {"geometric": 8, "1/t": 10, "1/sqrt(t)": 100}
+_NEAR, _MUCH_WORSE = 0.05, 10
+
+
+def suited(body: Switching) -> bytes:
+    """The `changes` to offer, the `reason`, and whether they are `needed` because the present settings fail."""
+    field = one_of(body.field, (_RULE, _SCHEDULE), "field")
+    scenario = scenarios.checked(body.document)
+    present = scenarios.play(scenario)
+    offers = _step_sizes(scenario, body.previous) if field == _RULE else _stages(present)
+    tried = [(scenarios.play(scenario.with_settings(changes)), changes, reason) for changes, reason in offers]
+    best, changes, reason = min(tried, key=lambda trial: _late_error(trial[0]), default=(present, {}, ""))
+    idle = field == _SCHEDULE and present.settings.price_rule.stage_length >= present.target
+    if not idle and _late_error(best) >= _late_error(present):
+        return as_json({"changes": {}, "reason": "", "needed": False})
+    fails = present.largest_gap > _NEAR and _late_error(present) > _MUCH_WORSE * _late_error(best)
+    return as_json({"changes": changes, "reason": reason, "needed": bool(changes) and (idle or fails)})
+
+
+def _late_error(run: Run) -> float:
+    """The mean squared error in the last quarter of a run, which a lucky last step cannot flatter."""
+    return math.inf if run.status == "diverged" else float(run.errors[run.recorded_steps >= 0.75 * run.steps].mean())
+
+
+def _step_sizes(scenario: Scenario, previous: str) -> Iterator[tuple[dict[str, Any], str]]:
+    """The step size that keeps the pace of the previous rule, a gentler one, and the cautious one."""
+
+    def step_size(changes: dict[str, str]) -> float:
+        changed = scenario.with_settings({_SCHEDULE: "constant"} | changes)
+        return float(scenarios.model_for(changed).settings.price_rule.step_size)
+
+    given, rule = scenario.spec.auctioneer.step_size, scenario.spec.auctioneer.rule
+    if given in ("auto", "safe"):
+        return
+    cautious = step_size({_STEP_SIZE: "auto"})
+    same_pace = step_size({_RULE: previous}) * cautious / step_size({_RULE: previous, _STEP_SIZE: "auto"})
+    for size in sorted({float(f"{size:.2g}") for size in (same_pace, same_pace / 4, cautious)}):
+        yield {_STEP_SIZE: size}, f"A step size of {size:g} suits the {rule} rule here."
+
+
+def _stages(present: Run) -> Iterator[tuple[dict[str, Any], str]]:
+    schedule = present.settings.price_rule.schedule
+    if schedule in _STAGES:
+        length = math.ceil(max(present.target, 1) / _STAGES[schedule])
+        yield {_STAGE_LENGTH: length}, f"A stage of {counted(length, 'step')} suits the {schedule} schedule here."

@@ -1,0 +1,54 @@
+// Which views are on the stage, and how they share its rows.
+import { byId, html } from "./dom.js";
+
+const COLUMNS = 24;
+const MOST_IN_A_ROW = 3;
+const ALWAYS_AT_THE_START = ["prices", "words"];
+
+export class Layout {
+  /** `onChoice` is called when someone ticks or unticks a view. */
+  constructor(onChoice) {
+    this.cards = [...document.querySelectorAll("[data-view]")];
+    this.chosen = null; // the ids of the views, once someone has chosen
+    this.boxes = this.cards.map(({ dataset }) => html("input", { type: "checkbox", value: dataset.view }));
+    byId("view-choices").append(...this.boxes.map((box, place) => html("label", {}, box, this.cards[place].dataset.title)));
+    byId("view-choices").addEventListener("change", () => {
+      this.chosen = this.boxes.filter((box) => box.checked).map((box) => box.value);
+      onChoice();
+    });
+  }
+
+  /** A lesson names a view by starting a hint with its title and a colon. If it names none, all are shown. */
+  #namedBy(hints) {
+    const isNamed = ({ title }) => hints.some((hint) => hint.toLowerCase().startsWith(`${title.toLowerCase()}:`));
+    const named = this.cards.filter(({ dataset }) => isNamed(dataset)).map(({ dataset }) => dataset.view);
+    return named.length ? [...ALWAYS_AT_THE_START, ...named] : this.cards.map(({ dataset }) => dataset.view);
+  }
+
+  /** Shows the wanted views, of those that `suits` allows. Returns their ids. */
+  arrange(hints, suits) {
+    this.wanted = this.chosen ?? this.#namedBy(hints);
+    this.cards.forEach((card, place) => {
+      const box = this.boxes[place];
+      box.checked = this.wanted.includes(box.value);
+      box.parentNode.hidden = !suits(box.value);
+      card.hidden = !box.checked || !suits(box.value);
+    });
+    const shown = this.cards.filter((card) => !card.hidden);
+    const waiting = [...shown];
+    for (let rows = Math.max(2, Math.ceil(shown.length / MOST_IN_A_ROW)); waiting.length; rows -= 1) {
+      shareRow(waiting.splice(0, Math.max(1, Math.floor(waiting.length / rows))));
+    }
+    byId("stage").classList.toggle("odd", shown.length % 2 === 1);
+    return shown.map(({ dataset }) => dataset.view);
+  }
+}
+
+function shareRow(cards) {
+  let [columns, width] = [COLUMNS, cards.reduce((sum, { dataset }) => sum + Number(dataset.width), 0)];
+  for (const card of cards) {
+    const span = Math.round((columns * card.dataset.width) / width);
+    card.style.setProperty("--span", span);
+    [columns, width] = [columns - span, width - card.dataset.width];
+  }
+}
