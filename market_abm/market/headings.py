@@ -49,7 +49,7 @@ _FACTS = re.compile(r"(?<![a-z])(?:age|birth|born|how old|gender|sex|duration)(?
 # For each survey tool, the columns by which it is known, and then the others that it adds, apart from names.
 _SURVEY_TOOLS = {
     "Qualtrics": (
-        r"responseid|duration\(inseconds\)|recordeddate|responseset|distributionchannel",
+        r"responseid|durationinseconds|recordeddate|responseset|distributionchannel",
         r"(?:start|end)date|status|responsetype|ipaddress|progress|finished|recipient\w+|external(?:data)?reference|"
         r"location(?:latitude|longitude|accuracy)|userlanguage|qrecaptchascore|qrelevantid\w+|qtotalduration|"
         r"q\d+(?:firstclick|lastclick|pagesubmit|clickcount)",
@@ -64,7 +64,7 @@ _SURVEY_TOOLS = {
         r"submitdate|datesubmitted|seed|token|startdate|datestarted|datestamp|datelastaction|ipaddr(?:ess)?|refurl|"
         r"interviewtime|grouptime\d+",
     ),
-    "Typeform": (r"networkid", r"(?:start|stage|submit)date\(utc\)|responsetype|tags|ending"),
+    "Typeform": (r"networkid", r"(?:start|stage|submit)dateutc|responsetype|tags|ending"),
     "KoboToolbox": (
         r"submissiontime|validationstatus",
         r"start|end|today|deviceid|uuid|status|submittedby|version|notes|tags|index",
@@ -140,7 +140,7 @@ def describes_buyer(heading: str) -> bool:
 
 def survey_columns(headings: list[str]) -> set[int]:
     """The columns that a survey tool adds to the answers, if `headings` are those of its export."""
-    words = [_SEPARATORS.sub("", heading.casefold()) for heading in headings]
+    words = [re.sub(r"[\W_]+", "", heading.casefold()) for heading in headings]  # as R and Stata rename them too
     for marks, others in _SURVEY_TOOLS.values():
         if any(map(re.compile(marks).fullmatch, words)):
             found = {k for k, word in enumerate(words) if re.fullmatch(f"{marks}|{others}", word)}

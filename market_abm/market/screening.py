@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from market_abm import limits
 from market_abm.errors import InputError, TableWarning, listed, quoted
 from market_abm.market.headings import describes_buyer, hints_at, names_ids, names_rows, role, survey_columns
 
@@ -28,7 +29,7 @@ def doubtful_goods(
     if len(values) < (2 if goods else _FEWEST_UNNAMED_ROWS) or values.shape[1] < 2:
         return {}
     chosen = slice(None, None, min(values.size // _SAMPLE_CELLS, len(values) // 20) + 1)
-    sample = np.nan_to_num(values[chosen].astype(float)).clip(0)
+    sample = np.nan_to_num(values[chosen].astype(float)).clip(0, limits.LARGEST_NUMBER)
     unlike = unlike_columns(sample)
     reasons = {
         k: "its heading suggests a fact about the buyer" for k, g in enumerate(goods or ()) if describes_buyer(g)

@@ -76,6 +76,7 @@ FILES = {
     "stata, long and encoded": saved(LONG.astype({"user": "category", "item": "category"}).to_stata),
     "parquet": saved(FRAME.to_parquet),
     "parquet, long": saved(LONG.to_parquet),
+    "parquet, with lists": saved(LONG.assign(tags=[["a", "b"]] * len(LONG)).to_parquet),
     "parquet, with gaps": saved(FRAME.replace(0, np.nan).convert_dtypes().to_parquet),
     "ods": ods(About=[["Read me"]], Data=[["Survey"], empty_rows(2), *([empty_cells(2), *row] for row in ROWS)]),
     "xls": xls(About=[["Read me"]], Data=[["Survey"], [], *([None, *row] for row in ROWS)]),
@@ -111,6 +112,17 @@ def test_a_small_parquet_file_of_very_many_rows_is_refused_unread():
     data = saved(pd.DataFrame({"a": np.zeros(10**6, np.int8)}).to_parquet)
     with pytest.raises(InputError, match="limit of 1,000"):
         parse_table(data, "upload", max_values=1000)
+
+
+def test_no_changed_byte_in_a_parquet_footer_ends_the_process():
+    data, refused = saved(pd.DataFrame({"a": [1]}).to_parquet), 0
+    footer = len(data) - 8 - int.from_bytes(data[-8:-4], "little")
+    for k in range(footer, data.index(b"pandas", footer)):
+        try:
+            read(data[:k] + b"\0" + data[k + 1 :])
+        except InputError:
+            refused += 1
+    assert refused
 
 
 def test_without_pyarrow_the_error_names_the_extra(monkeypatch):

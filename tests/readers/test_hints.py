@@ -66,7 +66,12 @@ def test_every_hint_is_a_whole_option(text, options, market):
         try:
             read(text, **pasted([hint]))
         except InputError as error:
-            assert hint not in HINT.findall(str(error)) or "columns=1,2,3" in hint
+            assert hint not in HINT.findall(str(error))
+
+
+def test_the_columns_offered_for_a_long_table_follow_its_headings():
+    text = "rating,score,item,user\n8,1,tea,Ann\n2,1,tea,Bob"
+    assert read(text, **pasted(hints_for(text)[:1])).valuations.tolist() == [[8], [2]]
 
 
 def test_a_hint_keeps_what_the_user_has_given():

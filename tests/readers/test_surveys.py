@@ -28,6 +28,7 @@ EXPORTS = {
         "R_{k},Default,1,",
     ),
     "Qualtrics, tidied": ("Progress,Duration (in seconds),Finished,ResponseId,tea,coffee,cake\n", "100,{k}70,1,R_{k},"),
+    "Qualtrics, through R": ("Progress,Duration..in.seconds.,tea,coffee,cake\n", "100,{k}70,"),
     "SurveyMonkey": (
         "Respondent ID,Collector ID,Start Date,IP Address,First Name,Last Name,Custom Data 1,Rate these,,\n"
         ",,,,,,,tea,coffee,cake\n",

@@ -65,15 +65,18 @@ def load_parquet(data: bytes, reading: Reading) -> Any:
     except ImportError:
         cure = 'Install it with pip install "market-abm[parquet]", or save the table as CSV.'
         raise reading.error(f"a Parquet file needs pyarrow. {cure}") from None
+    # Only the sizes of row groups are asked for: pyarrow ends the process if a column's own metadata is damaged.
     contents = parquet.read_metadata(io.BytesIO(data))
-    groups = map(contents.row_group, range(contents.num_row_groups))
-    columns = [group.column(k) for group in groups for k in range(group.num_columns)]
-    reading.check_cells(max(contents.num_rows, sum(column.num_values for column in columns)))
-    unpacked = sum(column.total_uncompressed_size for column in columns)
+    groups = [contents.row_group(k) for k in range(contents.num_row_groups)]
+    reading.check_cells(sum(abs(group.num_rows) for group in groups) * contents.num_columns)
+    unpacked = sum(abs(group.total_byte_size) for group in groups)
     check_bytes(unpacked, reading.max_unpacked, f"{reading.name}, when unpacked,")
+    flat = [column.path for column in contents.schema if not column.max_repetition_level]
+    reading.note_ignored(
+        "list", [column.path.partition(".")[0] for column in contents.schema if column.max_repetition_level]
+    )
     # As a dictionary, a name that repeats takes its memory once.
-    file = parquet.ParquetFile(io.BytesIO(data), read_dictionary=[column.path_in_schema for column in columns])
-    table = file.read(use_threads=False)
+    table = parquet.ParquetFile(io.BytesIO(data), read_dictionary=flat).read(flat, use_threads=False)
     table.validate(full=True)
     return table.to_pandas(use_threads=False)
 

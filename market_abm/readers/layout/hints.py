@@ -24,17 +24,16 @@ def wide_hint(table: Columns, block: Block, columns: list[int], has_names: bool,
     words = _words(table, block, columns)
     texts = _text_columns(table, words)
     answers = [word for k in columns if k not in texts for word in words[k]]
-    if column in texts:
-        hint = " ".join(filter(None, [table.reading.ignoring(k + 1 for k in texts), table.reader.naming(answers)]))
-        cure = f"To leave out {table.labels(texts)}, use {hint} and try again."
-        if answers:
-            cure += " Put in your own number for each word."
-        else:
-            cure += " If the text stands for values, give each a number with the option market.read.words instead."
+    ignoring = table.reading.ignoring(k + 1 for k in texts)
+    if column not in texts:
+        cure = table.reader.cure(cell, answers) + (
+            f" Add {ignoring} to leave out {table.labels(texts)}." if texts else ""
+        )
+    elif naming := table.reader.naming(answers):
+        cure = f"Use {ignoring} {naming} to leave out {table.labels(texts)}, with your own number for each word."
     else:
-        cure = table.reader.cure(cell, answers)
-        if texts and answers:
-            cure += f" Add {table.reading.ignoring(k + 1 for k in texts)} to leave out {table.labels(texts)}."
+        cure = f"Use {ignoring} to leave out {table.labels(texts)}."
+        cure += " If the text stands for values, give each a number with the option market.read.words instead."
     if not has_names and column == table.live[0] and not any(map(is_number, table.cells(column))):
         return f"{cure} Use {setting('name_column', 'true')} if the column holds names."
     is_first = number == sample[min(1, len(sample) - 1)][0] and not table.is_text(column)

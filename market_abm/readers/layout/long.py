@@ -10,7 +10,7 @@ from market_abm.market.headings import role
 from market_abm.readers.cells import Register
 from market_abm.readers.draft import PLURAL, Axis, Draft, Entries
 from market_abm.readers.layout.hints import long_hint
-from market_abm.readers.options import setting
+from market_abm.readers.options import columns_setting
 from market_abm.readers.table.columns import Columns
 from market_abm.readers.table.rows import Block
 
@@ -19,7 +19,8 @@ def read_long(table: Columns, triple: tuple[int, int, int]) -> Draft:
     """`triple` is the columns of the buyer, the good and the value."""
     reading = table.reading
     if reading.options.goods_in_rows:
-        raise reading.error(f"goods_in_rows is for wide tables. Use {setting('columns', '2,1,3')} for a long one.")
+        swap = columns_setting("columns", [triple[1] + 1, triple[0] + 1, triple[2] + 1])
+        raise reading.error(f"goods_in_rows is for wide tables. To swap buyers and goods, use {swap} in its place.")
     spare = [k for k in reversed(table.live) if k not in triple]
     amounts = {table.role(k): k for k in spare if table.role(k) in ("budget", "supply")}
     numeric = [triple[2], *amounts.values()]

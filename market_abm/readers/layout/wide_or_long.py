@@ -5,7 +5,7 @@ from __future__ import annotations
 from market_abm.errors import InputError
 from market_abm.market.headings import Role, names_codes, names_ids, role
 from market_abm.readers.cells import as_id, is_padded, is_whole
-from market_abm.readers.options import setting
+from market_abm.readers.options import columns_setting, setting
 from market_abm.readers.table.columns import Columns, counts_from, largest
 
 Triple = tuple[int, int, int]
@@ -171,7 +171,12 @@ def _value_column(table: Columns, others: list[int]) -> int:
 
 
 def _which_columns(table: Columns, cause: str) -> InputError:
-    return table.reading.error(
-        f"{cause}. Use {setting('columns', '1,2,3')} with the headings or positions of the buyer, the good and the "
-        f"value, or {setting('layout', 'wide')} if each row is a buyer's values."
-    )
+    """The error that offers the likeliest columns for the buyer, the good and the value."""
+    headed = [_headed(table, "buyer") or _headed(table, "name"), _headed(table, "good"), _headed(table, "value")]
+    others = [k for k in _without_index(table) if not any(k in columns for columns in headed)]
+    likely = [columns[0] if columns else others.pop(0) for columns in headed if columns or others]
+    cure = "Give a column each to the buyer, the good and the value"
+    if len(likely) == 3:
+        cure = f"Use {columns_setting('columns', [k + 1 for k in likely])} for the buyer, the good and the value in "
+        cure += f"{table.labels(likely)}, or name others"
+    return table.reading.error(f"{cause}. {cure}. Use {setting('layout', 'wide')} if each row is a buyer's values.")

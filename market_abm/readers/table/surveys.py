@@ -33,7 +33,7 @@ def survey_header(sample: list[Row]) -> SurveyHeader | None:
 
     def is_heading(cells: list[str]) -> bool:
         """A response has dates and counts in the fixed columns, or at least some numbers among its answers."""
-        is_dated = any(re.search(r"\d\d", cell) for k, cell in enumerate(cells) if k in fixed)
+        is_dated = any(cell[:1].isdigit() for k, cell in enumerate(cells) if k in fixed)
         return not is_dated and not any(map(is_number, cells[1:]))
 
     below = list(takewhile(is_heading, rows[start + 1 : start + _MOST_ROWS]))
