@@ -73,8 +73,9 @@ def check_frame(frame: Any) -> None:
     is_numeric = [dtype.kind in "iufb" for dtype in frame.dtypes]
     is_named = not all(heading.isdigit() for heading in headings)
     advice = "Use read_market(frame), which reads a table as the command line does."
-    if "buyer" in roles and "good" in roles and "value" in roles:
-        raise InputError(f"valuations: the headings {listed(headings)} are those of a long table. {advice}")
+    named = [*(str(name) for name in frame.index.names if name is not None), *headings]
+    if {"buyer", "good", "value"} <= set(map(role, named)):
+        raise InputError(f"valuations: the headings {listed(named)} are those of a long table. {advice}")
     survey = survey_columns(headings)
     labels = [
         heading

@@ -144,6 +144,13 @@ def test_a_frame_that_is_no_matrix_is_sent_to_read_market(text):
     assert read_market(frame_of(text)) == read(text).to_market()
 
 
+def test_a_long_frame_may_have_its_keys_in_the_index():
+    frame = frame_of("user,item,rating\nAnn,tea,8\nAnn,cake,4\nBob,tea,2", index_col=[0, 1])
+    with pytest.raises(InputError, match="long table"):
+        Market(frame)
+    assert read_market(frame).valuations.tolist() == [[8, 4], [2, 0]]
+
+
 @pytest.mark.parametrize(
     ("frame", "doubt"),
     [
