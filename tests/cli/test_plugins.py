@@ -8,7 +8,6 @@ from pathlib import Path
 import cloudpickle
 import pytest
 
-from market_abm import load_scenario
 from market_abm.preferences.base import KINDS
 from market_abm.rules import plugins, ties
 from market_abm.sweeps.grid import load_grid
@@ -91,16 +90,17 @@ def test_rules_and_utilities_reach_a_process_that_has_no_file(monkeypatch):
     utility = 'from market_abm.preferences.linear import Linear\nclass Plain(Linear):\n    name = "plain"\n'
     Path("mine.py").write_text("import beside_mine\n" + RULE.replace("[PLACE]", "[beside_mine.place()]") + utility)
     plugins.load(Path("mine.py"))
-    market = load_scenario("textbook").market.replace(utility="plain")
-    Path("sent").write_bytes(cloudpickle.dumps((market, pack(list(jobs_of(load_grid("grid.toml", {}), ()))[:1]))))
+    Path("sent").write_bytes(
+        cloudpickle.dumps((KINDS["plain"], pack(list(jobs_of(load_grid("grid.toml", {}), ()))[:1])))
+    )
     for name in ("mine.py", "beside_mine.py"):
         Path(name).unlink()
     worker = """
 import pickle
 from market_abm.sweeps.worker import play_packed
-market, jobs = pickle.load(open("sent", "rb"))
-print(type(market.preferences(0)).__name__, play_packed(jobs)[0][0])
+kind, jobs = pickle.load(open("sent", "rb"))
+print(kind.name, play_packed(jobs)[0][0])
 """
     printed = subprocess.run([sys.executable, "-c", worker], capture_output=True, text=True, check=True).stdout
-    assert printed.startswith("Plain")
+    assert printed.startswith("plain")
     assert "completed" in printed
