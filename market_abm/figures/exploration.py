@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 
 Place: TypeAlias = tuple[int, float]
 _WORST, _REACHED, _CYCLE = COLOURS[1], COLOURS[0], COLOURS[2]
-_MOST_PANELS, _MOST_STEPS, _MOST_STATES, _MOST_CAPTIONS, _MOST_LINES = 6, 40, 60, 14, 4
+MOST_STEPS = 40
+_MOST_PANELS, _MOST_STATES, _MOST_CAPTIONS, _MOST_LINES = 6, 60, 14, 4
 
 
 def fan_chart(
@@ -136,7 +137,7 @@ def _places(graph: Any, layers: Sequence[Mapping[int, float]], worst: Sequence[i
     """Where to draw each state. A crowded step is thinned evenly, among the states that follow from those drawn."""
     on_path = dict(enumerate(worst))
     places: list[dict[int, Place]] = []
-    for step, layer in enumerate(layers[: _MOST_STEPS + 1]):
+    for step, layer in enumerate(layers[: MOST_STEPS + 1]):
         following = {target for state in places[-1] for target in graph.successors(state)} if places else set(layer)
         ranked = sorted(following & set(layer), key=lambda state: (layer[state], state))
         kept = {*ranked[:: max(1, -(-len(ranked) // _MOST_STATES))], on_path.get(step)}

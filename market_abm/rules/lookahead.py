@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -10,12 +10,16 @@ import numpy as np
 from market_abm.rules.dynamics import Dynamics
 from market_abm.rules.joint import JointRule
 from market_abm.rules.moves import Bloc, Move, Moves, Totals, blocs_of
+from market_abm.rules.prices import total_spending
 from market_abm.rules.round import LEFT_OPEN, StandIn
 from market_abm.rules.scripted import Scripted
 from market_abm.rules.ties import FIRST, NO_CHOICE, ROUND_ROBIN, STICKY, Shares, StockRule, TieRule
 
 Memory: TypeAlias = tuple[tuple[int, int, int], ...]
 """(buyer, previous choice, earlier ties) for each buyer whose rule reads them."""
+
+Options: TypeAlias = Mapping[int, tuple[int, ...]]
+"""Each buyer's best options."""
 
 
 def remembered(buyer: int, rule: TieRule | None, previous: int, earlier_ties: int) -> Memory:
@@ -35,25 +39,31 @@ class Fork:
         waiting: Ties of buyers who follow a whole-market rule. They decide last, in `play`.
     """
 
-    def __init__(self, dynamics: Dynamics, step: int, prices: np.ndarray, memory: Memory = ()) -> None:
+    def __init__(
+        self, dynamics: Dynamics, step: int, prices: np.ndarray, memory: Memory = (), options: Options | None = None
+    ) -> None:
+        """`options` are given where they are known already. Of buyers who are alike, the first speaks for all."""
         self.dynamics, self.step, self.prices = dynamics, step, prices
         self._past = {buyer: past for buyer, *past in memory}
-        self._options = [cohort.preferences.best_options(prices, dynamics.tolerance) for cohort in dynamics.cohorts]
+        self._options = [
+            options[cohort.buyers[0]] if options else cohort.preferences.best_options(prices, dynamics.tolerance)
+            for cohort in dynamics.cohorts
+        ]
         self._round = dynamics.open(step, prices)
         spent: Totals = [0] * (len(prices) + 1)
         tied = []
         # A buyer who sits out after a shock forgets its last choice, but not its count of ties.
         after = [(buyer, NO_CHOICE, count) for buyer, _, count in memory if not dynamics.market.active_buyers[buyer]]
-        for (buyers, budget, _, rule), options in zip(dynamics.cohorts, self._options, strict=True):
-            if len(options) == 1 and not (rule and (rule.sees_every_round or remembered(0, rule, 0, 0))):
-                spent[options[0]] += budget * len(buyers)
+        for (buyers, budget, _, rule), best in zip(dynamics.cohorts, self._options, strict=True):
+            if len(best) == 1 and not (rule and (rule.sees_every_round or remembered(0, rule, 0, 0))):
+                spent[best[0]] += budget * len(buyers)
             elif rule is None:
-                tied.append(Bloc(buyers, budget, options))
+                tied.append(Bloc(buyers, budget, best))
             else:
                 for index in buyers:
-                    buyer = StandIn(self._round, index, budget, options, rule, *self._past.get(index, ()))
+                    buyer = StandIn(self._round, index, budget, best, rule, *self._past.get(index, ()))
                     choice = next(iter(buyer.spending), NO_CHOICE)
-                    after += remembered(index, rule, choice, buyer.earlier_ties + (len(options) > 1))
+                    after += remembered(index, rule, choice, buyer.earlier_ties + (len(best) > 1))
                     for option, money in buyer.spending.items():
                         spent[option] += money
         self.waiting = self._round.waiting
@@ -64,6 +74,20 @@ class Fork:
         """Each active buyer's best options, in buyer order."""
         pairs = zip(self.dynamics.cohorts, self._options, strict=True)
         return dict(sorted((buyer, options) for cohort, options in pairs for buyer in cohort.buyers))
+
+    def totals(self, moves: Sequence[Move]) -> list[Totals]:
+        """The totals of `play` for each of many moves, without asking the other buyers again."""
+        if self.waiting:
+            return [self.play(move)[1] for move in moves]
+        if self.dynamics.exact:
+            return [self.moves.totals(move) for move in moves]
+        budgets = self.dynamics.market.budgets.tolist()
+
+        def orders(shares: Mapping[int, Shares]) -> dict[int, dict[int, float]]:
+            return {who: {key: budgets[who] * share for key, share in own.items()} for who, own in shares.items()}
+
+        others = orders({buyer: {best[0]: 1} for buyer, best in self.options().items()} | self._round.shares)
+        return [total_spending((others | orders(self.moves.shares(move))).values(), len(self.prices)) for move in moves]
 
     def play(self, move: Move) -> tuple[dict[int, Shares], Totals]:
         """The tied buyers' shares, and the totals added up in buyer order, which decides how floats round."""

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from market_abm.rules.ties import Shares
 
-Parts: TypeAlias = tuple[tuple[int, int], ...]
-"""How a bloc spends: pairs of an option and a number of parts. Each buyer's budget is `splits` parts."""
+Parts: TypeAlias = tuple[tuple[int, Any], ...]
+"""How a bloc spends: pairs of an option and a number of parts, which may be a fraction. A budget is `splits` parts."""
 
 Move: TypeAlias = tuple[Parts, ...]
 Totals: TypeAlias = list[Any]

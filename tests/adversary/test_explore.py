@@ -160,25 +160,6 @@ def test_a_long_script_leaves_out_first_choices_and_still_replays(tmp_path):
     assert list(found.run.ties) == list(found.choices)
 
 
-@pytest.mark.parametrize(("value", "tolerance"), [(1, 0), (1, 1e-20), (0.9, 0.1), (0.8, 0.2), (0.7, 0.3)])
-def test_falling_back_to_floats_loses_no_tie(value, tolerance):
-    # The first good is just tied at the start. Only if it goes unsold there does it fall to 0.11 - 0.001.
-    settings = {"step_size": 0.001, "initial_prices": [0.11, 0.33], "tolerance": tolerance}
-    market = Market([[value, 3]])
-    exact, floats = explore(market, 1, **settings), explore(market, 40, good=0, **settings)
-    assert (exact.exact_value, floats.arithmetic) == (Fraction(109, 1000), "float")
-    assert len(floats.graph[0]) == len(exact.graph[0]) == 2
-    assert floats.value <= 0.109 + 1e-15
-    assert floats.run.settings.tolerance == pytest.approx(tolerance + 1e-12, abs=1e-16)
-    assert f"within {floats.run.settings.tolerance:.15g} of" in floats.notices[0]
-
-
-def test_insisting_on_floats_without_tolerance_is_obeyed_with_a_warning():
-    found = explore(TWINS, 2, arithmetic="float", step_size=0.1, tolerance=0)
-    assert found.settings.tolerance == 0
-    assert "rounding can hide" in found.notices[0]
-
-
 def test_the_branching_figure_gives_the_shares_of_a_split():
     found = explore(Market([[1, 1, 1]]), 1, lambda state: min(state.prices[1:]), splits=2, step_size=0.01)
     assert [text.get_text() for text in found.plot("branching").axes[0].texts] == ["1/2 Good 2\n1/2 Good 3\n(of 3)"]

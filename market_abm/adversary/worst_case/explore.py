@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,15 +13,14 @@ import numpy as np
 from market_abm import limits
 from market_abm.adversary.inputs import Source, Subject
 from market_abm.adversary.worst_case.game import Game
-from market_abm.adversary.worst_case.objectives import Objective, State, as_objective
+from market_abm.adversary.worst_case.objectives import Objective, State, scoring_of
 from market_abm.adversary.worst_case.result import Exploration
-from market_abm.adversary.worst_case.search import Search, TooLong
+from market_abm.adversary.worst_case.search import Plan, Search, TooLong, Trajectory, worst_of
 from market_abm.errors import InputError, one_of
 from market_abm.numeric import Number, to_fraction, whole
-from market_abm.rules.demand import DEFAULT_TOLERANCE
 from market_abm.settings import Settings
 
-MAX_DEPTH, MAX_SPLITS, MAX_STATES = 100_000, 1_000, 5_000_000
+MAX_DEPTH, MAX_SPLITS, MAX_RETIE, MAX_STATES = 100_000, 1_000, 100, 5_000_000
 _PILOT_BRANCHES = 8
 _TYPED_DIGITS = 13
 
@@ -32,6 +33,7 @@ def explore(
     good: str | int | None = None,
     radius: Number | None = None,
     splits: int = 1,
+    retie: int = 0,
     coalition: Iterable[str | int] | None = None,
     max_states: int | None = None,
     max_branches: int | None = None,
@@ -48,6 +50,7 @@ def explore(
         good: Watch this good alone.
         radius: For "latest-arrival": the distance from equilibrium that counts as arrived.
         splits: K. Tied buyers may divide their budgets in K-ths. With 1, each picks one option.
+        retie: Also try the splits that make goods tie again, up to this many rounds later. It needs fractions.
         coalition: The buyers whose ties are explored; the others keep their rules. Default: the scenario's
             coalition, or all, less those who are given a rule by name.
         max_states: Past this many states, counted step by step, go on as a beam search that keeps as many again.
@@ -61,54 +64,74 @@ def explore(
     market, scenario = subject.market, subject.scenario
     depth = whole(depth, "depth", most=min(MAX_DEPTH, limits.MAX_RECORDED_PRICES // market.n_goods))
     splits = whole(splits, "splits", 1, MAX_SPLITS)
+    retie = whole(retie, "retie", 0, MAX_RETIE)
     max_branches = None if max_branches is None else whole(max_branches, "max_branches", 1, MAX_STATES)
     max_states = None if max_states is None else whole(max_states, "max_states", 1, MAX_STATES)
     arithmetic = one_of(arithmetic, ("auto", "exact", "float"), "arithmetic")
+    if retie and arithmetic == "float":
+        raise InputError("retie: these splits are solved in fractions. Leave out retie, or arithmetic.")
     if {"buyer_class", "auctioneer_class"} & set(settings):
         raise InputError("explore plays stock agents only. Leave out buyer_class and auctioneer_class.")
     watched = None if good is None else market.good_index(good)
 
-    def search(resolved: Settings, why_floats: str = "") -> Exploration:
-        goal = as_objective(objective, resolved, watched, radius)
-        distinct = ([] if watched is None else [watched]) if goal.symmetric else range(market.n_goods)
-        game = Game(resolved, subject.coalition, splits, distinct)
-        states = max_states or _default_states(game)
-        branches = max_branches or states
+    def search(resolved: Settings, why_floats: str = "", exact: Settings | None = None) -> Exploration:
+        """`exact` checks the ties of a search in floats, and if their tolerances agree, decides its close calls."""
+        scoring = scoring_of(objective, resolved, depth, watched, radius)
+        distinct = ([] if watched is None else [watched]) if scoring.symmetric else range(market.n_goods)
+        game = cache(lambda parts: Game(resolved, subject.coalition, parts, distinct))
+        truth = Game(exact, subject.coalition, splits, distinct) if exact else None
+        decides = exact is not None and float(exact.tolerance) == resolved.tolerance
+        states = max_states or _default_states(game(splits))
+        plan = Plan(scoring, states, max_branches or states, retie)
         if resolved.exact:  # one path is usually enough to learn that fractions will not last
-            Search(game, goal, depth, 1, min(_PILOT_BRANCHES, branches)).run()
-        walk = Search(game, goal, depth, states, branches)
-        return Exploration(walk, walk.run(progress), watched, subject.title, why_floats)
+            Search(game(splits), Plan(scoring, 1, min(_PILOT_BRANCHES, plan.max_branches))).run()
+
+        @cache
+        def searched(parts: int, reties: int) -> tuple[Search, Trajectory]:
+            coarser = [searched(*fewer)[1] for fewer in _coarser(parts, reties)]
+            guide = worst_of(scoring, coarser) if coarser else None
+            walk = Search(game(parts), plan._replace(reties=reties), guide, truth if decides else None)
+            return walk, walk.run(progress)
+
+        return Exploration(*searched(splits, retie), watched, subject.title, why_floats, truth)
 
     def resolved(kind: str) -> Settings:
         return subject.model(arithmetic=kind).settings
 
-    def fall_back(reason: str) -> Exploration:
-        """Search in floats, with room for rounding, so that a tie in fractions is still a tie."""
-        floats = resolved("float")
-        if floats.tolerance != DEFAULT_TOLERANCE:
-            tolerance = to_fraction(floats.tolerance) + to_fraction(DEFAULT_TOLERANCE)
-            floats = subject.model(arithmetic="float", tolerance=tolerance).settings
-        return search(floats, reason)
-
     if arithmetic == "float":
         return search(resolved("float"))
+    insists = arithmetic == "exact" or retie > 0
     try:
         exact = resolved("exact")
     except InputError as error:
         if arithmetic == "exact":
             raise
+        floats = resolved("float")
         reason = str(error).removeprefix(f"{scenario.label}: " if scenario else "").removeprefix("initial_prices: ")
-        return fall_back(reason[0].upper() + reason[1:].split(". ")[0])
-    asked_for = arithmetic == "exact" or (scenario is not None and scenario.spec.arithmetic == "exact")
+        reason = reason[0].upper() + reason[1:].split(". ")[0].rstrip(".")
+        if retie:
+            raise InputError(f"retie: these splits are solved in fractions. {reason}, so leave retie out.") from None
+        return search(floats, reason)
+    asked_for = insists or (scenario is not None and scenario.spec.arithmetic == "exact")
     if not asked_for and _looks_rounded(exact):
-        return fall_back("The numbers given are already rounded")
+        return search(resolved("float"), "The numbers given are already rounded")
     try:
         return search(exact)
     except TooLong as error:
         reason = f"A price needs more than {exact.max_digits:,} digits at step {error.args[0]}"
-        if arithmetic == "exact":
-            raise InputError(f"{reason}. Use a smaller depth, a larger max_digits, or floats.") from None
-    return fall_back(reason)
+        if insists:
+            cure = "leave retie out" if retie else "floats"
+            raise InputError(f"{reason}. Use a smaller depth, a larger max_digits, or {cure}.") from None
+    # Unless fractions were asked for, a scenario that sets no tolerance gets that of any run in floats.
+    floats = resolved("float")
+    return search(replace(floats, tolerance=float(exact.tolerance)) if asked_for else floats, reason, exact)
+
+
+def _coarser(splits: int, reties: int) -> list[tuple[int, int]]:
+    """The searches with the next fewer choices. All their moves are moves of this one too."""
+    parts = [part for part in range(1, splits) if splits % part == 0]
+    largest = [part for part in parts if not any(other > part and other % part == 0 for other in parts)]
+    return [(part, reties) for part in largest] + [(splits, reties - 1)] * (reties > 0)
 
 
 def _default_states(game: Game) -> int:

@@ -6,18 +6,29 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from market_abm import theory
+from market_abm.adversary.long_run import late_steps
 from market_abm.errors import InputError, one_of, quoted
 from market_abm.market import Market
 from market_abm.numeric import Number, amount
 from market_abm.record.history import squared_norms
 from market_abm.settings import Settings
 
-OBJECTIVES = ("lowest-price", "farthest", "highest-price", "largest-excess", "deepest-fall", "latest-arrival")
+OBJECTIVES = (
+    "lowest-price",
+    "farthest",
+    "highest-price",
+    "largest-excess",
+    "deepest-fall",
+    "latest-arrival",
+    "long-run",
+)
+_ERROR_LASTS = 8  # rounds
 _PER_GOOD = ("lowest-price", "highest-price", "largest-excess", "deepest-fall")
 
 
@@ -33,7 +44,7 @@ class State(NamedTuple):
     @property
     def error(self) -> float:
         """|p - p*|^2."""
-        return float(squared_norms(self.prices.astype(float)[None] - self.equilibrium_prices)[0])
+        return float(_errors(self)[0])
 
 
 @dataclass(frozen=True)
@@ -54,41 +65,58 @@ class Objective:
     at_end: bool = False
     symmetric: bool = False
 
-    def _judge(self, so_far: Any, state: State) -> tuple[Any, Any]:
-        """How bad a trajectory is once it reaches `state`, and how promising that state looks. More is worse.
+
+@dataclass(frozen=True)
+class Scoring(Objective):
+    """An objective as a search of `depth` rounds uses it. Its measure takes many states at once, a row for each."""
+
+    depth: int = 0
+
+    def judge(self, so_far: np.ndarray | None, states: State) -> tuple[np.ndarray, np.ndarray]:
+        """How bad trajectories are once they reach `states`, and how promising those states look. More is worse.
 
         The first never falls when `so_far` rises, so of two trajectories that meet only the worse need go on.
         """
-        given = self.measure(state)
-        if not isinstance(given, numbers.Real | np.bool_) or given != given:
-            raise InputError(f"The objective gave {quoted(given)} at step {state.step}. Make it return one number.")
-        now: Any = given.item() if isinstance(given, np.generic) else given
-        now = -now if self.minimize else now
-        return (now if self.at_end or so_far is None else max(so_far, now)), now
+        now = -self.measure(states) if self.minimize else self.measure(states)
+        return (now if self.at_end or so_far is None else np.maximum(so_far, now)), now
 
-    def _value_of(self, score: Any, depth: int) -> Any:
-        """The number to report for a score from `_judge`."""
+    def value(self, score: Any) -> Any:
+        """The number to report for a score from `judge`."""
         return -score if self.minimize else score
 
 
 @dataclass(frozen=True)
-class _Arrival(Objective):
+class _Arrival(Scoring):
     """The first step at which the measure is at most `radius`; one past the depth if there is none."""
 
     radius: float = 0.0
 
-    def _judge(self, so_far: Any, state: State) -> tuple[Any, Any]:
-        if so_far is not None and so_far < math.inf:
-            return so_far, -1.0
-        distance = self.measure(state)
-        return (state.step if distance <= self.radius else math.inf), distance
+    def judge(self, so_far: np.ndarray | None, states: State) -> tuple[np.ndarray, np.ndarray]:
+        distance = self.measure(states)
+        now = np.where(distance <= self.radius, states.step, math.inf)
+        if so_far is None:
+            return now, distance
+        return np.minimum(so_far, now), np.where(so_far < math.inf, -1.0, distance)
 
-    def _value_of(self, score: Any, depth: int) -> Any:
-        return min(score, depth + 1)
+    def value(self, score: Any) -> Any:
+        return min(score, self.depth + 1)
 
 
-def as_objective(given: Any, settings: Settings, good: int | None, radius: Number | None) -> Objective:
-    """An `Objective` from a name, a function or an objective."""
+class _LongRun(Scoring):
+    """The mean of the measure over the second half of the steps."""
+
+    def judge(self, so_far: np.ndarray | None, states: State) -> tuple[np.ndarray, np.ndarray]:
+        now = self.measure(states)
+        total = so_far + now if states.step in late_steps(self.depth) else np.zeros(len(now))
+        # Prices move little in a round, so an error that is large now will be counted again.
+        return total, total + now * min(self.depth - states.step, _ERROR_LASTS)
+
+    def value(self, score: Any) -> Any:
+        return score / len(late_steps(self.depth))
+
+
+def scoring_of(given: Any, settings: Settings, depth: int, good: int | None, radius: Number | None) -> Scoring:
+    """The scoring for a name, a function or an `Objective`."""
     name = None if callable(given) or isinstance(given, Objective) else one_of(given, OBJECTIVES, "objective")
     if good is not None and name not in _PER_GOOD:
         raise InputError(f"good: this objective is not about one good. Leave it out, or use {', '.join(_PER_GOOD)}.")
@@ -96,32 +124,53 @@ def as_objective(given: Any, settings: Settings, good: int | None, radius: Numbe
         if radius is None:
             raise InputError("latest-arrival needs a radius: the distance from equilibrium that counts as arrived.")
         within = float(amount(radius, "radius", zero=True))
-        return _Arrival(lambda state: math.sqrt(state.error), name, symmetric=True, radius=within)
+        return _Arrival(lambda states: np.sqrt(_errors(states)), name, symmetric=True, depth=depth, radius=within)
     if radius is not None:
         raise InputError("radius: only the objective latest-arrival has one. Leave it out, or choose that objective.")
     if name is None:
-        return given if isinstance(given, Objective) else Objective(given, getattr(given, "__name__", "custom"))
+        own = given if isinstance(given, Objective) else Objective(given, getattr(given, "__name__", "custom"))
+        return Scoring(partial(_one_by_one, own.measure), own.name, own.minimize, own.at_end, own.symmetric, depth)
+    if name == "long-run":
+        if not depth:
+            raise InputError("depth: long-run is a mean over the second half of the rounds. Give a depth of 1 or more.")
+        return _LongRun(_errors, name, at_end=True, symmetric=True, depth=depth)
     if good is not None and not all(epoch.market.active_goods[good] for epoch in settings.epochs):
         shown = quoted(settings.epochs[0].market.goods[good])
         raise InputError(f"good: {shown} sits out at price 0 while nobody wants it. Choose another good.")
 
-    def watched(state: State, numbers: np.ndarray) -> np.ndarray:
-        return numbers[state.market.active_goods if good is None else [good]]
+    def watched(states: State, numbers: np.ndarray) -> np.ndarray:
+        """A row for each good that counts, since NumPy is quickest along the first axis."""
+        return numbers.T[states.market.active_goods if good is None else [good]]
 
-    def excess(state: State) -> Any:
+    def excess(states: State) -> np.ndarray:
         if good is None:
-            return math.hypot(*state.excess_demand.tolist())
-        return state.excess_demand[good] if state.step else -math.inf
+            return np.sqrt(squared_norms(states.excess_demand.astype(float)))
+        return states.excess_demand[:, good] if states.step else np.array([-math.inf], dtype=states.prices.dtype)
 
-    def fall(state: State) -> Any:
-        below = theory.reference_prices(state.market, settings.exact) - state.prices
-        return watched(state, below).max() / settings.price_rule.step_size
+    def fall(states: State) -> np.ndarray:
+        below = theory.reference_prices(states.market, settings.exact) - states.prices
+        return watched(states, below).max(axis=0) / settings.price_rule.step_size
 
-    measures: dict[str, Callable[[State], Any]] = {
-        "lowest-price": lambda state: watched(state, state.prices).min(),
-        "farthest": lambda state: state.error,
-        "highest-price": lambda state: watched(state, state.prices).max(),
+    measures: dict[str, Callable[[State], np.ndarray]] = {
+        "lowest-price": lambda states: watched(states, states.prices).min(axis=0),
+        "farthest": _errors,
+        "highest-price": lambda states: watched(states, states.prices).max(axis=0),
         "largest-excess": excess,
         "deepest-fall": fall,
     }
-    return Objective(measures[name], name, minimize=name == "lowest-price", at_end=name == "farthest", symmetric=True)
+    return Scoring(measures[name], name, name == "lowest-price", name == "farthest", symmetric=True, depth=depth)
+
+
+def _errors(states: State) -> np.ndarray:
+    return squared_norms(np.atleast_2d(np.asarray(states.prices, dtype=float)) - states.equilibrium_prices)
+
+
+def _one_by_one(measure: Callable[[State], Any], states: State) -> np.ndarray:
+    """A user's measure of each state, as the kind of number that it gives."""
+    values = np.empty(len(states.prices), dtype=object)
+    for row, (prices, excess) in enumerate(zip(states.prices, states.excess_demand, strict=True)):
+        given = measure(State(states.step, prices, excess, states.market, states.equilibrium_prices))
+        if not isinstance(given, numbers.Real | np.bool_) or given != given:
+            raise InputError(f"The objective gave {quoted(given)} at step {states.step}. Make it return one number.")
+        values[row] = given.item() if isinstance(given, np.generic) else given
+    return values

@@ -5,9 +5,10 @@ from __future__ import annotations
 import json
 import os
 import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,9 @@ import networkx as nx
 import numpy as np
 
 from market_abm.adversary.witness import WITNESS, witness_document, write_witness
+from market_abm.adversary.worst_case.cycles import Cycles, LimitCycle
+from market_abm.adversary.worst_case.game import Game
+from market_abm.adversary.worst_case.referee import first_false_tie, script_in_floats
 from market_abm.adversary.worst_case.search import Search, Trajectory
 from market_abm.errors import counted, one_of, printable
 from market_abm.numeric import plain_data
@@ -29,6 +33,7 @@ if TYPE_CHECKING:
 
 KIND = "explore"
 DATA_FILES = (WITNESS, "summary.json", "prices.csv", "ties.csv", "graph.graphml")
+MOST_STATES_SAVED = 50_000
 FIGURES = ("branching", "fan")
 
 
@@ -63,19 +68,25 @@ class Exploration:
     arithmetic: str
     settings: Settings
 
-    def __init__(self, search: Search, worst: Trajectory, good: int | None, title: str, why_floats: str) -> None:
-        self._search, self._good, self._why_floats = search, good, why_floats
+    def __init__(
+        self, search: Search, worst: Trajectory, good: int | None, title: str, why_floats: str, exact: Game | None
+    ) -> None:
+        self._exact = exact
+        self._search, self._good, self._why_floats, self._worst = search, good, why_floats, worst
         game = search.game
         self.settings, self.market, self.title = game.settings, game.market, title
-        self.objective, self.depth, self.splits = search.objective.name, search.depth, game.splits
-        value = search.objective._value_of(worst.score, search.depth)
+        self.objective, self.depth, self.splits = search.scoring.name, search.depth, game.splits
+        self.retie = search.branches.reties
+        value = search.scoring.value(worst.states.score[-1])
         self.value = float(value)
         self.exact_value = value if isinstance(value, Fraction) else None
-        self.step = None if self._never_arrives() else worst.since
+        self.step = None if self._never_arrives() else int(worst.states.since[-1])
         self.coalition = game.free
-        self.exhaustive = search.narrowed_at is None and search.sampled_at is None
+        self._unsure = search.referee is not None and search.referee.unsure_at is not None
+        self.exhaustive = search.exhaustive and not self._unsure
         self.states, self.diverged = len(search.reached), search.diverged
-        self.path = np.array([state.prices for state in worst.states])
+        self.path = worst.states.prices
+        self._cycles = Cycles(search.reached, self.path)
         self.choices = tuple(worst.choices)
         failed = game.leading_to(len(self.path) - 1).diverged(self.path[-1])
         self.status = "diverged" if failed else "completed"
@@ -90,36 +101,66 @@ class Exploration:
         search, game = self._search, self._search.game
         members = "" if len(game.free) == self.market.n_buyers else f" in a coalition of {len(game.free):,}"
         how = "picks one option" if self.splits == 1 else f"splits its budget in multiples of 1/{self.splits}"
+        how += f", or so that goods tie again within {counted(self.retie, 'round')}" if self.retie else ""
         scope = f"{counted(self.depth, 'round')} in which each tied buyer{members} {how}"
         if self.exhaustive:
             return f"Exhaustive over {scope}. Other splits are not covered."
         gaps = []
-        if search.sampled_at is not None:
-            gaps.append(f"at step {search.sampled_at:,} there were too many moves for max_branches, so some were tried")
+        if search.referee and search.referee.unsure_at is not None:
+            gaps.append(f"at step {search.referee.unsure_at:,} options were too close to tell whether they tie")
+        if (sampled_at := search.branches.sampled_at) is not None:
+            gaps.append(f"at step {sampled_at:,} there were too many moves for max_branches, so some were tried")
         if search.narrowed_at is not None:
             budget = counted(search.max_states, "state")
             gaps.append(f"at step {search.narrowed_at:,} the budget of {budget} ran out, and a beam search went on")
         return f"NOT exhaustive over {scope}: {'; '.join(gaps)}. A worse trajectory may exist."
 
-    @property
+    @cached_property
     def notices(self) -> tuple[str, ...]:
         """What a reader should know before trusting the value."""
-        search, notices = self._search, []
-        if self._why_floats:
-            slack = f"options within {self.settings.tolerance:.15g} of the best count as ties"
-            notices.append(f"{self._why_floats.rstrip('.')}, so the search is in floats, where {slack}.")
-        elif self.arithmetic == "float" and self.settings.tolerance < DEFAULT_TOLERANCE:
-            notices.append(f"In floats, rounding can hide true ties at a tolerance under {DEFAULT_TOLERANCE:g}.")
+        search, notices = self._search, list(self._about_rounding())
         if self.diverged:
-            scored = "unless all do, they are left out" if search.objective.at_end else "they count up to that step"
+            scored = "unless all do, they are left out" if search.scoring.at_end else "they count up to that step"
             notices.append(f"Trajectories diverge and end in {counted(self.diverged, 'state')}; {scored}.")
         if self._never_arrives():
             notices.append(f"A trajectory has not arrived by step {self.depth:,}, so the value is the depth plus 1.")
         if not search.game.free:
             notices.append("Every buyer keeps a rule of its own, so there is one trajectory.")
-        elif self.exhaustive and search.moves == len(self.path) - 1 and not self.choices:
+        elif self.exhaustive and not self.choices:
             notices.append("No buyer meets a tie, so there is one trajectory. A wider ties.tolerance gives near-ties.")
         return tuple(notices)
+
+    def _about_rounding(self) -> Iterator[str]:
+        referee, tolerance = self._search.referee, self.settings.tolerance
+        in_floats = f"{self._why_floats}, so the search is in floats"
+        if referee and referee.unsure_at is not None:
+            yield f"{in_floats}. From step {referee.unsure_at:,} on, some ties could not be checked in fractions."
+        elif referee:
+            yield f"{in_floats}. Where rounding could make or hide a tie, fractions decided."
+        elif self._why_floats:
+            yield f"{in_floats}, where options within {tolerance:.15g} of the best count as ties."
+            yield from self._about_ties()
+        if not referee and self.arithmetic == "float" and tolerance < DEFAULT_TOLERANCE:
+            yield f"In floats, rounding can hide ties, or make false ones, at a tolerance under {DEFAULT_TOLERANCE:g}."
+        if (wider := self._script[0]) != tolerance:
+            yield f"Rounding hides a true tie that the witness uses, so it replays with a tolerance of {wider:.15g}."
+
+    def _about_ties(self) -> Iterator[str]:
+        """Whether the ties of a search that fractions did not decide are true ones."""
+        if not self._exact:
+            yield from ["The witness's ties could not be checked in fractions."] * bool(self.choices)
+        elif (step := first_false_tie(self._search.game, self._exact, self._worst.branches, self.choices)) is not None:
+            yield (
+                f"At step {step:,} the witness uses a near-tie, which fractions do not confirm. "
+                "To allow true ties only, set ties.tolerance = 0."
+            )
+
+    @cached_property
+    def _script(self) -> tuple[Any, Sequence[TieBreak]]:
+        """The tolerance and the choices of the witness."""
+        if self._search.referee:
+            return script_in_floats(self._search.game, self.path, self._worst.branches, self.choices)
+        return self.settings.tolerance, self.choices
 
     @cached_property
     def graph(self) -> nx.DiGraph:
@@ -129,9 +170,24 @@ class Exploration:
         """
         return self._search.reached.graph()
 
+    @cached_property
+    def _first_states(self) -> nx.DiGraph:
+        """As much of the graph as a file or a figure can usefully hold."""
+        reached = self._search.reached
+        return self.graph if len(reached.firsts) <= MOST_STATES_SAVED else reached.graph(MOST_STATES_SAVED)
+
     def cycles(self, most: int = 100) -> list[list[int]]:
         """Cycles of `graph`, each as its states in order. A state at rest is a cycle of one."""
-        return list(islice(nx.simple_cycles(self.graph), most))
+        return self._cycles.on_map(most)
+
+    @cached_property
+    def limit_cycle(self) -> LimitCycle | None:
+        """The cycle of greatest mean error that the search met, on the worst trajectory or off it."""
+        return self._cycles.worst()
+
+    def _cycle_lengths(self) -> list[int]:
+        periods = {cycle.period for cycle in self._cycles.met} | {self.run.observed.period}
+        return sorted(filter(None, periods))
 
     @cached_property
     def price_range(self) -> tuple[np.ndarray, np.ndarray]:
@@ -148,8 +204,10 @@ class Exploration:
         about = "" if self._good is None else f" of {self.market.goods[self._good]}"
         title = f"Worst trajectory{': ' if self.title else ''}{self.title}"
         description = printable(f"{self.objective}{about} = {self.value!r}. {self.coverage}")
-        document = witness_document(self.settings, self.choices, self.depth, title, description)
-        return write_witness(place / WITNESS, document, self.settings, self.path, f"Replay: market-abm run {WITNESS}")
+        tolerance, script = self._script
+        settings = replace(self.settings, tolerance=tolerance)
+        document = witness_document(settings, script, self.depth, title, description)
+        return write_witness(place / WITNESS, document, settings, self.path, f"Replay: market-abm run {WITNESS}")
 
     def summary(self) -> dict[str, Any]:
         """The main facts as plain data. A number that is not finite is None."""
@@ -165,10 +223,12 @@ class Exploration:
             "states": self.states,
             "depth": self.depth,
             "splits": self.splits,
+            "retie": self.retie,
             "arithmetic": self.arithmetic,
             "status": self.status,
             "diverged": self.diverged,
-            "cycle_lengths": sorted({len(cycle) for cycle in self.cycles()}),
+            "cycle_lengths": self._cycle_lengths(),
+            "limit_cycle": self.limit_cycle and self.limit_cycle.summary(),
             "goods": list(self.market.goods),
             "final_prices": self.path[-1].astype(float),
             "theory": self.run.theory.to_dict(),
@@ -185,9 +245,9 @@ class Exploration:
         reached = self._search.reached
         explored = [tie for tie in self.choices if tie.buyer in self.coalition]
         result = f"{self.objective} = {self.value:.6g}"
-        layers = reached.layers
+        layers = reached.layers(exploration.MOST_STEPS)
         return exploration.branching(
-            self.run, self.graph, layers, reached.mapped_steps, reached.worst, explored, result
+            self.run, self._first_states, layers, reached.mapped_steps, reached.worst, explored, result
         )
 
     def save(self, folder: str | os.PathLike[str], plots: bool = True) -> Path:
@@ -198,7 +258,7 @@ class Exploration:
             folders.write_json(summary, self.summary())
             tables.write_prices(prices, self.market.goods, np.arange(len(self.path)), self.path.astype(float))
             tables.write_tie_log(ties, self.run)
-            plain = self.graph.copy()
+            plain = self._first_states.copy()
             for _, facts in plain.nodes(data=True):
                 facts["prices"] = json.dumps(plain_data(facts["prices"]))  # GraphML has no lists
             nx.write_graphml(plain, graph)

@@ -2,58 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from market_abm.adversary.worst_case.branches import Branch, Branches
 from market_abm.adversary.worst_case.game import Game
-from market_abm.adversary.worst_case.objectives import Objective, State
-from market_abm.adversary.worst_case.states import Reached
+from market_abm.adversary.worst_case.layers import Layer
+from market_abm.adversary.worst_case.objectives import Scoring
+from market_abm.adversary.worst_case.referee import Referee
+from market_abm.adversary.worst_case.states import OFF_THE_MAP, Reached
 from market_abm.errors import InputError
 from market_abm.numeric import digits
 from market_abm.record.tie_log import TieBreak
-from market_abm.rules.lookahead import Fork, Memory
-from market_abm.rules.moves import Move, Totals
 
 MOVES_PER_STATE = 5
 """Many moves can lead to few states, so moves have a budget too: this many times that of states."""
 
-_LONG_LIST = 200
+# How many numbers are worked on at a time: few enough for the processor's cache, and for frequent news of progress.
+_FLOATS_AT_ONCE, _FRACTIONS_AT_ONCE = 65_536, 2_048
 
 
 class TooLong(Exception):
     """A price outgrew exact arithmetic at the step that is the argument."""
 
 
-@dataclass(slots=True, eq=False)
-class Node:
-    """A state, and the worst trajectory to it. Its prices are that trajectory's own, with no goods renamed."""
+class Plan(NamedTuple):
+    """What a search looks for, and how hard."""
 
-    step: int
-    prices: np.ndarray
-    memory: Memory
-    score: Any
-    promise: Any
-    key: Hashable
-    parent: Node | None = None
-    move: Move = ()
-    fork: Fork | None = None  # the round that led here, kept only until the node goes on
-    since: int = 0  # the step at which the score was set
-
-    @property
-    def standing(self) -> tuple[Any, int]:
-        """Of two trajectories that are equally bad, the one that gets there sooner is the plainer witness."""
-        return self.score, -self.since
+    scoring: Scoring
+    max_states: int
+    max_branches: int
+    reties: int = 0
 
 
 class Trajectory(NamedTuple):
-    states: list[State]
+    """A line of play. `states` has a row for each step from 0, and `branches` the moves between them."""
+
+    states: Layer
+    branches: list[Branch]
     choices: list[TieBreak]
-    score: Any
-    since: int
 
 
 class Search:
@@ -61,128 +51,199 @@ class Search:
 
     Attributes:
         narrowed_at: The first step at which states were dropped, or None.
-        sampled_at: The first step at which a state had too many moves to try them all, or None.
         diverged: How many states ended their trajectory with a price that is not positive and finite.
     """
 
-    def __init__(self, game: Game, objective: Objective, depth: int, max_states: int, max_branches: int) -> None:
-        self.game, self.objective, self.depth = game, objective, depth
-        self.max_states, self.max_branches = max_states, max_branches
-        self.width = max(1, max_states // max(depth, 1))
+    def __init__(self, game: Game, plan: Plan, guide: Trajectory | None = None, exact: Game | None = None) -> None:
+        """`guide` is a trajectory to improve on, which no beam drops. `exact` is the game that decides close calls."""
+        self.game, self.scoring, self.max_states, self._guide = game, plan.scoring, plan.max_states, guide
+        self.depth = plan.scoring.depth
+        self.width = max(1, plan.max_states // max(self.depth, 1))
         self.narrowed_at: int | None = None
-        self.sampled_at: int | None = None
         self.visited, self.moves, self.diverged = 1, 0, 0
-        self.reached = Reached(game)
+        self.branches = Branches(game, plan.max_branches, plan.reties)
+        self.reached = Reached(game, self.branches)
+        self.referee = Referee(game, exact, self._arrival) if exact else None
+        self._arrivals: list[tuple[np.ndarray, np.ndarray]] = []  # for each step, the states' parents and branches
 
     def run(self, progress: Callable[[int], None] | None = None) -> Trajectory:
         """The worst trajectory found. `progress` is told the number of steps done."""
-        game, start = self.game, self.game.start()
-        root = Node(0, start.prices, (), *self.objective._judge(None, start), game.key(0, start.prices, ()))
-        self.reached.add_step([root], [], mapped=True)
-        layer, ended = [root], list[Node]()
+        prices, zero = self.game.settings.initial_prices[None], np.zeros(1, dtype=np.int64)
         with np.errstate(all="ignore"):  # an overflow is a divergence, and is counted as one
-            while layer and (step := layer[0].step) < self.depth:
-                children = self._expand(layer, progress)
-                layer = []
-                for child in children:
-                    failed = game.leading_to(step + 1).diverged(child.prices)
-                    self.diverged += failed
-                    (ended if failed else layer).append(child)
-                ended = sorted(ended, key=self._badness, reverse=True)[:1]
-                if step + 1 < self.depth and layer:
-                    layer = self._worst_first(layer)
-            return self._trace(max([*layer, *ended], key=self._badness))
+            score, promise = self.scoring.judge(None, self.game.state(0, prices, prices * 0))
+            layer = start = Layer(prices, score, zero, promise.astype(float), zero, zero)
+            self.reached.add_step(start, [], mapped=True)
+            ends: list[tuple[int, Layer]] = []
+            origins = zero
+            for step in range(1, self.depth + 1):
+                self._arrivals.append((layer.parent, layer.branch))
+                layer = self._expand(step - 1, layer, origins, partial(progress or _ignore, step - 1))
+                failed = self.game.diverged(step, layer.prices)
+                if failed.any():
+                    self.diverged += int(failed.sum())
+                    ends.append((step, layer.take([layer.worst(np.flatnonzero(failed))])))
+                origins = self._worst_first(step, layer, np.flatnonzero(~failed))
+                layer, origins = self._with_guide(step, layer.take(origins), origins)
+                if not len(layer):
+                    break
+            else:
+                ends.insert(0, (self.depth, layer.take([layer.worst(np.arange(len(layer)))])))
+            worst = self._trace(start, *max(ends, key=lambda end: _badness(self.scoring, *end)))
+        if self._guide:  # it has left the layers if it diverged
+            worst = worst_of(self.scoring, [worst, self._guide])
+        self.reached.mark_worst(worst.states, [self.branches.adopt(branch) for branch in worst.branches])
+        return worst
 
-    def _badness(self, node: Node) -> tuple[bool, Any]:
-        """A trajectory that ends early has no last step to measure, so it wins only if all end early."""
-        return self.objective.at_end and node.step == self.depth, node.standing
+    @property
+    def exhaustive(self) -> bool:
+        return self.narrowed_at is None and self.branches.sampled_at is None
 
     def _over_budget(self, pending: int = 0) -> bool:
-        return self.visited + pending > self.max_states or self.moves > MOVES_PER_STATE * self.max_states
+        moves = self.moves + self.branches.wasted
+        return self.visited + pending > self.max_states or moves > MOVES_PER_STATE * self.max_states
 
     def _narrow(self, step: int) -> None:
         if self.narrowed_at is None:
             self.narrowed_at = step
+            self.branches.shorten_lists()
 
-    def _worst_first(self, layer: list[Node]) -> list[Node]:
-        """The record holder, then the most promising states; past the budget, only a beam of them."""
-        layer.sort(key=lambda node: node.promise, reverse=True)
-        holder = max(layer, key=lambda node: node.standing)
-        layer = [holder, *(node for node in layer if node is not holder)]
-        if self._over_budget() and len(layer) > self.width:
-            self._narrow(holder.step)
-            del layer[self.width :]
-        return layer
+    def _worst_first(self, step: int, layer: Layer, rows: np.ndarray) -> np.ndarray:
+        """The record holder's row, then the most promising states'; past the budget, only a beam of them."""
+        if len(rows) < 2 or step == self.depth:
+            return rows
+        rows = rows[np.argsort(-layer.promise[rows], kind="stable")]
+        holder = layer.worst(rows)
+        rows = np.append(holder, rows[rows != holder])
+        if self._over_budget() and len(rows) > self.width:
+            self._narrow(step)
+            return rows[: self.width]
+        return rows
 
-    def _expand(self, layer: list[Node], progress: Callable[[int], None] | None) -> list[Node]:
-        game, step = self.game, layer[0].step
-        children: dict[Hashable, Node] = {}
-        mapped, arrows = self.narrowed_at is None, []
-        allowance = self.moves + MOVES_PER_STATE * self.width
-        for node in layer:
-            if self._over_budget(len(children)) and self.moves >= allowance:
+    def _with_guide(self, step: int, layer: Layer, origins: np.ndarray) -> tuple[Layer, np.ndarray]:
+        """The layer, headed by the guide's state unless that has diverged."""
+        if not self._guide or step >= len(self._guide.states):
+            return layer, origins
+        state = self._guide.states.take([step])
+        if self.game.diverged(step, state.prices)[0]:
+            return layer, origins
+        state.branch[0] = self.branches.adopt(self._guide.branches[step - 1])
+        return Layer.joined([state, layer]), np.append(OFF_THE_MAP, origins)
+
+    def _expand(self, step: int, layer: Layer, origins: np.ndarray, tick: Callable[[], None]) -> Layer:
+        """The states that follow from the first of `layer`, as many as the budget allows.
+
+        `origins` are the rows that the layer's states had when they were put on the map.
+        """
+        game, mapped = self.game, self.narrowed_at is None
+        at_once = _FRACTIONS_AT_ONCE if game.settings.exact else _FLOATS_AT_ONCE
+        most_states, most_moves = 1 + at_once * 2 // len(game.offers(step)), 1 + at_once // game.market.n_goods
+        allowance = self.moves + self.branches.wasted + MOVES_PER_STATE * self.width
+        children, done = _Children(game, self.branches, mapped), 0
+        while done < len(layer):
+            room = allowance - self.moves - self.branches.wasted
+            if room <= 0 and self._over_budget(children.most) and self._over_budget(len(children.merged())):
                 self._narrow(step)
                 break
-            if node.fork and not game.settings.exact:
-                # Moves add up money bloc by bloc and the auctioneer buyer by buyer, which rounds differently.
-                node.prices = _outcome(node.fork, node.fork.play(node.move)[1])[1]
-            node.fork, fork = None, game.fork(step, node.prices, node.memory)
-            for move, totals in self._moves(fork):
-                excess, prices = _outcome(fork, fork.play(move)[1] if fork.waiting else totals)
-                if game.settings.exact and max(map(digits, prices)) > game.settings.max_digits:
-                    raise TooLong(step + 1)
-                score, promise = self.objective._judge(node.score, game.state(step + 1, prices, excess))
-                key = game.key(step + 1, prices, fork.memory)
-                since = node.since if score == node.score and not self.objective.at_end else step + 1
-                child = Node(step + 1, prices, fork.memory, score, promise, key, node, move, fork, since)
-                if key not in children or child.standing > children[key].standing:
-                    children[key] = child
-                if mapped:
-                    arrows.append((node.key, key, fork.moves.blocs, move))
-                self.moves += 1
-            if progress:
-                progress(step)
-        self.visited += len(children)
-        self.reached.add_step(list(children.values()), arrows, mapped)
-        return list(children.values())
+            if not self._over_budget(children.most):
+                room = max(room, self.max_states - self.visited - children.most, 1 + self.max_states // 8)
+            some = self._children(step, layer, slice(done, done + most_states), min(room, most_moves), tick)
+            children.add(some, origins)
+            done, self.moves = some.parent[-1] + 1, self.moves + len(some)
+            tick()
+        following = children.merged()
+        self.visited += len(following)
+        self.reached.add_step(following, children.arrows, mapped)
+        return following
 
-    def _moves(self, fork: Fork) -> list[tuple[Move, Totals]]:
-        # A long list of moves is worth its cost only while the search can still be exhaustive.
-        whole = self.narrowed_at is None and self.sampled_at is None
-        limit = self.max_branches if whole else min(self.max_branches, _LONG_LIST)
-        moves = fork.moves.every(limit, self.game.likeness(fork.prices))
-        if moves is None:
-            self.moves += min(limit, _LONG_LIST)  # the work that it took to find that out
-            self.sampled_at = fork.step if self.sampled_at is None else self.sampled_at
-            dearest_first = [len(fork.prices), *np.argsort(-fork.prices.astype(float), kind="stable").tolist()]
-            return fork.moves.some(self.max_branches, self.game.settings.seed + self.moves, dearest_first)
-        return moves
+    def _children(self, step: int, layer: Layer, part: slice, room: int, tick: Callable[[], None]) -> Layer:
+        """About `room` states that follow from the first of a part of the layer."""
+        game, settings = self.game, self.game.settings
+        posted = game.posted(step, layer.prices[part][:room])
+        best = game.offers(step).best(posted, settings.tolerance)
+        if self.referee:
+            self.referee.correct(step, part.start, posted, best)
+        rows, branches = self.branches.of(step, posted, best, layer.branch[part][:room], room, tick)
+        excess, prices = game.advance(step, posted.take(rows, axis=0), self.branches.totals.take(branches, axis=0))
+        if settings.exact and max(map(digits, prices.flat)) > settings.max_digits:
+            raise TooLong(step + 1)
+        return self._judged(step + 1, layer, rows + part.start, branches, prices, excess)
 
-    def _trace(self, last: Node) -> Trajectory:
-        """Play the moves that led to a node again, noting every tie."""
-        nodes = [last]
-        while nodes[-1].parent:
-            nodes.append(nodes[-1].parent)
-        nodes.reverse()
-        game, states, choices = self.game, [self.game.start()], []
-        score, arrows = nodes[0].score, []
-        for before, node in pairwise(nodes):
-            fork = game.fork(before.step, states[-1].prices, before.memory)
-            shares, totals = fork.play(node.move)
-            excess, prices = _outcome(fork, totals)
-            if not np.allclose(prices.astype(float), node.prices.astype(float), rtol=1e-6, atol=0, equal_nan=True):
+    def _judged(
+        self, step: int, before: Layer, parents: np.ndarray, branches: np.ndarray, prices: Any, excess: Any
+    ) -> Layer:
+        so_far = before.score[parents]
+        score, promise = self.scoring.judge(so_far, self.game.state(step, prices, excess))
+        since = (
+            np.full(len(score), step) if self.scoring.at_end else np.where(score == so_far, before.since[parents], step)
+        )
+        return Layer(prices, score, since, promise.astype(float), parents, branches)
+
+    def _arrival(self, step: int, row: int) -> tuple[int, Branch]:
+        parents, branches = self._arrivals[step]
+        return int(parents[row]), self.branches[branches[row]]
+
+    def _trace(self, start: Layer, last_step: int, last: Layer) -> Trajectory:
+        """Play the moves that led to a state again, one buyer at a time, noting every tie."""
+        row, branches = int(last.parent[0]), [self.branches[last.branch[0]]] if last_step else []
+        for step in range(last_step - 1, 0, -1):
+            row, branch = self._arrival(step, row)
+            branches.append(branch)
+        branches.reverse()
+        states, choices = [start], []
+        for step, branch in enumerate(branches):
+            options, memory = branch.fork.options(), branches[step - 1].fork.memory if step else ()
+            fork = self.game.fork(step, states[-1].prices[0], memory, options)
+            shares, excess, prices = branch.replay(fork)
+            if self.game.reads_prices and shares != branch.fork.play(branch.move)[0]:
                 raise InputError(
-                    f"A tie rule gave two answers to the same tie at step {before.step}. Make it depend on the Tie "
+                    f"A tie rule gave two answers to the same tie at step {step}. Make it depend on the Tie "
                     "alone, or put its buyers in the coalition."
                 )
-            tied = ((buyer, options) for buyer, options in fork.options().items() if len(options) > 1)
-            choices += [TieBreak(before.step, buyer, options, shares[buyer]) for buyer, options in tied]
-            states.append(game.state(node.step, prices, excess))
-            score = self.objective._judge(score, states[-1])[0]
-            arrows.append((before.key, node.key, fork.moves.blocs, node.move))
-        self.reached.mark_worst(nodes, arrows)
-        return Trajectory(states, choices, score, last.since)
+            choices += [TieBreak(step, buyer, own, shares[buyer]) for buyer, own in options.items() if len(own) > 1]
+            states.append(self._judged(step + 1, states[-1], start.parent, start.branch, prices[None], excess[None]))
+        return Trajectory(Layer.joined(states), branches, choices)
 
 
-def _outcome(fork: Fork, totals: Totals) -> tuple[np.ndarray, np.ndarray]:
-    return fork.dynamics.advance(fork.step, fork.prices, totals)
+def _ignore(step: int) -> None:
+    pass
+
+
+def _badness(scoring: Scoring, step: int, states: Layer) -> tuple[bool, Any, int]:
+    """How bad a trajectory is that ends at `step` in the last of `states`.
+
+    One that ends early has no last step to measure, so it wins only if all end early.
+    """
+    return scoring.at_end and step == scoring.depth, states.score[-1], -states.since[-1]
+
+
+def worst_of(scoring: Scoring, trajectories: list[Trajectory]) -> Trajectory:
+    return max(trajectories, key=lambda found: _badness(scoring, len(found.branches), found.states))
+
+
+class _Children:
+    """The states of the next step as they are found, and for the map, the moves that lead to them."""
+
+    def __init__(self, game: Game, branches: Branches, mapped: bool) -> None:
+        self.game, self.branches, self.mapped = game, branches, mapped
+        self.most = 0  # how many there are, if no more merge
+        self._parts: list[Layer] = []
+        self._is_merged = True
+        self.arrows: list[np.ndarray] = []  # rows of parents, branches and children
+
+    def add(self, some: Layer, origins: np.ndarray) -> None:
+        if self.mapped:
+            ends = [origins[some.parent], some.branch, self.most + np.arange(len(some))]
+            self.arrows.append(np.array(ends, dtype=np.int32))
+        self._parts.append(some)
+        self.most += len(some)
+        self._is_merged = False
+
+    def merged(self) -> Layer:
+        if not self._is_merged and self.most > 1:
+            layer = Layer.joined(self._parts)
+            self._parts.clear()
+            layer, rows = layer.merged(self.game.keys(layer.prices, self.branches.memory[layer.branch]))
+            self._parts, self.most, self._is_merged = [layer], len(layer), True
+            for arrows in self.arrows:
+                arrows[2] = rows[arrows[2]]
+        return self._parts[0]

@@ -1,0 +1,30 @@
+"""The long-run error: the mean squared distance to equilibrium over the second half of a run."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from market_abm.run import Run
+
+
+def late_steps(steps: int) -> range:
+    """The steps t with N/2 < t <= N."""
+    return range(steps // 2 + 1, steps + 1)
+
+
+def long_run_error(run: Run) -> tuple[float | None, bool]:
+    """A run's long-run error, or None if it diverged; and whether that is an estimate from a thinned record."""
+    late = late_steps(run.steps)
+    if run.status == "diverged" or not late:
+        return None, False
+    kept = run.recorded_steps >= late.start
+    steps, errors = run.recorded_steps[kept], run.errors[kept]
+    if len(steps) == len(late):
+        return float(errors.mean()), False
+    period = run.observed.period
+    if period and len(steps) >= period and steps[-period] == run.steps + 1 - period:
+        # Evenly spaced steps can miss some phases of a cycle. If all lie on the last cycle, it gives the others.
+        cycle = errors[-period:]
+        if np.allclose(errors, cycle[(steps - steps[-period]) % period], rtol=1e-4, atol=0):
+            return float(cycle.mean()), True
+    return float(np.average(errors, weights=np.gradient(steps) if len(steps) > 1 else None)), True

@@ -1,0 +1,86 @@
+"""The long-run error, limit cycles, and searches with more choices."""
+
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from market_abm import InputError, Market, explore, solve
+from market_abm.adversary.worst_case.layers import distinct
+from tests.adversary.brute import random_case, trajectories
+
+
+def like_goods(count):
+    return Market([[1] * count])
+
+
+@pytest.mark.parametrize("seed", range(400, 412))
+def test_the_long_run_error_agrees_with_brute_force(seed):
+    case = random_case(seed, plain=True)
+    depth, target = 3 if case.tolerance else 4 + seed % 2, solve(case.market).prices
+    paths = np.array([[prices for prices, _ in path] for path in trajectories(case, depth)], dtype=float)
+    late = [step for step in range(depth + 1) if depth / 2 < step]
+    expected = ((paths[:, late] - target) ** 2).sum(axis=2).mean(axis=1).max()
+    for arithmetic, room in (("exact", 0), ("float", Fraction(1, 10**12))):
+        arguments = case.arguments | {"tolerance": case.tolerance + room}
+        found = explore(case.market, depth, "long-run", arithmetic=arithmetic, **arguments)
+        assert (found.exhaustive, found.value) == (True, pytest.approx(expected))
+
+
+def test_the_long_run_needs_a_round():
+    with pytest.raises(InputError, match="depth of 1 or more"):
+        explore("cycling", 0, "long-run")
+
+
+@pytest.mark.parametrize("depth", [300, 900])  # before and after floats repeat to the last bit
+def test_like_goods_take_turns_and_the_summary_says_so(depth):
+    # In the limit the four prices are 1/4 plus 0, 1, 2 and 3 eta, so the error is 14 eta^2.
+    found = explore(like_goods(4), depth, "long-run", step_size=0.02, initial_prices="equilibrium")
+    cycle = found.limit_cycle
+    assert found.summary()["cycle_lengths"] == [cycle.period] == [found.run.observed.period] == [4]
+    assert cycle.mean_error == pytest.approx(14 * 0.02**2)
+    assert found.value == pytest.approx(14 * 0.02**2, rel=1e-3)
+    assert "only to rounding" in cycle.describe()
+
+
+def test_the_papers_cycle_closes_exactly():
+    cycle = explore("cycling", 9, "long-run").limit_cycle
+    assert (cycle.period, cycle.exact, cycle.mean_error) == (2, True, pytest.approx(1e-4))
+
+
+def test_a_cycle_that_swaps_twins_has_its_full_period():
+    # The ceiling makes the first round end at (3/4, 1/2), and each later round mirrors the one before.
+    found = explore(like_goods(2), 4, step_size="1/4", initial_prices="3/4", price_ceiling="3/4")
+    assert [len(cycle) for cycle in found.cycles()] == [1]
+    assert sorted(found.limit_cycle.prices.tolist()) == [[0.5, 0.75], [0.75, 0.5]]
+    assert found.summary()["cycle_lengths"] == [2]
+
+
+def test_the_worst_cycle_is_the_worst_of_all_on_the_map():
+    # A floor and a ceiling make many trajectories meet.
+    settings = {"step_size": "1/4", "price_floor": "1/2", "price_ceiling": "5/4", "tolerance": 0.7, "excess_cap": 1}
+    found = explore(Market([[2, 3]], [2]), 4, initial_prices=1, splits=2, **settings)
+    target = solve(found.market).prices
+    errors = {state: ((prices - target) ** 2).sum() for state, prices in found.graph.nodes(data="prices")}
+    means = [np.mean([errors[state] for state in cycle]) for cycle in nx.simple_cycles(found.graph)]
+    assert len(set(means)) > 2
+    assert found.limit_cycle.mean_error == pytest.approx(max(means))
+
+
+@pytest.mark.parametrize("objective", ["farthest", "long-run", "highest-price"])
+def test_more_choices_are_never_milder(objective):
+    settings = {"step_size": 0.001, "initial_prices": "equilibrium", "max_states": 200, "arithmetic": "float"}
+    found = {splits: explore(like_goods(3), 100, objective, splits=splits, **settings) for splits in (1, 2, 3, 6)}
+    assert not found[6].exhaustive
+    assert found[1].value <= min(found[2].value, found[3].value)
+    assert max(found[2].value, found[3].value) <= found[6].value
+    np.testing.assert_array_equal(found[6].run.prices, found[6].path)
+
+
+def test_rows_that_share_a_hash_are_still_told_apart(monkeypatch):
+    monkeypatch.setattr("market_abm.adversary.worst_case.layers._multipliers", lambda count: np.ones(count, dtype=int))
+    rows = np.random.default_rng(1).integers(4, size=(200, 3))
+    firsts, groups = distinct(rows)
+    assert rows[firsts].tolist() == [list(row) for row in dict.fromkeys(map(tuple, rows.tolist()))]
+    np.testing.assert_array_equal(rows[firsts][groups], rows)
