@@ -1,25 +1,34 @@
-"""How quickly the lab redraws, and what a report costs: `python -m benchmarks.classroom`."""
+"""How quickly the lab serves a class and redraws, and what a report costs: `python -m benchmarks.classroom`."""
 
 from __future__ import annotations
 
+import asyncio
+import contextlib
 import os
+import random
 import shutil
 import statistics
+import subprocess
+import sys
 import tempfile
-import threading
+import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import httpx
+import psutil
 from playwright.sync_api import sync_playwright
 
 from benchmarks.common import best_time, exponential_market, movie_market, sparse_market, table
 from market_abm import MarketModel, Run, load_scenario
-from market_abm.lab.server import address_of, listen, make_server
 from market_abm.report.pages import report_html
 
 REDRAWN = ("lesson-1-bang-per-buck", "lesson-3-step-size", "lesson-5-supply-shock", "textbook", "ad-market")
+STUDENTS, PAUSE = 40, 5  # seconds between moves
+REDRAW_GOAL, CLASS_GOAL = 0.15, 1.0  # seconds
+_HEAVY = {"steps": 20_000, "market": {"random": {"buyers": 100, "goods": 40}}}  # the most that the lab takes
 
 # From a move of the step size slider until the new run has been painted.
 _REDRAW = """async (direction) => {
@@ -67,32 +76,108 @@ def report_rows(browser: Any) -> Iterator[tuple[str, ...]]:
         yield name, f"{seconds:.2f} s", f"{peak / 1e6:.0f} MB", f"{size / 1e6:.1f} MB", f"{rate:.0f}"
 
 
-def redraw_rows(browser: Any) -> Iterator[tuple[str, ...]]:
-    with listen("127.0.0.1", 0) as listener:
-        server, address = make_server("127.0.0.1"), address_of("127.0.0.1", listener)
-        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-        thread.start()
-        for name in REDRAWN:
-            scenario = load_scenario(name)
-            with browser.new_page() as page:
-                page.goto(f"{address}#{name}")
-                page.wait_for_selector("#words p")
-                redraw = statistics.median(page.evaluate(_REDRAW, direction) for direction in (1, -1) * 5)
-            bare = 1000 * best_time(lambda scenario=scenario: scenario.run(engine="agents"))
-            yield name, f"{scenario.steps:,}", f"{redraw:.0f} ms", f"{bare:.0f} ms"
-        server.should_exit = True
-        thread.join()
+@contextlib.contextmanager
+def running_lab() -> Iterator[str]:
+    """The address of `market-abm lab` on 127.0.0.1, once its workers have loaded."""
+    command = [sys.executable, "-m", "market_abm", "lab", "--port", "0", "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as lab:
+        try:
+            address = lab.stdout.readline().split()[4]
+            before = None
+            for _ in range(60):
+                time.sleep(1)
+                used = [child.cpu_times().user for child in psutil.Process(lab.pid).children()]
+                if used and used == before:
+                    break
+                before = used
+            yield address
+        finally:
+            lab.terminate()
+
+
+def redraw_rows(browser: Any, address: str) -> Iterator[tuple[str, ...]]:
+    for name in REDRAWN:
+        scenario = load_scenario(name)
+        with browser.new_page(viewport={"width": 1366, "height": 768}) as page:
+            page.goto(f"{address}#{name}")
+            page.wait_for_selector("#main[aria-busy=false] #words p")
+            redraw = statistics.median(page.evaluate(_REDRAW, direction) for direction in (1, -1) * 5)
+        bare = 1000 * best_time(lambda scenario=scenario: scenario.run(engine="agents"))
+        yield name, f"{scenario.steps:,}", f"{redraw:.0f} ms", f"{bare:.0f} ms", _verdict(redraw / 1000, REDRAW_GOAL)
+
+
+async def class_waits(address: str, plays: bool, heavy: bool, moves: int) -> list[float]:
+    """How long each move of each student's slider waits for its answer. One who `plays` then asks for every round."""
+    rng, waits = random.Random(1), []
+    connections = httpx.Limits(max_connections=None, max_keepalive_connections=0)
+    async with httpx.AsyncClient(base_url=f"{address}api/", timeout=30, limits=connections, trust_env=False) as client:
+        documents = [(await client.post("open", json={"name": name})).json()["document"] for name in REDRAWN]
+
+        async def move(document: dict[str, Any], delay: float, factor: float) -> None:
+            due = time.perf_counter() + delay  # a slow answer does not put off the next move
+            await asyncio.sleep(delay)
+            rule = document["auctioneer"] | {"step_size": document["auctioneer"]["step_size"] * factor}
+            request = {"document": document | {"auctioneer": rule}}
+            (await client.post("run", json=request | {"near": 0})).raise_for_status()
+            waits.append(time.perf_counter() - due)
+            if plays:
+                (await client.post("run", json=request)).raise_for_status()
+
+        async def hog() -> None:
+            end = time.perf_counter() + moves * PAUSE
+            while heavy and time.perf_counter() < end:
+                await client.post("run", json={"document": _HEAVY})
+
+        starts = [rng.uniform(0, PAUSE) for _ in range(STUDENTS)]
+        everyone = [
+            move(documents[student % len(documents)], start + turn * PAUSE, rng.uniform(0.5, 1.2))
+            for student, start in enumerate(starts)
+            for turn in range(moves)
+        ]
+        await asyncio.gather(hog(), *everyone)
+    return waits
+
+
+def class_rows(address: str, moves: int = 4) -> Iterator[tuple[str, ...]]:
+    for name, plays, heavy in (
+        ("Sliders", False, False),
+        ("Sliders, and one heavy request after another", False, True),
+        ("Sliders, and playing after every move", True, False),
+    ):
+        waits = asyncio.run(class_waits(address, plays, heavy, moves))
+        most = statistics.quantiles(waits, n=20)[-1]
+        figures = (f"{1000 * wait:.0f} ms" for wait in (statistics.median(waits), most, max(waits)))
+        yield name, str(len(waits)), *figures, _verdict(most, CLASS_GOAL)
+
+
+def _verdict(seconds: float, goal: float) -> str:
+    return f"{goal:g} s: {'met' if seconds < goal else 'MISSED'}"
 
 
 def main() -> None:
+    with running_lab() as address:
+        header = ("Load", "Redraws", "Median", "95% within", "Slowest", "Goal")
+        table(
+            f"The lab's answers to {STUDENTS} students, who each move a slider every {PAUSE} s",
+            header,
+            class_rows(address),
+        )
+        in_browser(address)
+
+
+def in_browser(address: str) -> None:
     path = shutil.which(os.environ.get("MARKET_ABM_BROWSER", "chromium"))
     if path is None:
-        print("The classroom benchmark needs Chromium. Put it on PATH, or set MARKET_ABM_BROWSER to its path.")
+        print("The rest needs Chromium. Put it on PATH, or set MARKET_ABM_BROWSER to its path.")
         return
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
-        header = ("Scenario", "Steps", "Redraw", "Its run alone")
-        table("The lab, from moving the step size to the painted page (median of 10)", header, redraw_rows(browser))
+        header = ("Scenario", "Steps", "Redraw", "Its run alone", "Goal")
+        table(
+            "The lab, from moving the step size to the painted page (median of 10)",
+            header,
+            redraw_rows(browser, address),
+        )
         header = ("Run", "Time to write", "Peak memory", "Size", "Frames a second (at most 60)")
         table("report.html", header, report_rows(browser))
 
