@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -82,7 +83,7 @@ class Menu:
 
     def _add_folder(self, folder: Path) -> str:
         names = []
-        for file in sorted(folder.glob("*")):
+        for file in sorted(folder.glob("*"), key=lambda file: _as_counted(file.name)):
             if file.name.lower().endswith((".toml", ".toml.txt")) and not file.name.startswith("."):
                 try:
                     names.append(self._add_file(str(file)))
@@ -108,6 +109,11 @@ class Menu:
         return name
 
 
+def _as_counted(name: str) -> str:
+    """A key that sorts "week 2" before "week 10"."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(9), name.lower())
+
+
 def _without_files(scenario: Scenario) -> Document:
     if scenario.spec.market.file is None and not scenario.spec.market.movies:
         return scenario.document
@@ -117,7 +123,7 @@ def _without_files(scenario: Scenario) -> Document:
 
 def _bundled() -> list[Entry]:
     entries, files = [], bundled_files()
-    for name, group, title, _ in catalogue():
+    for name, group, title, _ in sorted(catalogue(), key=lambda entry: (entry.group, _as_counted(entry.name))):
         document = tomllib.loads(files[name].read_text(encoding="utf-8"))
         with contextlib.suppress(InputError):
             scenarios.checked(document)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from typing import Any
 
+from market_abm.errors import is_warning
 from market_abm.lab import scenarios
 from market_abm.lab.bodies import Follow, Playing, Running, Upload
 from market_abm.lab.game import play_game
@@ -28,8 +29,9 @@ def opened(document: Document, changes: list[str], about: dict[str, Any]) -> byt
 
 def upload(body: Upload) -> bytes:
     """The same from a file's content."""
-    document, notice = scenarios.uploaded(body.content, body.name, body.options, body.utility)
-    return opened(document, [], {"notice": notice})
+    document, notices = scenarios.uploaded(body.content, body.name, body.options, body.utility)
+    plain = " ".join(notice for notice in notices if not is_warning(notice))
+    return opened(document, [], {"notice": plain, "warnings": list(filter(is_warning, notices))})
 
 
 def run(body: Running) -> bytes:

@@ -94,19 +94,22 @@ def play(scenario: Scenario) -> Run:
     return scenario._titled(model.run(steps, engine="agents", progress=check_time))
 
 
-def uploaded(data: bytes, name: str, options: str, utility: str) -> tuple[Document, str]:
-    """The scenario in a pasted or uploaded file, and a line on how it was read. `options` is like "header=true"."""
+def uploaded(data: bytes, name: str, options: str, utility: str) -> tuple[Document, list[str]]:
+    """The scenario in a pasted or uploaded file, and notices on how it was read. `options` is like "header=true"."""
     if name.lower().endswith((".toml", ".toml.txt")):
-        return parse_toml(decode(data, name)[0]), ""
+        return parse_toml(decode(data, name)[0]), []
     assignments = options.replace(_READ_OPTION, "").replace(";", "\n").splitlines()
     given = {key.strip(): value for key, value in parse_assignments(filter(str.strip, assignments)).items()}
     most = limits.MAX_BUYERS * limits.MAX_GOODS
     try:
         table = parse_table(data, name, options_from(given), max_values=most, max_unpacked=limits.MAX_UNPACKED_BYTES)
     except InputError as error:
-        raise InputError(str(error).replace(_READ_OPTION, "the reading option ")) from None
+        raise InputError(_in_lab(str(error))) from None
     limits.check_market_size(*table.valuations.shape)
     market: Market = table.to_market(utility=utility)
-    return {"title": name, "market": inline_market(market)}, table.notice.replace(
-        "Read Your table ", "Read your table ", 1
-    )
+    return {"title": name, "market": inline_market(market)}, [_in_lab(notice) for notice in table.notices]
+
+
+def _in_lab(message: str) -> str:
+    """A reader's message, with its advice for the command line put in terms of the page."""
+    return message.replace(_READ_OPTION, "the reading option ").replace(" Your table", " your table")

@@ -39,7 +39,12 @@ class Workers:
         lifeline, self._held = multiprocessing.Pipe(duplex=False)
         count = max(2, min(4, loky.cpu_count()))
         self._pool = loky.ProcessPoolExecutor(count, initializer=_prepare, initargs=(lifeline,), env=_ONE_THREAD)
-        self._loaded = self._pool.submit(replies.warm_up)
+        # Workers inherit this. Ctrl-C is for the server, which then stops them, even while they are still loading.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            self._loaded = self._pool.submit(replies.warm_up)
+        finally:
+            signal.signal(signal.SIGINT, handler)
 
     def stop(self) -> None:
         if self._pool:
@@ -67,7 +72,7 @@ def _prepare(lifeline: multiprocessing.connection.Connection) -> None:
         multiprocessing.connection.wait([lifeline])
         os._exit(0)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which then stops the workers
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Windows, where it is not inherited
     threading.Thread(target=end_with_server, daemon=True).start()
     replies.warm_up()
 

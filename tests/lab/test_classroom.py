@@ -66,6 +66,19 @@ def test_every_one_of_forty_buyers_can_be_seen(visit, lab_address):
         page.keyboard.press("Shift+ArrowRight")
 
 
+def test_a_warning_about_a_table_stands_above_the_charts(visit, lab_address):
+    page = visit(lab_address)
+    table = "name,Age,tea,coffee,cake\nAl,27,2,9,4\nBo,51,7,3,5\nCy,39,4,4,8\n"
+    paste(page, table)
+    warning = page.locator("#read-warnings p")
+    expect(warning).to_be_in_viewport(ratio=1)
+    expect(warning).to_contain_text("the reading option ignore_columns=2")
+    page.get_by_label("Reading options").fill("ignore_columns=2")
+    paste(page, table)
+    expect(page.locator("#legend .name")).to_have_text(["tea", "coffee", "cake"])
+    expect(warning).to_have_count(0)
+
+
 def test_a_new_rule_comes_with_settings_that_suit_it(visit, lab_address):
     page = visit(f"{lab_address}#lesson-3-step-size")
     open_tab(page, "Rules")

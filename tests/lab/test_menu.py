@@ -24,6 +24,9 @@ def test_a_folder_goes_to_the_top_of_the_menu(course):
     menu = Menu([str(course)])
     assert [entry.name for entry in menu.entries[:3]] == ["my-textbook", "week 1", "lesson-1-bang-per-buck"]
     assert [fault.partition(".toml")[0] for fault in menu.left_out] == ["broken", "huge"]
+    for week in (10, 2):
+        (course / f"week {week}.toml").write_text("[market]\nvaluations = 1\n")
+    assert [entry.name for entry in Menu([str(course)]).entries[1:4]] == ["week 1", "week 2", "week 10"]
     assert (menu.first, menu.find("textbook").group) == ("my-textbook", "basics")
 
 

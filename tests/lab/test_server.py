@@ -216,5 +216,5 @@ def test_a_busy_port_and_a_missing_extra_are_clear_errors(cli, monkeypatch):
 
 
 def test_a_pasted_table_is_named_in_lower_case_within_a_sentence():
-    document, notice = uploaded(b"buyer,tea,cake\nAnn,1,2\nBob,2,1\n", "Your table", "", "linear")
+    document, (notice,) = uploaded(b"buyer,tea,cake\nAnn,1,2\nBob,2,1\n", "Your table", "", "linear")
     assert (document["title"], notice.partition(" as ")[0]) == ("Your table", "Read your table")

@@ -5,6 +5,8 @@
 import { byId } from "../../report/assets/dom.js";
 import { Refusal } from "./api.js";
 
+const SLIDER_REST = 300; // milliseconds
+
 export const damagedLink = () => new Refusal("This link is damaged, or was cut short. Ask for it again.");
 
 async function packed(data) {
@@ -33,8 +35,8 @@ export class Address {
     window.addEventListener("popstate", ({ state }) => {
       this.depth = state ? state.depth : (this.deepest = this.depth + 1);
       this.deepest = Math.max(this.deepest, this.depth);
+      this.#dropLate();
       this.endStep();
-      clearTimeout(this.retry);
       this.#mark();
       onArrive(!state);
     });
@@ -54,29 +56,39 @@ export class Address {
     return `#${encodeURIComponent(name)}${Object.keys(data).length ? `/${await packed(data)}` : ""}`;
   }
 
-  /** Adds a step to the history. Changes in a row by one `author`, such as a slider, make one step. */
+  /** Adds a step to the history. Changes in a row by one `author`, such as a text field, make one step. */
   write(hash, author = null) {
-    if (hash === location.hash) return this.amend(hash);
-    if (!author || author !== this.author) {
-      this.deepest = this.depth += 1;
-      history.pushState({ depth: this.depth }, "", hash);
+    if (author && author === this.author) {
+      if (author.type !== "range") return this.amend(hash);
+      // A slider changes too often for browsers, which slow down or refuse, so the address waits until it rests.
+      clearTimeout(this.late?.timer);
+      this.late = { hash, timer: setTimeout(() => this.amend(hash), SLIDER_REST) };
+      return;
     }
-    this.author = author;
-    this.amend(hash);
+    this.endStep();
+    if (hash !== location.hash) {
+      this.deepest = this.depth += 1;
+      history.pushState(null, "", hash);
+      this.author = author;
+    }
+    this.#mark();
   }
 
+  /** Makes the next change a step of its own. */
   endStep() {
+    if (this.late) this.amend(this.late.hash);
     this.author = null;
   }
 
   /** Changes the address without adding a step. */
   amend(hash) {
-    clearTimeout(this.retry);
-    try {
-      this.#mark(hash);
-    } catch {
-      this.retry = setTimeout(() => this.amend(hash), 1000); // Safari refuses when a slider changes it too often
-    }
+    this.#dropLate();
+    this.#mark(hash);
+  }
+
+  #dropLate() {
+    clearTimeout(this.late?.timer);
+    this.late = null;
   }
 
   #mark(hash = location.href) {

@@ -1,5 +1,5 @@
 // The lab: a set-up that lives in the address, controls that edit it, and a screen that shows its run.
-import { byId, pageData, save } from "../../report/assets/dom.js";
+import { byId, html, pageData, save } from "../../report/assets/dom.js";
 import { Address } from "./address.js";
 import { Queue, Refusal, asBase64, ask, post } from "./api.js";
 import { Editor } from "./editor.js";
@@ -18,7 +18,7 @@ class Lab {
     this.facts = pageData();
     this.state = { setup: null, pinned: null, follow: { buyers: [], goods: [] } };
     this.arrivals = 0;
-    this.queue = new Queue((busy) => byId("main").setAttribute("aria-busy", busy));
+    this.queue = new Queue((busy) => this.screen.setBusy(busy));
     this.address = new Address(this.facts.bytes, (isNew) => this.#arrive(isNew));
     this.screen = new RunScreen({
       onLook: () => this.#attempt("look", null, () => this.screen.state && this.#record(this.screen.state, { amend: true })),
@@ -150,7 +150,7 @@ class Lab {
     byId("lesson-pane").innerHTML = lesson; // escaped by the server's templates
     byId("lesson-tab").hidden = !lesson;
     say("read-notice", notice);
-    say("read-warnings", warnings.join("\n"));
+    byId("read-warnings").replaceChildren(...warnings.map((warning) => html("p", { class: "status alarm" }, warning)));
     showTab(byId(game ? "ties-tab" : lesson ? "lesson-tab" : "market-tab"));
     for (const scrolled of [window, byId("main"), byId("side")]) scrolled.scrollTo(0, 0);
   }
@@ -228,8 +228,8 @@ class Lab {
       event.preventDefault();
       byId(event.shiftKey ? "redo" : "undo").click();
     });
-    // Coming back to a control, or taking hold of a slider again, begins a new step.
-    for (const type of ["focusin", "pointerdown"]) byId("side").addEventListener(type, () => this.address.endStep());
+    // Turning to another control, or taking hold of a slider again, begins a new step.
+    for (const type of ["focusin", "pointerdown"]) document.addEventListener(type, () => this.address.endStep());
   }
 
   #connectTools() {

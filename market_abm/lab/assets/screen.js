@@ -3,6 +3,8 @@ import { byId, html } from "../../report/assets/dom.js";
 import { Viewer } from "../../report/assets/viewer.js";
 import { isEdited, runOf } from "./setup.js";
 
+const LONG_WAIT = 500; // milliseconds
+
 /** Shows a message, or hides its place if there is none. */
 export function say(id, text) {
   byId(id).textContent = text;
@@ -19,6 +21,14 @@ export class RunScreen {
       onFollow(target.selectedOptions[0].dataset.kind, target.value);
       target.selectedIndex = 0;
     });
+  }
+
+  /** Dims the views during a long wait. A delay in CSS would cost every quick redraw a second painting. */
+  setBusy(busy) {
+    byId("main").setAttribute("aria-busy", busy);
+    byId("main").classList.remove("waiting");
+    clearTimeout(this.dimming);
+    if (busy) this.dimming = setTimeout(() => byId("main").classList.add("waiting"), LONG_WAIT);
   }
 
   /** Runs a state and shows it at `step`, by default where the player is. A `sketch` is quicker, but cannot be played. */
