@@ -10,9 +10,19 @@ import psutil
 import segno
 from playwright.sync_api import expect
 
-from market_abm.lab import limits
+from market_abm.lab import limits, sharing
 from market_abm.lab.sharing import hosts_for_students
-from tests.lab.browsing import button, expect_anns_budget, field, open_tab, paste, set_anns_budget, settle, show_view
+from tests.lab.browsing import (
+    button,
+    expect_anns_budget,
+    field,
+    open_tab,
+    paste,
+    serving,
+    set_anns_budget,
+    settle,
+    show_view,
+)
 
 
 def link(name, data):
@@ -138,6 +148,17 @@ def test_a_bad_link_says_what_is_wrong(visit, lab_address):
 def test_a_link_too_long_for_a_qr_code_says_what_to_do(client):
     assert client.post("/api/qr", json={"address": "x" * 2_900}).text.startswith("data:image/svg+xml")
     assert "Send the link itself" in client.post("/api/qr", json={"address": "x" * 3_000}).json()["message"]
+
+
+def test_a_lab_for_the_room_is_compressed_and_shares_its_network_address(visit, monkeypatch):
+    monkeypatch.setattr(sharing, "hosts_for_students", lambda host: ["192.0.2.7"])
+    with serving(host="0.0.0.0") as address:
+        page = visit(address)
+        sizes = page.evaluate("() => performance.getEntriesByType('navigation')[0].toJSON()")
+        assert sizes["encodedBodySize"] < sizes["decodedBodySize"] / 2
+        button(page, "Share").click()
+        expect(page.get_by_role("textbox", name="Link")).to_have_value(page.url.replace("127.0.0.1", "192.0.2.7"))
+        expect(page.locator("#share-local")).to_be_hidden()
 
 
 def test_students_are_given_an_address_on_the_rooms_network(monkeypatch):
