@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from market_abm.errors import InputError
     from market_abm.market import Event, Market
     from market_abm.model import MarketModel
+    from market_abm.preferences import Preferences
     from market_abm.readers.pipeline import read_market
     from market_abm.rules import JointRule, Scripted, Situation, Tie, TieRule, tie_rule
     from market_abm.run import Run
@@ -32,6 +33,7 @@ __all__ = [
     "JointRule",
     "Market",
     "MarketModel",
+    "Preferences",
     "Run",
     "Scenario",
     "Scripted",
@@ -60,6 +62,7 @@ _HOMES = {
     "errors": ("InputError",),
     "sweeps.running": ("sweep",),
     "market": ("Event", "Market"),
+    "preferences": ("Preferences",),
     "model": ("MarketModel",),
     "readers.pipeline": ("read_market",),
     "rules": ("JointRule", "Scripted", "Situation", "Tie", "TieRule", "tie_rule"),

@@ -24,7 +24,7 @@ class Buyer(mesa.Agent):
 
     Attributes:
         index: Its row in the market.
-        budget: B_i, the money it has in every round.
+        budget: B_i, the money it has in a round.
         options: Its best options in the last round: positions of goods, and `market.keep` for keeping money.
         spending: `{option: money}` in the last round.
     """
@@ -50,11 +50,17 @@ class Buyer(mesa.Agent):
     def step(self) -> None:
         """Find the best options at the posted prices, and spend the budget on them."""
         today = self.model.today
+        if self.owns_goods:
+            self.budget = self.income(today.prices)
         self.options = self.best_options(today.prices)
         today.take_order(self)
 
+    def income(self, prices: np.ndarray) -> Any:
+        """In an exchange economy, what its endowment sells for: p . e_i. Otherwise, the budget that it is given."""
+        return self.model.market.income(self.index, prices)
+
     def best_options(self, prices: np.ndarray) -> tuple[int, ...]:
-        """The options with maximum bang-per-buck v_ij / p_j. Keeping money has 1, for a quasi-linear buyer."""
+        """A linear buyer's options with maximum bang-per-buck v_ij / p_j. Other buyers want some of each good."""
         return self.model.today.best_options(self, prices, self.model.tolerance)
 
     def break_tie(self, tie: Tie) -> Choice:
@@ -67,8 +73,8 @@ class Buyer(mesa.Agent):
 
     def read_market(self) -> None:
         """Take budget and preferences from the market, at the start and after a shock."""
-        budgets = self.model.market.quantities(self.model.settings.exact).budgets
-        self.budget = 0 if self.removed else budgets.item(self.index)
+        self.owns_goods = self.model.market.is_exchange and not self.removed
+        self.budget = 0 if self.removed else self.income(self.model.auctioneer.prices)
         self._preferences: Preferences | None = None
 
     def remove(self) -> None:
@@ -166,7 +172,8 @@ class Auctioneer(mesa.Agent):
 
     def adjust(self, prices: np.ndarray, excess_demand: np.ndarray) -> np.ndarray:
         """The next prices: p + eta * z under the additive rule."""
-        return self.price_rule.move(prices, excess_demand, self.supplies, self.current_step_size())
+        step_size = self.current_step_size()
+        return self.model.today.next_prices(self.price_rule, prices, excess_demand, self.supplies, step_size)
 
     def current_step_size(self) -> Any:
         """eta_t."""

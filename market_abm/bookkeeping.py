@@ -24,7 +24,6 @@ from market_abm.numeric import digits
 from market_abm.record.recorder import Recorder
 from market_abm.record.state import State
 from market_abm.record.tie_log import TieBreak, TieLog
-from market_abm.record.yardstick import Yardstick
 from market_abm.rules import demand
 from market_abm.rules.dynamics import Dynamics
 from market_abm.rules.prices import are_valid
@@ -62,7 +61,8 @@ class RecordedModel(PortableModel):
         self.departures: dict[str, None] = {}
         self.tie_log = TieLog(settings.tie_log_limit)
         envelope = partial(envelope_if_defined, self.market, settings.price_rule, settings.initial_prices)
-        self.recorder = Recorder(settings.initial_prices, settings.record_every, Yardstick(self.market), envelope)
+        yardstick = settings.yardstick(0)
+        self.recorder = Recorder(settings.initial_prices, settings.record_every, yardstick, envelope)
         self._today: Round | None = None
         self._winners: Any = ()  # that the compiled loop found for the next round
         self._unattended = False  # within `run`, while no code of the user's can change the model between rounds
@@ -82,8 +82,24 @@ class RecordedModel(PortableModel):
         return self._today or self._new_round()
 
     def _new_round(self) -> Round:
-        prices, rule, target = self.auctioneer.prices, self.auctioneer.price_rule, self.recorder.yardstick.target
-        return Round(self.round, prices, self.market, rule, self.tolerance, self.settings.seed, target, self.buyers)
+        prices, rules = self.auctioneer.prices, (self.auctioneer.price_rule, self.tolerance, self.settings.seed)
+        target = partial(self.recorder.yardstick.target, prices)
+        return Round(self.round, prices, self.market, *rules, target, self.buyers, self._ask_again)
+
+    def _ask_again(self, prices: np.ndarray) -> list[Any]:
+        """What the agents would spend at trial prices. The round's own orders stand, and its ties alone are logged."""
+        orders = [(buyer.budget, buyer.options, buyer.spending) for buyer in self.buyers]
+        today, posted, self.auctioneer.prices = self._today, self.auctioneer.prices, prices
+        try:
+            self._today = trial = self._new_round()
+            for buyer in self.buyers:
+                buyer.step()
+            trial.let_coalitions_decide()
+            return trial.totals()
+        finally:
+            self._today, self.auctioneer.prices = today, posted
+            for buyer, order in zip(self.buyers, orders, strict=True):
+                buyer.budget, buyer.options, buyer.spending = order
 
     @contextlib.contextmanager
     def _on_the_record(self) -> Iterator[Round]:
@@ -97,7 +113,7 @@ class RecordedModel(PortableModel):
         try:
             with np.errstate(all="ignore"):  # an overflow ends the run in `_check_prices`, in words
                 today.winners, self._winners = self._winners, ()
-                if plain and not today.winners and not self.settings.exact and len(self.buyers) > _FEW_BUYERS:
+                if plain and not today.winners and self._worth_screening():
                     today.winners = demand.winners(self.market, today.prices, self.tolerance)
                 yield today
                 self._keep(today)
@@ -105,6 +121,9 @@ class RecordedModel(PortableModel):
                     collector.collect(self)
         finally:
             self._today = None
+
+    def _worth_screening(self) -> bool:
+        return len(self.buyers) > _FEW_BUYERS and self.market.is_linear_fisher and not self.settings.exact
 
     def _keep(self, today: Round) -> None:
         auctioneer = self.auctioneer
@@ -140,7 +159,7 @@ class RecordedModel(PortableModel):
 
     def _enter_epoch(self, epoch: int) -> None:
         self.epoch, self.market, self._winners = epoch, self.settings.epochs[epoch].market, ()
-        self.recorder.measure_by(Yardstick(self.market))
+        self.recorder.measure_by(self.settings.yardstick(epoch))
         self.auctioneer.read_market()
         for buyer in self.buyers:
             buyer.read_market()
@@ -202,7 +221,8 @@ class RecordedModel(PortableModel):
         """Where the model stands. Setting it takes the agents there."""
         buyers = self.buyers
         past = [buyer.previous for buyer in buyers], [buyer.earlier_ties for buyer in buyers]
-        return State(self.round, self.auctioneer.prices, *past)
+        bids = [dict(buyer.spending) for buyer in buyers] if self.settings.price_rule.by_bids else ()
+        return State(self.round, self.auctioneer.prices, *past, bids)
 
     @state.setter
     def state(self, state: State) -> None:
@@ -212,6 +232,8 @@ class RecordedModel(PortableModel):
         for buyer, previous, earlier_ties in zip(self.buyers, state.previous, state.earlier_ties, strict=True):
             buyer.spending = {} if previous == NO_CHOICE else {previous: buyer.budget}
             buyer.earlier_ties = earlier_ties
+        for buyer, bids in zip(self.buyers, state.bids, strict=False):
+            buyer.spending = dict(bids)
 
     @contextlib.contextmanager
     def _running_to(self, target: int) -> Iterator[None]:

@@ -25,7 +25,11 @@ def changes_by_hand(model: Any) -> Iterator[str]:
     elif set(map(type, buyers)) != {Buyer} or not all(map(_BUYER_METHODS.isdisjoint, map(vars, buyers))):
         yield "a buyer has behaviour of its own"
     _, budgets, supplies = model.market.quantities(settings.exact)
-    if [buyer.budget for buyer in buyers] != budgets.tolist() or (auctioneer.supplies != supplies).any():
+    if model.market.is_exchange:  # incomes are worked out afresh in every round
+        other_money = not all(buyer.owns_goods for buyer in buyers)
+    else:
+        other_money = [buyer.budget for buyer in buyers] != budgets.tolist()
+    if other_money or (auctioneer.supplies != supplies).any():
         yield "a budget or a supply was changed by hand"
     if auctioneer.price_rule != settings.price_rule or model.tolerance != settings.tolerance:
         yield "the step size, price rule or tolerance was changed by hand"

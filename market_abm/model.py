@@ -11,30 +11,35 @@ from market_abm import limits
 from market_abm.agents import Auctioneer, Buyer
 from market_abm.bookkeeping import RecordedModel
 from market_abm.engine import driver
-from market_abm.equilibrium import Equilibrium, equilibrium_of
+from market_abm.equilibrium import Equilibrium
 from market_abm.market import Event, Market
 from market_abm.numeric import Number, whole
 from market_abm.run import Run
-from market_abm.settings import Settings, resolve, starts
+from market_abm.settings import Settings, defaults, resolve, starts
 
 
 class MarketModel(RecordedModel):
-    """Tâtonnement in a Fisher market.
+    """Tâtonnement in a Fisher market or an exchange economy.
 
     Args:
         market: The buyers and goods.
         step_size: eta. A number, "auto" (works in practice) or "safe" (proven).
-        rule: "additive", "multiplicative" or "entropic".
+        rule: "additive", "multiplicative", "entropic", "extragradient" or "proportional-response"; or "auto", which is
+            additive unless that cannot arrive, and which chooses the step size and schedule too.
         schedule: "constant", "1/t", "1/sqrt(t)", "geometric" or "polyak" (for which `step_size` is the most).
         stage_length: Steps between changes of a decaying step size. Default 1, or 1,000 for "geometric".
         decay: What "geometric" multiplies the step size by at each stage. Default 1/2.
         excess_cap: Count excess demand as at most this many times the supply.
         price_floor: Keep prices at least this high.
         price_ceiling: Keep prices at most this high.
+        updates: "all" moves every price in a round. "cyclic" and "random" move one, in order or at random.
+        numeraire: In an exchange economy, the good whose price stays at its initial value.
         initial_prices: A number, one for each good, "budget-share", "uniform", "lower-bound" or "equilibrium".
         tie_breaking: A rule's name, a function of a `Tie`, or a `TieRule`; or a list or `{buyer: rule}` of them.
         tolerance: Goods within this share of the best bang-per-buck are ties. Default 1e-12, or 0 if exact.
         arithmetic: "float", or "exact" for fractions.
+        measure: The error is the squared "distance" from the nearest equilibrium where there is an isolated one, and
+            otherwise the squared excess demand. "excess-demand" always uses that, so that a run needs no solver.
         max_digits: An exact run stops when a price needs more digits than this. Default 2,000.
         events: Shocks to the market.
         record_every: Keep the prices of every so many steps. By default all are kept while that is small.
@@ -62,10 +67,13 @@ class MarketModel(RecordedModel):
         excess_cap: Number | None = None,
         price_floor: Number | None = None,
         price_ceiling: Number | None = None,
+        updates: str = "all",
+        numeraire: str | int | None = None,
         initial_prices: Any = "budget-share",
         tie_breaking: Any = "first",
         tolerance: Number | None = None,
         arithmetic: str = "float",
+        measure: str = "distance",
         max_digits: int | None = None,
         events: Iterable[Event | Mapping[str, Any]] = (),
         record_every: int | None = None,
@@ -84,10 +92,13 @@ class MarketModel(RecordedModel):
             excess_cap=excess_cap,
             price_floor=price_floor,
             price_ceiling=price_ceiling,
+            updates=updates,
+            numeraire=numeraire,
             initial_prices=initial_prices,
             tie_breaking=tie_breaking,
             tolerance=tolerance,
             arithmetic=arithmetic,
+            measure=measure,
             max_digits=max_digits,
             events=events,
             record_every=record_every,
@@ -131,10 +142,12 @@ class MarketModel(RecordedModel):
 
     def suggested_steps(self) -> int:
         """The length of a run when none is given."""
-        last, start = self.settings.epochs[-1], self.auctioneer.prices
+        last, plan, start = self.settings.epochs[-1], self.settings.plan, self.auctioneer.prices
+        if plan and plan.steps:
+            return max(plan.steps, last.start + plan.steps // 2)
         if last.market is not self.market and not self.settings.exact:
-            start = starts.after_shock(np.maximum(start, self.equilibrium.prices), last.market)
-        settling = starts.suggested_steps(last.market, self.auctioneer.price_rule, start, not self.obstacle())
+            start = starts.after_shock(np.fmax(start, self.recorder.yardstick.targets(start[None])[0]), last.market)
+        settling = defaults.suggested_steps(last.market, self.auctioneer.price_rule, start, not self.obstacle())
         return max(0, last.start - self.round) + settling
 
     def result(self) -> Run:
@@ -148,14 +161,13 @@ class MarketModel(RecordedModel):
 
     @property
     def equilibrium(self) -> Equilibrium:
-        """The equilibrium of the market as it is now. It is solved on first use."""
-        return equilibrium_of(self.market)
+        """The equilibrium of the market as it is now, or the nearest of several. It is solved on first use."""
+        return self.recorder.yardstick.equilibrium(self.prices)
 
     @property
     def error(self) -> float:
-        """|p - p*|^2."""
-        miss = self.auctioneer.prices - self.equilibrium.prices
-        return float(np.vdot(miss, miss))
+        """|p - p*|^2, or the squared excess demand where the run is measured by that."""
+        return self.recorder.yardstick.error(self.prices, self.auctioneer.excess_demand if self.round else None)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.market.describe()}; round {self.round:,}>"

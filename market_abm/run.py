@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,14 +13,15 @@ import numpy as np
 import pandas as pd
 
 from market_abm import conveniences
-from market_abm.equilibrium import Equilibrium
+from market_abm.equilibrium import Equilibria, Equilibrium, equilibria_of
 from market_abm.market import Market
 from market_abm.numeric import plain_data
-from market_abm.record.history import Record, squared_norms
+from market_abm.record.history import Record
 from market_abm.record.state import State
 from market_abm.record.tie_log import TieLog
+from market_abm.record.yardstick import Yardstick
 from market_abm.settings import Epoch, Settings
-from market_abm.settings.advice import hindrances
+from market_abm.settings.advice import hindrances, remarks
 from market_abm.theory.observed import Observed, observe
 from market_abm.theory.verdicts import Verdicts, judge
 
@@ -72,10 +74,29 @@ class Run:
         first, *later = self.settings.epochs
         return (first, *(epoch for epoch in later if epoch.start < self.steps))
 
+    @cached_property
+    def _yardsticks(self) -> list[Yardstick]:
+        return [self.settings.yardstick(epoch) for epoch in range(len(self.epochs))]
+
     @property
+    def equilibria(self) -> Equilibria:
+        """All the known equilibria of the market as it was at the end."""
+        return equilibria_of(self.epochs[-1].market)
+
+    @cached_property
     def equilibrium(self) -> Equilibrium:
-        """The equilibrium of the market as it was at the end."""
-        return self.epochs[-1].equilibrium
+        """The one of `equilibria` that is nearest to the last prices. None if an exchange economy has none."""
+        return self._yardsticks[-1].equilibrium(self.final_prices)
+
+    @cached_property
+    def equilibrium_prices(self) -> np.ndarray:
+        """The prices of `equilibrium`, at the level of the last prices if only relative prices matter. NaN if none."""
+        return self._yardsticks[-1].targets(self.final_prices.astype(float)[None])[0]
+
+    @property
+    def measure(self) -> str:
+        """What the last errors measure: "distance" from equilibrium, or "excess-demand"."""
+        return "excess-demand" if self._yardsticks[-1].by_excess_demand else "distance"
 
     @cached_property
     def _shown(self) -> tuple[np.ndarray, np.ndarray]:
@@ -114,29 +135,35 @@ class Run:
     def highest_prices(self) -> np.ndarray:
         return self.record.high.max(axis=0)
 
-    def equilibrium_at(self, steps: np.ndarray) -> np.ndarray:
-        """A row of equilibrium prices for each step: those of the market that produced the step's prices."""
+    def _by_epoch(self, steps: np.ndarray) -> Iterator[tuple[Yardstick, np.ndarray]]:
+        """Each epoch's yardstick, with True for the steps whose prices its market produced."""
         which = np.searchsorted([epoch.start for epoch in self.epochs[1:]], steps)
-        return np.array([epoch.equilibrium.prices for epoch in self.epochs])[which]
+        return ((self._yardsticks[epoch], which == epoch) for epoch in np.unique(which).tolist())
+
+    def equilibrium_at(self, steps: np.ndarray) -> np.ndarray:
+        """A row of equilibrium prices for each step: those that its error is measured from, or NaN."""
+        prices = self.float_prices[np.searchsorted(self.recorded_steps, np.ravel(steps), side="right") - 1]
+        for yardstick, among in self._by_epoch(np.ravel(steps)):
+            prices[among] = yardstick.targets(prices[among])
+        return prices.reshape(*np.shape(steps), self.market.n_goods)
 
     @cached_property
     def errors(self) -> np.ndarray:
-        """|p - p*|^2 at each recorded step."""
-        return squared_norms(self.float_prices - self.equilibrium_at(self.recorded_steps))
+        """At each recorded step, |p - p*|^2; or |z|^2 of the round before, where `measure` is "excess-demand"."""
+        steps, errors = self.recorded_steps, np.empty(len(self.recorded_steps))
+        for yardstick, among in self._by_epoch(steps):
+            kept = yardstick.by_excess_demand
+            errors[among] = self.record.errors_at(steps[among]) if kept else yardstick.errors(self.float_prices[among])
+        return errors
 
     @property
     def final_error(self) -> float:
-        return self._error(self.final_prices)
+        return float(self.errors[-1])
 
-    @property
+    @cached_property
     def largest_gap(self) -> float:
-        """The largest |p_j / p*_j - 1| at the last step."""
-        target = self.equilibrium.prices
-        with np.errstate(over="ignore"):
-            return float(abs(self.final_prices.astype(float)[target > 0] / target[target > 0] - 1).max())
-
-    def _error(self, prices: np.ndarray) -> float:
-        return float(squared_norms(prices.astype(float)[None] - self.equilibrium.prices)[0])
+        """At the last step, the largest |p_j / p*_j - 1|; or |z_j| / supply, where `measure` is "excess-demand"."""
+        return self._yardsticks[-1].gap(self.final_prices.astype(float))
 
     @cached_property
     def observed(self) -> Observed:
@@ -160,11 +187,13 @@ class Run:
     def notices(self) -> tuple[str, ...]:
         """What a reader should know before trusting the numbers."""
         notices = [notice for epoch in self.epochs for notice in epoch.market.notices]
-        if residuals := [epoch.equilibrium.residual for epoch in self.epochs if not epoch.equilibrium.certified]:
+        known = [found for epoch in self.epochs for found in equilibria_of(epoch.market)]
+        if residuals := [found.residual for found in known if not found.certified]:
             notices.append(f"The equilibrium is NOT certified (residual {max(residuals):.2g}), so errors may be off.")
         if self.status == "completed" and (unreached := [e for e in self.settings.events if e.step >= self.steps]):
             notices.append(f"The run ended before the event at step {unreached[0].step:,} could act.")
-        if self.status == "completed":
+        notices += remarks(self.settings, self._yardsticks[-1])
+        if self.status == "completed" and self.equilibrium:
             notices += hindrances(self.settings.price_rule, self.equilibrium, self.largest_gap)
         if self.departures:
             notices.append(f"A scenario file cannot replay this run: {'; '.join(self.departures)}.")
@@ -183,14 +212,17 @@ class Run:
             "utility": market.utility,
             "n_buyers": market.n_buyers,
             "goods": list(market.goods),
+            "rule": self.settings.price_rule.rule,
+            "schedule": self.settings.price_rule.schedule,
             "step_size": float(self.settings.price_rule.step_size),
             "seed": self.settings.seed,
             "final_prices": final,
             "average_prices": self.average_prices,
-            "equilibrium_prices": equilibrium.prices,
-            "certified": equilibrium.certified,
+            "equilibrium_prices": self.equilibrium_prices if equilibrium else None,
+            "certified": bool(equilibrium and equilibrium.certified),
+            "measure": self.measure,
             "final_error": self.final_error,
-            "average_error": self._error(self.average_prices),
+            "average_error": self._yardsticks[-1].errors(self.average_prices[None])[0],
             "largest_relative_gap": self.largest_gap,
             "lowest_price": self.record.extremes[0],
             "highest_price": self.record.extremes[1],

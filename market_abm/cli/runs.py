@@ -34,17 +34,20 @@ def run(
     no_plots: NoPlots = False,
 ) -> None:
     """Run tâtonnement, and save prices, figures and a report."""
-    from market_abm.equilibrium import equilibrium_of
+    from market_abm.equilibrium import equilibria_of
     from market_abm.report.saving import run_files
     from market_abm.storage import folders, runs
 
     scenario = console.open_scenario(source, assignments)
+    if scenario.is_table and not scenario.spec.auctioneer.model_fields_set:
+        scenario = scenario.with_settings({"auctioneer.rule": "auto"})
     with folders.destination(out, scenario.name, runs.KIND, run_files(not no_plots)) as folder:
         with console.working("Solving for the equilibrium") as detail:
-            equilibrium_of(scenario.market, detail)
+            equilibria_of(scenario.market, detail)
             model = scenario.model()
         steps = model.suggested_steps() if scenario.steps is None else scenario.steps
-        _play(model, steps, engine, scenario._titled, folder, Printer(as_json), plots=not no_plots)
+        again = scenario._second_try if scenario.steps is None else None
+        _play(model, steps, engine, scenario._titled, folder, Printer(as_json), not no_plots, again)
 
 
 def resume(folder: Folder, as_json: AsJson = False, no_plots: NoPlots = False) -> None:
@@ -98,8 +101,9 @@ def _play(
     folder: Path,
     printer: Printer,
     plots: bool,
+    again: Callable[[Run], MarketModel | None] | None = None,
 ) -> None:
-    """Run with a progress bar and checkpoints, save, and describe."""
+    """Run with a progress bar and checkpoints, save, and describe. `again` may offer a model that does better."""
     checkpoint_at, troubles = 0.0, set[str]()
     reported_at, reported_round = time.monotonic(), model.round
 
@@ -121,8 +125,13 @@ def _play(
         reported_at, reported_round = time.monotonic(), model.round
 
     try:
-        with console.progress_bar("Steps", model.round + steps) as show:
-            result = titled(model.run(steps, engine=engine, progress=on_progress))
+        while True:
+            with console.progress_bar("Steps", model.round + steps) as show:
+                result = titled(model.run(steps, engine=engine, progress=on_progress))
+            if not (better := again(result) if again else None):
+                break
+            console.note(f"That did not reach equilibrium ({result.settings.price_rule.describe()}). Starting again.")
+            model, steps = better, better.suggested_steps()
         with console.working("Saving"):
             saved_in, trouble = _save(result, folder, plots)
     except KeyboardInterrupt:

@@ -24,7 +24,7 @@ class CompiledLoop:
     """The state of a market in the arrays that `kernel.advance` works on. Only active buyers have a place."""
 
     def __init__(self, dynamics: Dynamics, yardstick: Yardstick) -> None:
-        market, price_rule, equilibrium_prices = dynamics.market, dynamics.price_rule, yardstick.target()
+        market, price_rule, equilibrium_prices = dynamics.market, dynamics.price_rule, yardstick.references[0]
         self.market, self.seed, self.n_goods = market, dynamics.seed, market.n_goods
         self.rows = _rows(market, dynamics.tolerance)
         codes = [getattr(rule, "otherwise", rule).code for rule in dynamics.rules]  # type: ignore[union-attr]
@@ -49,7 +49,7 @@ class CompiledLoop:
         self.goods.supplies[: self.n_goods] = market.supplies
         self.goods.equilibrium[: self.n_goods] = equilibrium_prices
         self.policy = arrays.Policy(
-            UPDATE_RULES.index(price_rule.rule),
+            UPDATE_RULES[price_rule.rule],
             step_sizes.SCHEDULES.index(price_rule.schedule),
             float(price_rule.step_size),
             price_rule.stage_length,
@@ -82,7 +82,7 @@ class CompiledLoop:
         previous[active], self._earlier_ties[active] = buyers.previous, buyers.earlier_ties
         winners[active] = np.minimum(self.lists.choices[: len(active)], self.n_goods)
         prices = self.goods.prices[: self.n_goods].copy()
-        return State(self.step, prices, previous.tolist(), self._earlier_ties.tolist(), winners.tolist())
+        return State(self.step, prices, previous.tolist(), self._earlier_ties.tolist(), winners=winners.tolist())
 
     def play(self, until: int, recorder: Recorder, log: TieLog) -> bool:
         """Play toward step `until` for some tens of milliseconds. False once there, or once it can go no further.
@@ -101,7 +101,7 @@ class CompiledLoop:
         if done:
             record.total[:] = self.goods.total[: self.n_goods]
             record.largest_excess = max(record.largest_excess, largest_excess)
-            record.add_errors(self._errors[:done], self.goods.prices[: self.n_goods], recorder.envelope)
+            recorder.close(self._errors[:done], self.goods.prices[: self.n_goods])
             _copy_ties(out, log)
         self.step = record.last_step
         return valid and self.step < until

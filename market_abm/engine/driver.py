@@ -47,6 +47,8 @@ def obstacle_to_compiling(settings: Settings) -> str | None:
     """Why the compiled loop cannot play a model with these settings, if there is a reason."""
     if settings.exact:
         return "it is in exact arithmetic"
+    if not settings.epochs[0].market.is_linear_fisher or not settings.price_rule.is_plain or settings.by_excess_demand:
+        return "this market or price rule runs in Python"
     for rule in settings.distinct_tie_rules:
         if type(rule) not in (StockRule, Scripted):
             return f'the tie rule "{rule.name}" runs in Python'

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from market_abm.equilibrium.annealing import anneal
 from market_abm.equilibrium.certificate import TOLERANCE
+from market_abm.equilibrium.equilibria import Equilibria
 from market_abm.equilibrium.pivoting import pivot
 from market_abm.equilibrium.problem import Edges, Problem
 from market_abm.equilibrium.response import respond
@@ -70,16 +71,26 @@ def solve(
         return answer
 
 
+def equilibria_of(market: Market, progress: Progress | None = None) -> Equilibria:
+    """The equilibria that can be found, computed once and kept with the market."""
+    if "equilibria" not in market._memo:
+        remember(
+            market,
+            Equilibria((solve(market, progress=progress),) if market.is_linear_fisher else (), market.is_linear_fisher),
+        )
+    return market._memo["equilibria"]
+
+
 def equilibrium_of(market: Market, progress: Progress | None = None) -> Equilibrium:
-    """`solve(market)`, computed once and kept with the market."""
-    if "equilibrium" not in market._memo:
-        remember(market, solve(market, progress=progress))
-    return market._memo["equilibrium"]
+    """The first of `equilibria_of`, for a market that must have one."""
+    if not (found := equilibria_of(market, progress)):
+        raise InputError("No equilibrium of this market is known. `market-abm solve` says why.")
+    return found[0]
 
 
-def remember(market: Market, equilibrium: Equilibrium) -> None:
-    """Have `equilibrium_of` answer with one that was found elsewhere, for this market or an equal one."""
-    market._memo["equilibrium"] = equilibrium
+def remember(market: Market, equilibria: Equilibria) -> None:
+    """Have `equilibria_of` answer with those that were found elsewhere, for this market or an equal one."""
+    market._memo["equilibria"] = equilibria
 
 
 def _in_users_terms(market: Market, prices: np.ndarray, edges: Edges, money: np.ndarray) -> tuple[np.ndarray, Any]:

@@ -52,7 +52,7 @@ def pattern_of(market: Market) -> Pattern:
     forest = nx.minimum_spanning_tree(purchases)  # with no cycle to trade around, only one set of bundles is right
     options = [set(forest["buyer", buyer]) for buyer in buyers]
     return Pattern(
-        utility=market.utility,
+        utility=str(market.utility),
         buyers=market.buyers,
         goods=market.goods,
         wanted=tuple(tuple(market.row(buyer)[0].tolist()) for buyer in buyers),
@@ -62,7 +62,7 @@ def pattern_of(market: Market) -> Pattern:
 
 
 def _check_workable(market: Market) -> None:
-    if market.utility not in UTILITIES:
+    if not market.is_linear_fisher:
         raise InputError(
             f"Homework needs an equilibrium in whole numbers, which it can build only for {' or '.join(UTILITIES)} "
             "buyers. Choose a market of those, such as textbook."

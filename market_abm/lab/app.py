@@ -88,7 +88,7 @@ def create_app(host: str, menu: Menu | None = None, workers: Workers | None = No
 def _page(menu: Menu, host: str) -> str:
     choices = {
         "utilities": UTILITIES,
-        "update_rules": UPDATE_RULES,
+        "update_rules": list(UPDATE_RULES)[:3],
         "schedules": SCHEDULES,
         "tie_rules": tie_rule_names(),
         "arithmetics": ARITHMETICS,

@@ -1,4 +1,4 @@
-"""Shocks: a budget, a supply or a valuation changes during a run."""
+"""Shocks: a budget, a supply, a valuation or an endowment changes during a run."""
 
 from __future__ import annotations
 
@@ -12,12 +12,15 @@ from market_abm.errors import InputError
 from market_abm.market.fisher import Market
 from market_abm.numeric import Number, amount, to_fraction, whole
 
+_FORMS = ({"buyer", "budget"}, {"good", "supply"}, {"buyer", "good", "value"}, {"buyer", "good", "endowment"})
+_CHANGED = {"budget": "budgets", "supply": "supplies", "value": "valuations", "endowment": "endowments"}
+
 
 @dataclass(frozen=True)
 class Event:
     """A change that buyers meet when they answer the prices of `step`. It first moves the prices of `step + 1`.
 
-    Give `buyer` and `budget`, or `good` and `supply`, or `buyer`, `good` and `value`.
+    Give `buyer` and `budget`, or `good` and `supply`, or `buyer`, `good` and `value` or `endowment`.
     """
 
     step: int
@@ -26,30 +29,35 @@ class Event:
     budget: Number | None = None
     supply: Number | None = None
     value: Number | None = None
+    endowment: Number | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "step", whole(self.step, "events, step", most=limits.MAX_STEPS))
         given = {key for key, value in vars(self).items() if value is not None} - {"step"}
-        if given not in ({"buyer", "budget"}, {"good", "supply"}, {"buyer", "good", "value"}):
+        if given not in _FORMS:
             raise InputError(
                 f"The event at step {self.step} gives {', '.join(sorted(given)) or 'nothing'}. Each event takes "
-                "buyer and budget, or good and supply, or buyer, good and value."
+                "buyer and budget, or good and supply, or buyer, good and value or endowment."
             )
+
+    @property
+    def change(self) -> tuple[str, Number]:
+        """Which number changes, and to what."""
+        return next((key, getattr(self, key)) for key in _CHANGED if getattr(self, key) is not None)
 
     def apply(self, market: Market) -> Market:
         """The market after the change."""
         where = f"The event at step {self.step}"
         buyer = None if self.buyer is None else market.buyer_index(self.buyer, where)
         good = None if self.good is None else market.good_index(self.good, where)
-        valuations, budgets, supplies = market._given
-        if self.budget is not None:
-            change = {"budgets": _with(budgets, buyer, amount(self.budget, f"{where}, budget", zero=True))}
-        elif self.supply is not None:
-            change = {"supplies": _with(supplies, good, amount(self.supply, f"{where}, supply"))}
-        else:
-            change = {"valuations": _with(valuations, (buyer, good), amount(self.value, f"{where}, value", zero=True))}
+        (key, given), numbers = self.change, market.arguments()
+        if _CHANGED[key] not in numbers:
+            cure = "an endowment" if market.is_exchange else "a budget or a supply"
+            raise InputError(f"{where}: this market gives no {_CHANGED[key]} to change. Change {cure} instead.")
+        number = amount(given, f"{where}, {key}", zero=key != "supply")
+        position = tuple(index for index in (buyer, good) if index is not None)
         try:
-            return market.replace(**change)
+            return market.replace(**{_CHANGED[key]: _with(numbers[_CHANGED[key]], position, number)})
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
 
@@ -61,6 +69,8 @@ class Event:
             return f"the budget of {buyer} becomes {float(to_fraction(self.budget)):g}"
         if self.supply is not None:
             return f"the supply of {good} becomes {float(to_fraction(self.supply)):g}"
+        if self.endowment is not None:
+            return f"the units of {good} that {buyer} owns become {float(to_fraction(self.endowment)):g}"
         return f"the value of {good} to {buyer} becomes {float(to_fraction(self.value)):g}"
 
 

@@ -1,21 +1,23 @@
-"""A Fisher market: who has how much money, what there is to buy, and what it is worth to them."""
+"""A market: who has how much money or owns which goods, what there is to buy, and what it is worth to them."""
 
 from __future__ import annotations
 
 import hashlib
 import json
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from market_abm import conveniences, limits
-from market_abm.errors import InputError, counted, listed, one_of, quoted, spelling, suggestion
-from market_abm.market import inputs
+from market_abm.errors import InputError, counted, listed, quoted, spelling, suggestion
+from market_abm.market import inputs, utilities
+from market_abm.market.endowments import endowments_of, totals
 from market_abm.market.inputs import frozen
-from market_abm.preferences import KINDS, Preferences
+from market_abm.numeric import to_fraction
+from market_abm.preferences import Preferences
 
 UTILITIES = ("linear", "quasi-linear")
 """The utilities that the paper treats. `preferences.KINDS` has all."""
@@ -39,9 +41,16 @@ class Market:
             a SciPy sparse matrix (which stays sparse), or `{buyer: {good: value}}`.
         budgets: B_i. One number for all, a list, or a mapping by name. Default 1.
         supplies: Units of each good, given like `budgets`. Default 1.
-        utility: "linear", or "quasi-linear" for buyers who value the money they keep.
+        utility: "linear"; "quasi-linear" for buyers who value the money they keep; "ces", "cobb-douglas", "leontief"
+            or "nested-ces"; or a subclass of `Preferences`. One for all buyers, or one for each.
         goods: Names of the goods.
         buyers: Names of the buyers.
+        rho: For CES buyers, a number below 1 and not 0, given like `budgets`.
+        elasticity: Another way to give rho: 1 / (1 - rho).
+        nests: For nested CES buyers, a list like `[{"goods": ["tea", "coffee"], "rho": 0.8}]`.
+        endowments: The units of each good that each buyer owns, given like `valuations`. They make an exchange
+            economy, in which income is what the endowment is worth. `supplies` are then their totals, and `budgets`
+            the incomes when every price is 1.
 
     Numbers may be `Fraction` or text such as "1/3"; exact arithmetic uses them unrounded.
     """
@@ -49,19 +58,29 @@ class Market:
     valuations: Any
     budgets: np.ndarray
     supplies: np.ndarray
-    utility: str
+    utility: str | tuple[str, ...]  # one name for each buyer, if they differ
     goods: tuple[str, ...]
     buyers: tuple[str, ...]
+    kinds: tuple[type[Preferences], ...]  # of each buyer
+    rho: tuple[Any, ...] | None  # a fraction for each buyer whose utility has one
+    nests: tuple[Any, ...]
+    endowments: Any  # None in a Fisher market
     _unrounded: tuple[inputs.Unrounded, ...]
+    _unrounded_endowments: inputs.Unrounded
 
     def __init__(
         self,
         valuations: Any,
         budgets: Any = None,
         supplies: Any = None,
-        utility: str = "linear",
+        utility: Any = "linear",
         goods: Sequence[Any] | None = None,
         buyers: Sequence[Any] | None = None,
+        *,
+        rho: Any = None,
+        elasticity: Any = None,
+        nests: Any = None,
+        endowments: Any = None,
     ) -> None:
         table, buyer_labels, good_labels = inputs.unlabel(valuations)
         n, m = inputs.shape_of(table)
@@ -78,6 +97,13 @@ class Market:
         if KEEP_NAME in good_names:
             raise InputError(f"goods: {quoted(KEEP_NAME)} stands for keeping money. Give the good another name.")
         matrix, exact_values = inputs.matrix_of(table, buyer_names, good_names)
+        kinds = utilities.kinds_of(utility, buyer_names)
+        owned, exact_owned = None, inputs.Unrounded()
+        if endowments is not None:
+            if budgets is not None or supplies is not None:
+                raise InputError("endowments take the place of budgets and supplies. Give the one or the others.")
+            owned, exact_owned = endowments_of(endowments, buyer_names, good_names)
+            budgets, supplies = (totals(owned, exact_owned, axis) for axis in (1, 0))
         money, exact_money = inputs.vector_of(
             1 if budgets is None else budgets, buyer_names, "budgets", "buyer", zero=True
         )
@@ -88,19 +114,35 @@ class Market:
             valuations=matrix,
             budgets=money,
             supplies=units,
-            utility=one_of(utility, KINDS, "utility"),
+            utility=kinds[0].name if len(set(kinds)) == 1 else tuple(kind.name for kind in kinds),
             goods=good_names,
             buyers=buyer_names,
             _unrounded=(exact_values, exact_money, exact_units),
+            kinds=kinds,
+            rho=utilities.rho_of(kinds, rho, elasticity, buyer_names),
+            endowments=owned,
+            _unrounded_endowments=exact_owned,
         )
+        vars(self)["nests"] = utilities.nests_of(kinds, nests, good_names, self.good_index)
+        if self.is_exchange:
+            self._check_traders()
         if not self.active_buyers.any():
             raise InputError("No buyer both has money and values a good. Give at least one positive value and budget.")
+
+    def _check_traders(self) -> None:
+        if self.keeps_money:
+            raise InputError('An exchange economy has no money for a quasi-linear buyer to keep. Use "linear" buyers.')
+        if idle := [self.buyers[buyer] for buyer in np.flatnonzero(~self.active_buyers & (self.budgets > 0))]:
+            raise InputError(
+                f"valuations: {listed(idle)} would sell goods and buy none, so no prices could balance trade. Give "
+                "every owner a positive value for some good."
+            )
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A Market cannot be changed. Use market.replace({name}=...) for a changed copy.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Market, (*self._given, self.utility, self.goods, self.buyers)
+        return partial(Market, **self.arguments()), ()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Market) and self.fingerprint == other.fingerprint
@@ -117,7 +159,11 @@ class Market:
     def describe(self) -> str:
         """The market's size and kind in a few words."""
         values = f", {counted(self.valuations.nnz, 'value')} (sparse)" if self.is_sparse else ""
-        return f"{counted(self.n_buyers, 'buyer')}, {counted(self.n_goods, 'good')}{values}, {self.utility}"
+        kinds = " and ".join(kind.name for kind in self.distinct_kinds)
+        if self.rho and not isinstance(rho := utilities.plain_rho(self.rho), list):
+            kinds += f" (rho = {float(to_fraction(rho)):g})"
+        exchange = " exchange economy" * self.is_exchange
+        return f"{counted(self.n_buyers, 'buyer')}, {counted(self.n_goods, 'good')}{values}, {kinds}{exchange}"
 
     @property
     def n_buyers(self) -> int:
@@ -139,7 +185,7 @@ class Market:
     @cached_property
     def keep_rates(self) -> np.ndarray:
         """What a unit of unspent money is worth to each buyer."""
-        return frozen(np.full(self.n_buyers, float(KINDS[self.utility].keep_rate)))
+        return frozen(np.array([kind.keep_rate for kind in self.kinds], dtype=float))
 
     @cached_property
     def keeps_money(self) -> bool:
@@ -149,7 +195,28 @@ class Market:
     @property
     def is_linear_fisher(self) -> bool:
         """Whether this is the paper's market: fixed budgets, and buyers who are all linear or all quasi-linear."""
-        return self.utility in UTILITIES
+        return self.utility in UTILITIES and not self.is_exchange
+
+    @property
+    def is_exchange(self) -> bool:
+        """Whether buyers own the goods, so that their incomes move with prices."""
+        return self.endowments is not None
+
+    @cached_property
+    def distinct_kinds(self) -> tuple[type[Preferences], ...]:
+        """Each kind of preferences that some buyer has."""
+        return tuple(dict.fromkeys(self.kinds))
+
+    @cached_property
+    def representatives(self) -> list[int]:
+        """One active buyer for each kind of preferences and each rho in the market."""
+        rho = self.rho or [None] * self.n_buyers
+        return list({(self.kinds[k], rho[k]): k for k in np.flatnonzero(self.active_buyers).tolist()[::-1]}.values())
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether any buyer can be indifferent among best bundles. Only linear and quasi-linear ones can."""
+        return any(kind.has_ties for kind in self.distinct_kinds)
 
     @property
     def is_sparse(self) -> bool:
@@ -192,7 +259,13 @@ class Market:
         exact = [sorted((position, str(number)) for position, number in part.items()) for part in self._unrounded]
         digest = hashlib.sha256(json.dumps([self.utility, self.goods, self.buyers, exact]).encode())
         matrix = self.valuations if self.is_sparse else sparse.csr_array(self.valuations)
-        for part in (matrix.data, matrix.indices, matrix.indptr, self.budgets, self.supplies):
+        parts = [matrix.data, matrix.indices, matrix.indptr, self.budgets, self.supplies]
+        if self.rho or self.is_exchange:
+            digest.update(repr([self.rho, self.nests, sorted(self._unrounded_endowments.items())]).encode())
+        if self.is_exchange:
+            owned = sparse.csr_array(self.endowments)
+            parts += [owned.data, owned.indices, owned.indptr]
+        for part in parts:
             digest.update(np.ascontiguousarray(part, dtype="<f8").data)
         return digest.hexdigest()
 
@@ -215,29 +288,54 @@ class Market:
         dense = self.valuations.toarray() if self.is_sparse else self.valuations
         return Quantities(*map(inputs.with_fractions, (dense, self.budgets, self.supplies), self._unrounded))
 
-    @property
-    def _given(self) -> Quantities:
-        """The numbers without loss: each part as floats if they spell it exactly, and as fractions if not."""
-        parts = zip(self.quantities(), self._unrounded, strict=True)
-        return Quantities(*(inputs.with_fractions(part, rest) if rest else part for part, rest in parts))
-
     def row(self, buyer: int, exact: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The goods that a buyer wants, in order, and its values for them."""
-        if self.is_sparse and not exact:
-            span = slice(*self.valuations.indptr[buyer : buyer + 2])
-            return self.valuations.indices[span], self.valuations.data[span]
-        values = self.quantities(exact).valuations[buyer]
-        wanted = np.flatnonzero(values)
-        return wanted, values[wanted]
+        return _row(self.quantities(exact).valuations, buyer)
 
     def preferences(self, buyer: int, exact: bool = False) -> Preferences:
         """The tastes of the buyer at a position."""
-        return KINDS[self.utility](*self.row(buyer, exact), self.keep)
+        kind: Any = self.kinds[buyer]
+        given = {"rho": self.rho and self.rho[buyer], "nests": self.nests}
+        return kind(*self.row(buyer, exact), self.keep, **{key: given[key] for key in kind.parameters})
+
+    def income(self, buyer: int, prices: np.ndarray) -> Any:
+        """A buyer's budget or, in an exchange economy, what its endowment is worth, added up in the order of goods."""
+        exact = prices.dtype == object
+        if not self.is_exchange:
+            return self.quantities(exact).budgets.item(buyer)
+        goods, units = _row(self._exact_endowments if exact else self.endowments, buyer)
+        return np.cumsum(units * prices[goods]).item(-1) if len(goods) else 0 * prices.item(0)
+
+    @cached_property
+    def _exact_endowments(self) -> np.ndarray:
+        dense = self.endowments.toarray() if sparse.issparse(self.endowments) else self.endowments
+        return inputs.with_fractions(dense, self._unrounded_endowments)
+
+    def arguments(self) -> dict[str, Any]:
+        """The constructor's arguments for an equal market. A table is floats if they lose nothing, else fractions."""
+        parts = zip(Quantities._fields, self.quantities(), self._unrounded, strict=True)
+        numbers = {key: inputs.with_fractions(part, rest) if rest else part for key, part, rest in parts}
+        if self.is_exchange:
+            owned = self._exact_endowments if self._unrounded_endowments else self.endowments
+            numbers = {"valuations": numbers["valuations"], "endowments": owned}
+        kinds = [kind.name if kind.is_built_in() else kind for kind in self.kinds]
+        tastes = {
+            "utility": kinds[0] if len(self.distinct_kinds) == 1 else kinds,
+            **({"rho": utilities.plain_rho(self.rho)} if self.rho else {}),
+        }
+        if any("nests" in kind.parameters for kind in self.distinct_kinds):
+            tastes["nests"] = utilities.plain_nests(self.nests, self.goods)
+        return tastes | {"goods": self.goods, "buyers": self.buyers} | numbers
 
     def replace(self, **changes: Any) -> Market:
         """A copy with some of the constructor's arguments changed."""
-        current = {**self._given._asdict(), "utility": self.utility, "goods": self.goods, "buyers": self.buyers}
-        return Market(**(current | changes))
+        current, given = self.arguments(), {key for key, value in changes.items() if value is not None}
+        kinds = utilities.kinds_of(changes["utility"], self.buyers) if "utility" in given and self.rho else self.kinds
+        # What the changes take the place of, or leave without a use, goes.
+        stale = {key for key in ("rho", "nests") if not any(key in kind.parameters for kind in set(kinds))}
+        stale |= {"rho"} if "elasticity" in given else set()
+        stale |= {"budgets", "supplies"} if "endowments" in given else set()
+        return Market(**({key: value for key, value in current.items() if key not in stale} | changes))
 
     def buyer_index(self, buyer: str | int, where: str = "buyer") -> int:
         """The position of a buyer given by name, or by position from 0."""
@@ -258,6 +356,15 @@ class Market:
     @cached_property
     def _positions(self) -> list[dict[str, int]]:
         return [{name: k for k, name in enumerate(names)} for names in (self.buyers, self.goods)]
+
+
+def _row(matrix: Any, row: int) -> tuple[np.ndarray, np.ndarray]:
+    """The columns in which a row is not 0, and its numbers there."""
+    if isinstance(matrix, np.ndarray):
+        columns = np.flatnonzero(matrix[row])
+        return columns, matrix[row, columns]
+    span = slice(*matrix.indptr[row : row + 2])
+    return matrix.indices[span], matrix.data[span]
 
 
 def _index(key: Any, positions: dict[str, int], noun: str, where: str) -> int:

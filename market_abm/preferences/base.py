@@ -2,30 +2,49 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+
+from market_abm.errors import InputError, quoted, spelling
 
 KINDS: dict[str, type[Preferences]] = {}
 """Every kind of preferences, by the name that `Market(utility=...)` takes."""
 
 
 class Preferences:
-    """One buyer's tastes. Numbers are floats, or fractions in an exact run.
+    """One buyer's tastes. A utility of your own is a subclass with a `name`, a `utility` and a `demand`.
+
+    Numbers are floats, or fractions in an exact run.
 
     Attributes:
         goods: The positions of the goods that the buyer values. A bundle has units of these goods, in this order.
         values: v_j for each of those goods.
         keep: The option of keeping money, which comes after the market's last good.
+        elasticity: How sharply demand can react to a price. Default step sizes are smaller where it is larger.
+        is_rational: Whether demand at rational prices is rational, which exact arithmetic needs.
     """
 
     name: ClassVar[str]
-    motive: ClassVar[str]  # how such a buyer shops, as the report says it after the buyer's name
+    motive: ClassVar[str] = "buys the best bundle that the budget allows"  # the report says this after a buyer's name
+    parameters: ClassVar[tuple[str, ...]] = ()  # the market's keys that the constructor takes: "rho", "nests"
+    has_ties: ClassVar[bool] = False  # whether several bundles can be best, so that a tie rule must choose
     keep_rate: ClassVar[int] = 0  # the utility of one unit of money that is not spent
+    elasticity: float = 1.0
+    is_rational: bool = False
 
     def __init_subclass__(cls) -> None:
-        if "name" in vars(cls):
-            KINDS[cls.name] = cls
+        cls.name = vars(cls).get("name", cls.__name__)
+        for name, kind in KINDS.items():
+            if spelling(name) == spelling(cls.name) and kind.is_built_in():
+                raise InputError(f"The utility {quoted(name)} is built in. Give yours another name.")
+        KINDS[cls.name] = cls
+
+    @classmethod
+    def is_built_in(cls) -> bool:
+        """Whether this kind ships with the package, so that a scenario file can name it anywhere."""
+        return cls.__module__.startswith("market_abm.")
 
     def __init__(self, goods: np.ndarray, values: np.ndarray, keep: int) -> None:
         self.goods, self.values, self.keep = goods, values, keep
@@ -34,14 +53,33 @@ class Preferences:
         """u(x), apart from any money."""
         raise NotImplementedError
 
+    def demand(self, prices: np.ndarray, income: Any) -> np.ndarray:
+        """The best bundle that `income` buys, given the price of each of `goods`. A buyer with ties has no one best."""
+        raise NotImplementedError
+
+    @cached_property
+    def options(self) -> np.ndarray:
+        """All that the buyer could put money on."""
+        return self.goods
+
     def best_options(self, prices: np.ndarray, tolerance: Any) -> tuple[int, ...]:
         """The options that the buyer is willing to spend on at the market's `prices`, in order."""
-        raise NotImplementedError
+        return tuple(self.goods.tolist())
+
+    def spending(self, prices: np.ndarray, income: Any) -> np.ndarray:
+        """The money that `demand` puts on each of `goods`, at the market's `prices`."""
+        cost = prices[self.goods]
+        return self.demand(cost, income) * cost
 
     def waste(self, prices: np.ndarray, bundle: np.ndarray, kept: Any) -> Any:
         """The money that buying `bundle` and keeping `kept` puts to less than its best use. 0 at an optimum."""
-        raise NotImplementedError
+        cost = prices[self.goods]
+        return np.maximum(self.demand(cost, bundle @ cost + kept) - bundle, 0) @ cost
 
     def payoff(self, bundle: np.ndarray, paid: Any) -> Any:
         """The utility of a bundle, less what the money paid for it was worth to the buyer."""
         return self.utility(bundle) - self.keep_rate * paid
+
+    def contributions(self, units: np.ndarray) -> np.ndarray | None:
+        """What the units of each option add to utility, which proportional response bids by. None if it cannot."""
+        return None

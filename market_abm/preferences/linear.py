@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,11 +24,8 @@ class Linear(Preferences):
 
     name = "linear"
     motive = "spends everything on the goods that give the most value per unit of money"
-
-    @cached_property
-    def options(self) -> np.ndarray:
-        """All that the buyer could put money on."""
-        return self.goods
+    has_ties = True
+    is_rational = True
 
     def rates(self, prices: np.ndarray) -> np.ndarray:
         """The bang-per-buck of each of `options`."""
@@ -45,3 +41,6 @@ class Linear(Preferences):
     def waste(self, prices: np.ndarray, bundle: np.ndarray, kept: Any) -> Any:
         money = bundle @ prices[self.goods] + kept
         return money - (self.utility(bundle) + self.keep_rate * kept) / self.rates(prices).max()
+
+    def contributions(self, units: np.ndarray) -> np.ndarray:
+        return self.values * units

@@ -22,3 +22,6 @@ class QuasiLinear(Linear):
 
     def rates(self, prices: np.ndarray) -> np.ndarray:
         return np.concatenate((super().rates(prices), (self.keep_rate,)))
+
+    def contributions(self, units: np.ndarray) -> np.ndarray:
+        return np.append(self.values, self.keep_rate) * units

@@ -10,7 +10,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -25,15 +25,19 @@ _EVERY_STEP_UP_TO = 100_000
 _EVERY_PRICE_UP_TO = 1_000_000
 
 
-def squared_norms(rows: np.ndarray) -> np.ndarray:
-    """The sum of squares of each row, added in the order that the compiled loop's eight lanes add it."""
-    squares = np.zeros((len(rows), -(-rows.shape[1] // LANES), LANES))
-    with np.errstate(over="ignore"):
-        np.square(rows, out=squares.reshape(len(rows), -1)[:, : rows.shape[1]])
-        lanes = squares.sum(axis=1)  # not the last axis, so NumPy adds in plain order
-        for half in (4, 2, 1):
-            lanes = lanes[:, :half] + lanes[:, half:]
+def sums(rows: np.ndarray) -> np.ndarray:
+    """The sum of each row, added in the order that the compiled loop's eight lanes add it."""
+    padded = np.zeros((len(rows), -(-rows.shape[1] // LANES), LANES))
+    padded.reshape(len(rows), -1)[:, : rows.shape[1]] = rows
+    lanes = padded.sum(axis=1)  # not the last axis, so NumPy adds in plain order
+    for half in (4, 2, 1):
+        lanes = lanes[:, :half] + lanes[:, half:]
     return lanes[:, 0]
+
+
+def squared_norms(rows: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return sums(rows * rows)
 
 
 def band_starts(horizon: int, goods: int) -> np.ndarray:
@@ -67,6 +71,8 @@ class Record:
     extremes: np.ndarray  # that lowest and highest price
     largest_excess: float = 0.0  # of |z|^2
     envelope_ratio: float = 0.0  # the largest error / proven envelope
+    # The error at each row, then at the three marks. Empty, unless errors cannot be worked out again from prices.
+    row_errors: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def empty(cls, prices: np.ndarray, every: int | None) -> Record:
@@ -113,6 +119,9 @@ class Record:
         rows = np.empty((len(steps), self.goods), dtype=self.rows.dtype)
         rows[: len(kept)] = self.rows[kept]
         self.row_steps, self.rows = steps, rows
+        if len(self.row_errors):
+            unknown = np.full(len(steps) - len(kept), np.nan)
+            self.row_errors = np.concatenate([self.row_errors[kept], unknown, self.row_errors[-3:]])
 
         used = self._bands_used()
         groups = np.searchsorted(self.band_steps[:used], starts[starts <= self.last_step])
@@ -169,11 +178,25 @@ class Record:
         self.last_step += len(errors)
         self.marked_steps[2], self.marked_rows[2] = self.last_step, latest
 
+    def keep_errors(self, errors: np.ndarray) -> None:
+        """Keep, for the rows and marks among the steps just closed, their entries in `errors`."""
+        steps = np.append(self.row_steps, self.marked_steps) - (self.last_step + 1 - len(errors))
+        if not len(self.row_errors):
+            self.row_errors = np.full(len(steps), np.nan)
+        among = (steps >= 0) & (steps < len(errors))
+        self.row_errors[among] = errors[steps[among]]
+
+    def errors_at(self, steps: np.ndarray) -> np.ndarray:
+        """The errors that were kept at some rows or marks."""
+        known, first = np.unique(np.append(self.row_steps, self.marked_steps), return_index=True)
+        return self.row_errors[first[np.searchsorted(known, steps)]]
+
     def snapshot(self) -> Record:
         """What is known so far, safe from later changes. Rows are written only once, so they are shared."""
         rows, bands = np.searchsorted(self.row_steps, self.last_step, side="right"), self._bands_used()
         frozen = copy.copy(self)
         frozen.row_steps, frozen.rows = self.row_steps[:rows], self.rows[:rows]
+        frozen.row_errors = np.append(self.row_errors[:rows], self.row_errors[-3:])
         for name in ("band_steps", "low", "high", "error_low", "error_high"):
             part = getattr(self, name)[:bands]
             setattr(frozen, name, part if self.last_step == self.horizon else part.copy())

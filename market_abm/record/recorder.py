@@ -28,7 +28,7 @@ class Recorder:
     @cached_property
     def envelope(self) -> Envelope | None:
         """The most error that the theory allows at each step."""
-        return self._envelope()
+        return None if self.yardstick.by_choice else self._envelope()
 
     def add(self, prices: np.ndarray, excess_demand: np.ndarray) -> None:
         """Take a round's new prices, and the excess demand that led to them."""
@@ -55,12 +55,21 @@ class Recorder:
             block = np.concatenate(self._prices).reshape(-1, record.goods)
             excesses = np.asarray(np.concatenate(self._excesses), dtype=float).reshape(block.shape)
             floats = np.asarray(block, dtype=float)
-            errors, envelope = self.yardstick.errors(floats), self.envelope  # Ctrl-C while solving must lose nothing
+            # All that may need a solver comes first, so that Ctrl-C there loses nothing.
+            errors, _ = self.yardstick.errors(floats, excesses), self.envelope
+            if record.last_step < 0:  # no excess demand led to step 0
+                errors[0] = self.yardstick.errors(floats[:1])[0]
             self._prices, self._excesses = [], []
             record.add_prices(block, floats, self.yardstick.market.active_goods)
             record.largest_excess = max(record.largest_excess, float(squared_norms(excesses).max()))
-            record.add_errors(errors, block[-1], envelope)
+            self.close(errors, block[-1])
         return record
+
+    def close(self, errors: np.ndarray, latest: np.ndarray) -> None:
+        """Close the steps that the record has just taken, given the error at each and the prices at the last."""
+        self.record.add_errors(errors, latest, self.envelope)
+        if self.yardstick.by_excess_demand:
+            self.record.keep_errors(errors)
 
     def measure_by(self, yardstick: Yardstick) -> None:
         """Use another yardstick from now on, as after a shock."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ class State(NamedTuple):
         prices: The prices that buyers answer next.
         previous: The first option that each buyer last spent on.
         earlier_ties: How many ties each buyer has broken.
+        bids: Under proportional response, each buyer's last `{option: money}`.
         winners: Optional, and only saves work: each buyer's only best option at these prices, if it is known.
     """
 
@@ -23,4 +24,5 @@ class State(NamedTuple):
     prices: np.ndarray
     previous: Sequence[int]
     earlier_ties: Sequence[int]
+    bids: Sequence[Mapping[int, Any]] = ()
     winners: Sequence[int] = ()

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from market_abm.market import Market
 from market_abm.preferences import Preferences
+from market_abm.rules.demand import DEFAULT_TOLERANCE, best_options
 from market_abm.rules.moves import Totals, hashable
 from market_abm.rules.prices import PriceRule, are_valid, market_excess
-from market_abm.rules.round import Round
-from market_abm.rules.ties import TieRule
+from market_abm.rules.round import Round, StandIn
+from market_abm.rules.ties import FIRST, StockRule, TieRule
 
 
 class Cohort(NamedTuple):
@@ -52,7 +53,17 @@ class Dynamics:
 
     def open(self, step: int, prices: np.ndarray) -> Round:
         """The round in which buyers answer these prices, before any has."""
-        return Round(step, prices, self.market, self.price_rule, self.tolerance, self.seed, self._equilibrium)
+        rules = (self.price_rule, self.tolerance, self.seed, self._equilibrium)
+        return Round(step, prices, self.market, *rules, ask_again=partial(self.totals_at, step))
+
+    def totals_at(self, step: int, prices: np.ndarray) -> Totals:
+        """What all buyers spend at some prices, if their rules need no memory of the run."""
+        market, trial = self.market, self.open(step, prices)
+        trial.buyers = [
+            StandIn(trial, buyer, market.income(buyer, prices), options, self.rules[buyer] or StockRule(FIRST))
+            for buyer, options in enumerate(best_options(market, prices, self.tolerance))
+        ]
+        return trial.totals()
 
     def _equilibrium(self) -> np.ndarray:
         return self.equilibrium_prices
@@ -68,8 +79,15 @@ class Dynamics:
     def advance(self, step: int, prices: np.ndarray, totals: Totals) -> tuple[np.ndarray, np.ndarray]:
         """The excess demand that this spending makes, and the next prices."""
         excess, supplies = self.excess(prices, totals), self.market.quantities(self.exact).supplies
-        return excess, self.price_rule.move(prices, excess, supplies, self.step_size(step, prices, excess))
+        step_size = self.step_size(step, prices, excess)
+        return excess, self.open(step, prices).next_prices(self.price_rule, prices, excess, supplies, step_size)
 
     def diverged(self, prices: np.ndarray) -> bool:
         """Whether a run would end at these prices."""
         return not are_valid(prices, self.market)
+
+
+def excess_demand_at(market: Market, prices: np.ndarray) -> np.ndarray:
+    """z(p) in floats, where a tied buyer takes its first option."""
+    dynamics = Dynamics(market, PriceRule(0), DEFAULT_TOLERANCE, [None] * market.n_buyers, exact=False)
+    return dynamics.excess(prices, dynamics.totals_at(0, prices))

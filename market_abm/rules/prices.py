@@ -13,9 +13,19 @@ import numpy as np
 from market_abm.market import Market
 from market_abm.rules import step_sizes
 from market_abm.rules.demand import best_rates
+from market_abm.rules.ties import draw
 
-UPDATE_RULES = ("additive", "multiplicative", "entropic")
 ADDITIVE, MULTIPLICATIVE, ENTROPIC = range(3)
+UPDATE_RULES = {
+    "additive": ADDITIVE,
+    "multiplicative": MULTIPLICATIVE,
+    "entropic": ENTROPIC,
+    "extragradient": ADDITIVE,  # taken twice; see `Round.next_prices`
+    "proportional-response": MULTIPLICATIVE,  # with a step of 1, which gives spending / supply
+}
+"""Each rule's name, and the formula that it moves a price by."""
+AUCTIONEER = 2**32 - 1  # stands for the buyer in the auctioneer's random draws
+UPDATES = ("all", "cyclic", "random")
 
 
 def excess_demand(spending: Any, price: Any, supply: Any) -> Any:
@@ -69,6 +79,31 @@ class PriceRule:
     excess_cap: Any = None
     price_floor: Any = None
     price_ceiling: Any = None
+    updates: str = "all"
+    numeraire: int | None = None
+
+    @cached_property
+    def by_bids(self) -> bool:
+        """Whether buyers revise their last bids, rather than answer the prices afresh."""
+        return self.rule == "proportional-response"
+
+    @cached_property
+    def tries_first(self) -> bool:
+        """Whether buyers are asked a second time in each round, at trial prices."""
+        return self.rule == "extragradient"
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether every price moves in every round, by the excess demand of buyers who answered those prices."""
+        return not self.by_bids and not self.tries_first and self.updates == "all" and self.numeraire is None
+
+    def moving(self, market: Market, step: int, seed: int) -> np.ndarray:
+        """True for each good whose price may move in a round."""
+        movable = market.active_goods & (np.arange(market.n_goods) != self.numeraire)
+        if self.updates == "all" or not len(goods := np.flatnonzero(movable)):
+            return movable
+        turn = step % len(goods) if self.updates == "cyclic" else draw(seed, step, AUCTIONEER, len(goods))
+        return np.arange(market.n_goods) == goods[turn]
 
     @cached_property
     def clamps(self) -> tuple[Any, Any, Any]:
@@ -96,12 +131,13 @@ class PriceRule:
 
     def move(self, prices: np.ndarray, excess: np.ndarray, supplies: np.ndarray, step_size: Any) -> np.ndarray:
         """The next prices. A good that sits out stays at 0."""
-        moved = next_price(UPDATE_RULES.index(self.rule), prices, excess, supplies, step_size, *self.clamps)
+        moved = next_price(UPDATE_RULES[self.rule], prices, excess, supplies, step_size, *self.clamps)
         return np.where(prices == 0, prices, moved) if self.price_floor else moved
 
     def describe(self) -> str:
         """The policy in a few words."""
-        parts = [self.rule, f"step {float(self.step_size):g}"]
+        parts = [self.rule, *[f"step {float(self.step_size):g}"] * (not self.by_bids)]
+        parts += [f"one price a round ({self.updates})"] * (self.updates != "all")
         if self.schedule != "constant":
             parts.append(f"{self.schedule} schedule")
         named = (("cap", self.excess_cap), ("floor", self.price_floor), ("ceiling", self.price_ceiling))

@@ -1,13 +1,13 @@
 """One round of the market, stated once. The agents, the searches over tie-breaks and the report all play this.
 
-1. Each buyer finds its best options at the posted prices and places an order, breaking a tie by its rule.
+1. Each buyer places an order at the posted prices: its demand or, where it has a tie, what its tie rule chooses.
 2. The tied buyers who follow a whole-market rule decide last, one coalition after another.
 3. The orders are added up in buyer order and set against supply, and the prices move (`rules/prices.py`).
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -17,7 +17,8 @@ from market_abm.market import Market
 from market_abm.preferences import Preferences
 from market_abm.rules.demand import UNSURE
 from market_abm.rules.joint import JointRule, Situation
-from market_abm.rules.prices import PriceRule, total_spending
+from market_abm.rules.prices import PriceRule, are_valid, market_excess, total_spending
+from market_abm.rules.proportional_response import next_bids
 from market_abm.rules.ties import NO_CHOICE, Choice, Shares, Tie, TieRule, legal_shares
 
 
@@ -47,6 +48,7 @@ class Round:
     Attributes:
         buyers: Those who take part. Coalitions need all of the market's, in order.
         equilibrium_prices: Called only if a rule asks where equilibrium is.
+        ask_again: For a rule that tries prices first: the totals that the same buyers would spend at other prices.
         winners: Each buyer's only best option, where a quicker way has found it already.
         ties: By buyer, each choice that has been put to a rule.
         shares: By buyer, how that choice divided the budget.
@@ -60,6 +62,7 @@ class Round:
     seed: int
     equilibrium_prices: Callable[[], np.ndarray]
     buyers: Sequence[Shopper] = ()
+    ask_again: Callable[[np.ndarray], list[Any]] | None = None
     winners: Sequence[int] = ()
     ties: dict[int, Tie] = field(default_factory=dict)
     shares: dict[int, Shares] = field(default_factory=dict)
@@ -71,16 +74,21 @@ class Round:
         return buyer.preferences.best_options(prices, tolerance) if buyer.preferences else ()
 
     def take_order(self, buyer: Shopper) -> None:
-        """Have a buyer spend on its `options`: all on one, as its tie rule says, or later with its coalition."""
+        """Have a buyer spend on its `options`: all on one, as it demands, or as its tie rule says."""
         options = buyer.options
-        if len(options) == 1 and not buyer.tie_rule.sees_every_round:
+        if len(options) == 1 and not (buyer.tie_rule.sees_every_round or self.price_rule.by_bids):
             buyer.spending = {options[0]: buyer.budget}
-        elif options:
-            tie = self.ties[buyer.index] = self.tie_of(buyer)
-            if not isinstance(buyer.tie_rule, JointRule):
-                buyer.spend(tie, buyer.break_tie(tie))
-        else:
+        elif not options or (self.market.is_exchange and not buyer.budget):
             buyer.spending = {}
+        elif self.price_rule.by_bids and (wants := buyer.preferences):
+            buyer.spending = next_bids(wants, buyer.spending, self.prices, buyer.budget)
+        elif not self.market.kinds[buyer.index].has_ties and (wants := buyer.preferences):
+            money = wants.spending(self.prices, buyer.budget)
+            buyer.spending = dict(zip(wants.goods.tolist(), money.tolist(), strict=True))
+        else:
+            tie = self.ties[buyer.index] = self.tie_of(buyer)
+            if not isinstance(buyer.tie_rule, JointRule):  # a coalition decides later
+                buyer.spend(tie, buyer.break_tie(tie))
 
     def tie_of(self, buyer: Shopper) -> Tie:
         """What a buyer's tie rule is shown."""
@@ -129,12 +137,25 @@ class Round:
         """The money that the buyers put on each good, and last the money that they keep."""
         return total_spending([buyer.spending for buyer in self.buyers], len(self.prices))
 
+    def next_prices(
+        self, rule: PriceRule, prices: np.ndarray, excess: np.ndarray, supplies: np.ndarray, step_size: Any
+    ) -> np.ndarray:
+        """Move the prices whose turn it is. Extragradient moves them by the excess demand where a first move ends."""
+        moved = rule.move(prices, excess, supplies, step_size)
+        if rule.is_plain:
+            return moved
+        moving = rule.moving(self.market, self.step, self.seed)
+        trial = np.where(moving, moved, prices)
+        if not (rule.tries_first and self.ask_again and are_valid(trial, self.market)):
+            return trial
+        excess = market_excess(np.array(self.ask_again(trial)[:-1], dtype=supplies.dtype), trial, supplies)
+        return np.where(moving, rule.move(prices, excess, supplies, step_size), prices)
+
 
 class StandIn:
-    """A buyer in a round that is played without agents. It places its order as soon as it is made."""
+    """A buyer in a round that is played without agents. It is told its options, and places its order at once."""
 
     __slots__ = ("budget", "earlier_ties", "index", "options", "previous", "round", "spending", "tie_rule")
-    preferences = None  # it is told its options, which buyers who are alike can share
 
     def __init__(
         self,
@@ -145,11 +166,16 @@ class StandIn:
         tie_rule: TieRule,
         previous: int = NO_CHOICE,
         earlier_ties: int = 0,
+        bids: Mapping[int, Any] | None = None,
     ) -> None:
         self.round, self.index, self.budget, self.options = round, index, budget, options
         self.tie_rule, self.previous, self.earlier_ties = tie_rule, previous, earlier_ties
-        self.spending: dict[int, Any] = {}
+        self.spending = dict(bids) if bids else {}
         round.take_order(self)
+
+    @property
+    def preferences(self) -> Preferences:
+        return self.round.market.preferences(self.index, self.round.prices.dtype == object)
 
     def break_tie(self, tie: Tie) -> Choice:
         return self.tie_rule(tie)

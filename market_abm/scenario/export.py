@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 import tomli_w
+from scipy import sparse
 
 from market_abm.market import Event, Market
 from market_abm.numeric import to_fraction, to_plain
+from market_abm.preferences import Preferences
 from market_abm.record.tie_log import TieBreak
 from market_abm.rules import JointRule, Scripted
 from market_abm.rules.ties import is_built_in
@@ -30,28 +32,41 @@ def scenario_document(settings: Settings, steps: int, title: str = "", descripti
     The market is left to `write_scenario`. If `rules_have_names` is false, the caller must fill in the tie rule.
     """
     market = settings.epochs[0].market
-    auctioneer = {
-        key: value if isinstance(value, str | int) else to_plain(value)
-        for key, value in asdict(settings.price_rule).items()
-        if value is not None and (key != "decay" or settings.price_rule.schedule == "geometric")
-    }
-    start = _plain(settings.initial_prices)
     ties = {"tolerance": to_plain(settings.tolerance), "log_limit": settings.tie_log_limit}
     document = {
-        "format": FORMAT,
+        "format": 1 if _fits_format_1(settings) else FORMAT,
         "title": title or None,
         "description": description or None,
         "steps": steps,
         "seed": settings.seed,
         "record_every": settings.record_every,
         "arithmetic": "exact" if settings.exact else "float",
+        "measure": "excess-demand" if settings.by_excess_demand else None,
         "max_digits": settings.max_digits if settings.exact else None,
         "market": {},
-        "auctioneer": auctioneer | {"initial_prices": start[0] if len(set(start)) == 1 else start},
+        "auctioneer": _auctioneer(settings),
         "ties": (_named_rules(settings) if rules_have_names(settings) else {}) | ties,
         "events": [_event(event, market) for event in settings.events] or None,
     }
     return {key: value for key, value in document.items() if value is not None}
+
+
+def _fits_format_1(settings: Settings) -> bool:
+    return settings.epochs[0].market.is_linear_fisher and settings.price_rule.is_plain and not settings.by_excess_demand
+
+
+def _auctioneer(settings: Settings) -> Document:
+    rule, start = settings.price_rule, _plain(settings.initial_prices)
+    if rule.by_bids:
+        return {"rule": rule.rule}
+    keys = asdict(rule) | {
+        "decay": rule.decay if rule.schedule == "geometric" else None,
+        "updates": None if rule.updates == "all" else rule.updates,
+        "numeraire": None if rule.numeraire is None else settings.epochs[0].market.goods[rule.numeraire],
+    }
+    given = {key: value for key, value in keys.items() if value is not None}
+    table = {key: value if isinstance(value, str | int) else to_plain(value) for key, value in given.items()}
+    return table | {"initial_prices": start[0] if len(set(start)) == 1 else start}
 
 
 def rules_have_names(settings: Settings) -> bool:
@@ -91,8 +106,8 @@ def _event(event: Event, market: Market) -> Document:
         table["buyer"] = market.buyers[market.buyer_index(event.buyer)]
     if event.good is not None:
         table["good"] = market.goods[market.good_index(event.good)]
-    numbers = {key: getattr(event, key) for key in ("budget", "supply", "value")}
-    return table | {key: to_plain(to_fraction(number)) for key, number in numbers.items() if number is not None}
+    key, number = event.change
+    return table | {key: to_plain(to_fraction(number))}
 
 
 def _plain(numbers: np.ndarray) -> list[Any]:
@@ -105,32 +120,43 @@ def _plain(numbers: np.ndarray) -> list[Any]:
 
 def inline_market(market: Market) -> Document:
     """A [market] table that holds every number."""
-    valuations, budgets, supplies = market._given
-    dense = valuations if isinstance(valuations, np.ndarray) else valuations.toarray()
-    return {
-        "utility": market.utility,
-        "goods": list(market.goods),
-        "buyers": list(market.buyers),
-        "valuations": _plain(dense),
-        "budgets": _plain(budgets),
-        "supplies": _plain(supplies),
-    }
+    return {key: _inline(value) for key, value in market.arguments().items()}
+
+
+def _inline(value: Any) -> Any:
+    if isinstance(value, np.ndarray) or sparse.issparse(value):
+        return _plain(value.toarray() if sparse.issparse(value) else value)
+    if isinstance(value, list | tuple):
+        return [_inline(item) for item in value]
+    return value.name if isinstance(value, type) and issubclass(value, Preferences) else value
+
+
+def _is_large(table: Any) -> bool:
+    """Whether a table of numbers goes in a file of its own. Fractions cannot."""
+    return table is not None and table.dtype != object and (table.size > _MOST_INLINE_VALUES or sparse.issparse(table))
+
+
+def _save_table(path: Path, matrix: Any, market: Market, **vectors: np.ndarray) -> str:
+    arrays: dict[str, Any] = {"valuations": matrix}
+    if sparse.issparse(matrix):
+        arrays = {key: getattr(matrix, key) for key in ("data", "indices", "indptr", "shape", "format")}
+    arrays |= vectors | {"goods": market.goods, "buyers": market.buyers}
+    np.savez(path, **arrays)
+    return path.name
 
 
 def write_scenario(path: Path, document: Document, market: Market, comment: str = "") -> None:
     """Write the scenario with its market inside it or, if that is large, in market.npz beside it."""
-    valuations, budgets, supplies = market._given
-    if valuations.dtype == object or (market.n_values <= _MOST_INLINE_VALUES and not market.is_sparse):
-        table = inline_market(market)
-    else:
-        arrays: dict[str, Any] = {"valuations": valuations}
-        if market.is_sparse:
-            arrays = {key: getattr(valuations, key) for key in ("data", "indices", "indptr", "shape", "format")}
-        names: dict[str, Any] = {"goods": market.goods, "buyers": market.buyers}
-        np.savez(path.with_name("market.npz"), **arrays, **names, budgets=market.budgets, supplies=market.supplies)
-        table = {"utility": market.utility, "file": "market.npz"}
-        vectors = {"budgets": budgets, "supplies": supplies}
-        table |= {key: _plain(numbers) for key, numbers in vectors.items() if numbers.dtype == object}
+    parts = market.arguments()
+    if _is_large(parts["valuations"]):
+        # The file holds the names and the vectors too. Vectors of fractions stay here as well, and override them.
+        vectors = {key: getattr(market, key) for key in ("budgets", "supplies") if key in parts}
+        parts["file"] = _save_table(path.with_name("market.npz"), parts["valuations"], market, **vectors)
+        for key in ("valuations", "goods", "buyers", *(key for key in vectors if parts[key].dtype != object)):
+            del parts[key]
+    if _is_large(parts.get("endowments")):
+        parts["endowments_file"] = _save_table(path.with_name("endowments.npz"), parts.pop("endowments"), market)
+    table = {key: _inline(value) for key, value in parts.items()}
     heading = "".join(f"# {line}\n" for line in comment.splitlines())
     path.write_text(heading + to_toml(document | {"market": table}), encoding="utf-8", newline="\n")
 

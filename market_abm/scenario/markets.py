@@ -10,8 +10,10 @@ import numpy as np
 from market_abm import limits
 from market_abm.errors import InputError, counted, spelling
 from market_abm.market import Market
+from market_abm.market.endowments import Labelled
 from market_abm.market.inputs import check_size
 from market_abm.numeric import amount
+from market_abm.readers.options import ReadOptions
 from market_abm.scenario.random_markets import random_budgets, random_values, rows_summing_to_one
 from market_abm.scenario.schema import MarketSpec
 
@@ -38,6 +40,10 @@ def build_market(spec: MarketSpec, seed: int) -> tuple[Market, tuple[str, ...]]:
             raise InputError(f"market.{key}: a number goes with a single number for valuations. Give a list of names.")
     random = _has_random_budgets(spec)
     given = {"budgets": 1 if random else spec.budgets, "supplies": spec.supplies}
+    given |= {key: getattr(spec, key) for key in ("rho", "elasticity", "nests", "endowments")}
+    if spec.endowments_file is not None:
+        given["endowments"], more = _endowments_in_file(spec, spec.endowments_file)
+        notices += more
     market = Market(utility=spec.utility, **(parts | {key: value for key, value in given.items() if value is not None}))
 
     changes = {"budgets": random_budgets(market.n_buyers, drawn_from)} if random else {}
@@ -62,7 +68,7 @@ def named_size(spec: MarketSpec) -> tuple[int, int]:
 
 def _has_random_budgets(spec: MarketSpec) -> bool:
     if spec.budgets is None:
-        return bool(spec.random or spec.movies)
+        return bool(spec.random or spec.movies) and spec.endowments is None and spec.endowments_file is None
     return isinstance(spec.budgets, str) and spelling(spec.budgets) == "random"
 
 
@@ -103,6 +109,17 @@ def _from_table(spec: MarketSpec, file: str) -> tuple[dict[str, Any], tuple[str,
         if isinstance(names, list) and names != own and set(names) == set(own):
             raise InputError(f"market.{key} lists the file's names in another order, which would swap them. Remove it.")
     return {key: getattr(table, key) for key in ("valuations", "budgets", "supplies", "goods", "buyers")}, table.notices
+
+
+def _endowments_in_file(spec: MarketSpec, file: str) -> tuple[Any, tuple[str, ...]]:
+    from market_abm.readers.pipeline import read_table
+
+    if spec.endowments is not None:
+        raise InputError("[market] gives both endowments and endowments_file. Keep one.")
+    table = read_table(Path(file), ReadOptions())
+    if table.budgets is not None or table.supplies is not None:
+        raise InputError("market.endowments_file: it holds budgets or supplies, which endowments replace. Remove them.")
+    return Labelled(table.valuations, table.buyers, table.goods), table.notices
 
 
 def _from_ratings(spec: MarketSpec, file: str, min_ratings: int) -> tuple[dict[str, Any], tuple[str, ...]]:

@@ -23,6 +23,8 @@ from market_abm.scenario.markets import build_market, market_seed
 from market_abm.scenario.schema import RULE_SETTINGS
 from market_abm.scenario.syntax import parse_toml
 from market_abm.settings import Settings, resolve
+from market_abm.settings.advice import blocked_goods
+from market_abm.settings.auto import ARRIVED
 
 if TYPE_CHECKING:
     from market_abm.model import MarketModel
@@ -40,6 +42,7 @@ class Scenario:
 
     def __init__(self, document: Mapping[str, Any], name: str = "scenario", label: str = "") -> None:
         self.name, self.label = name, label
+        self.is_table = False  # whether the source was a bare table of valuations, with no settings of its own
         with _named(label):
             documents.check_format(dict(document))
             self.document = paths.with_absolute_paths(documents.respelled(document), Path.cwd())
@@ -88,6 +91,9 @@ class Scenario:
         idle = [f"ties.{key}" for key in RULE_SETTINGS if getattr(ties, key) is not None and key not in taken]
         idle += ["ties.others"] * ("others" in ties.model_fields_set and ties.coalition is None)
         idle += ["auctioneer.decay"] * (auctioneer.decay is not None and auctioneer.schedule != "geometric")
+        if auctioneer.rule == "proportional-response":
+            ignored = ("step_size", "schedule", "stage_length", "initial_prices")
+            idle += [f"auctioneer.{key}" for key in ignored if key in auctioneer.model_fields_set]
         unused = [f"{key} has no effect under the rules that this scenario chooses." for key in idle]
         return [*self._build()[1], *unused]
 
@@ -116,6 +122,7 @@ class Scenario:
                 "tolerance": spec.ties.tolerance,
                 "tie_log_limit": spec.ties.log_limit,
                 "arithmetic": spec.arithmetic,
+                "measure": spec.measure,
                 "max_digits": spec.max_digits,
                 "events": [Event(**dict(event)) for event in spec.events],
                 "record_every": spec.record_every,
@@ -140,7 +147,20 @@ class Scenario:
         self, steps: int | None = None, *, engine: str = "auto", progress: Callable[[MarketModel], None] | None = None
     ) -> Run:
         """Build the model and run it; see `MarketModel.run`."""
-        return self._titled(self.model().run(self.steps if steps is None else steps, engine=engine, progress=progress))
+        steps = self.steps if steps is None else steps
+        run = self.model().run(steps, engine=engine, progress=progress)
+        while steps is None and (model := self._second_try(run)):
+            run = model.run(engine=engine, progress=progress)
+        return self._titled(run)
+
+    def _second_try(self, run: Run) -> MarketModel | None:
+        """Under the rule "auto", a model with its next plan, if a run that was free to settle has not arrived."""
+        plan = run.settings.plan
+        if not plan or not plan.otherwise or run.departures or run.status == "interrupted":
+            return None
+        blocked = any(blocked_goods(run.settings.price_rule, run.equilibrium))
+        arrived = run.status == "completed" and run.largest_gap <= ARRIVED
+        return None if arrived or blocked else self.model(rule=plan.otherwise)
 
     def _titled(self, run: Run) -> Run:
         """The run with this scenario's title, description and lesson."""
@@ -193,7 +213,7 @@ def read_scenario(path: Path, settings: Mapping[str, Any] | None, most_bytes: in
     """`load_scenario` for an absolute path, with the limit on the size of a scenario file."""
     name = path.parent.name if path.name == "scenario.toml" else path.name.partition(".")[0] or "market"
     label = printable(path.name)
-    if path.suffix.lower() != ".toml" and not path.name.lower().endswith(".toml.txt"):
+    if is_table := path.suffix.lower() != ".toml" and not path.name.lower().endswith(".toml.txt"):
         document: documents.Document = {"title": label, "market": {"file": str(path)}}
     else:
         text = read_text(path, limit=most_bytes)
@@ -204,7 +224,9 @@ def read_scenario(path: Path, settings: Mapping[str, Any] | None, most_bytes: in
             document = paths.with_absolute_sweep_paths(document, path.parent)
     with _named("--set" if settings else ""):
         document = documents.with_settings(document, settings or {})
-    return Scenario(document, printable(name), label)
+    scenario = Scenario(document, printable(name), label)
+    scenario.is_table = is_table
+    return scenario
 
 
 def _locate(source: str | os.PathLike[str]) -> Path:

@@ -11,7 +11,7 @@ from market_abm.errors import one_of
 from market_abm.preferences import KINDS
 from market_abm.readers.options import ReadOptions
 from market_abm.rules import tie_rule_names
-from market_abm.rules.prices import UPDATE_RULES
+from market_abm.rules.prices import UPDATE_RULES, UPDATES
 from market_abm.rules.step_sizes import SCHEDULES
 from market_abm.scenario.fields import (
     Amount,
@@ -29,15 +29,27 @@ from market_abm.scenario.fields import (
     words,
 )
 from market_abm.scenario.random_markets import DISTRIBUTIONS
-from market_abm.settings.resolved import ARITHMETICS
+from market_abm.settings.resolved import ARITHMETICS, MEASURES
 
-FORMAT = 1
+FORMAT = 2
+"""The latest format. Format 2 adds keys and words to format 1 and changes none, so format 1 is read as it stands."""
 RULE_SETTINGS = ("script", "good", "depth")
 
 # Looked up at each use, because users can register rules of their own.
 RuleName = Annotated[
     str, BeforeValidator(lambda given: one_of(given, tie_rule_names(), "")), WithJsonSchema({"enum": tie_rule_names()})
 ]
+
+
+def _utility(given: Any) -> Any:
+    """One name is respelled here. The market checks a list, since it can name the buyer at fault."""
+    return given if isinstance(given, list | tuple | dict | type) else one_of(given, KINDS, "")
+
+
+_KIND = {"enum": list(KINDS)}
+_KINDS = [_KIND, {"type": "array", "items": _KIND}, {"type": "object", "additionalProperties": _KIND}]
+Utility = Annotated[Any, BeforeValidator(_utility), WithJsonSchema({"anyOf": _KINDS})]
+Nests = Annotated[Any, WithJsonSchema({"type": "array", "items": {"type": "object"}})]
 
 
 def key(description: str, default: Any = None) -> Any:
@@ -65,7 +77,10 @@ class MoviesSpec(Table):
 class MarketSpec(Table):
     """The buyers and goods. Give one of valuations, file and random."""
 
-    utility: Annotated[str, *words(tuple(KINDS))] = key("Quasi-linear buyers value the money they keep.", "linear")
+    utility: Utility = key("The buyers' utility: one for all, a list, or {buyer = utility}.", "linear")
+    rho: Vector = key("For CES buyers: below 1 and not 0. One number, a list, or {buyer = rho}.")
+    elasticity: Vector = key("Another way to give rho: 1 / (1 - rho).")
+    nests: Nests = key("For nested CES buyers: groups of goods, each with goods, and rho or utility.")
     valuations: Matrix = key("A row for each buyer, or {buyer = {good = value}}, or one number for every pair.")
     file: Text | None = key("A table of valuations, relative to the scenario file.")
     read: ReadOptions = key("How to read the file.", ReadOptions())
@@ -73,6 +88,8 @@ class MarketSpec(Table):
     movies: MoviesSpec | None = key("Build the market from the ratings in the file.")
     budgets: Vector = key('One number, a list, {buyer = budget}, or "random". Default: the file\'s, or 1 each.')
     supplies: Vector = key("One number, a list, or {good = units}. Default: the file's, or 1 each.")
+    endowments: Matrix = key("The units that each buyer owns, which make an exchange economy. Given like valuations.")
+    endowments_file: Text | None = key("A table of endowments, relative to the scenario file.")
     goods: NamesOrCount = key("The goods' names; or their number, when valuations is one number.")
     buyers: NamesOrCount = key("The buyers' names; or their number, when valuations is one number.")
     normalize_values: bool | None = key("Scale each buyer's values to sum to 1. Default: random and movie markets.")
@@ -82,7 +99,7 @@ class MarketSpec(Table):
 class AuctioneerSpec(Table):
     """How prices start and move."""
 
-    rule: Annotated[str, *words(UPDATE_RULES)] = key("The price update.", "additive")
+    rule: Annotated[str, *words((*UPDATE_RULES, "auto"))] = key("The price update.", "additive")
     step_size: AmountOrWord = key('A number, "auto" (works in practice) or "safe" (proven).', "auto")
     schedule: Annotated[str, *words(SCHEDULES)] = key("How the step size changes over time.", "constant")
     stage_length: Length | None = key("Steps between changes of the step size. Default: 1, or 1000 if geometric.")
@@ -95,6 +112,8 @@ class AuctioneerSpec(Table):
     excess_cap: Amount = key("Count excess demand as at most this many times the supply.")
     price_floor: Amount = key("Keep prices at least this high.")
     price_ceiling: Amount = key("Keep prices at most this high.")
+    updates: Annotated[str, *words(UPDATES)] = key("All prices in a round, or one, in order or at random.", "all")
+    numeraire: Name | None = key("In an exchange economy, the good whose price stays at its initial value.")
 
 
 class ScriptLine(Table):
@@ -127,7 +146,7 @@ class TiesSpec(Table):
 
 
 class EventSpec(Table):
-    """A shock. Give buyer and budget, or good and supply, or buyer, good and value."""
+    """A shock. Give buyer and budget, or good and supply, or buyer, good and value or endowment."""
 
     step: Step = Field(description="The first step whose prices buyers answer in the changed market.")
     buyer: Name | None = key("The buyer's name.")
@@ -135,6 +154,7 @@ class EventSpec(Table):
     budget: Amount = key("The new budget.")
     supply: Amount = key("The new supply.")
     value: Amount = key("The buyer's new value for a unit of the good.")
+    endowment: Amount = key("The units of the good that the buyer now owns.")
 
 
 class QuestionSpec(Table):
@@ -157,13 +177,14 @@ class LessonSpec(Table):
 class ScenarioSpec(Table):
     """A market-abm scenario."""
 
-    format: Length = key("The version of the file format.", FORMAT)
+    format: Length = key("The version of the file format: 2 if the file uses anything that format 1 lacks.", 1)
     title: Text = key("Shown in lists, figures and the report.", "")
     description: Text = key("Shown in lists and the report.", "")
     steps: Step | None = key("How many rounds to play. Default: enough to settle.")
     seed: Seed = key("The seed of random tie-breaks and random markets.", 1)
     record_every: Length | None = key("Keep the prices of every so many steps. Default: all, thinned if long.")
     arithmetic: Annotated[str, *words(ARITHMETICS)] = key("Exact arithmetic uses fractions.", "float")
+    measure: Annotated[str, *words(MEASURES)] = key("What the error is measured by.", "distance")
     max_digits: Annotated[int, *counts(1, limits.MAX_EXACT_DIGITS)] | None = key(
         "An exact run stops when a price needs more digits. Default: 2000."
     )

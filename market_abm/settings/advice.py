@@ -6,11 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from market_abm.equilibrium import Equilibrium
+from market_abm.equilibrium import Equilibrium, equilibria_of
 from market_abm.errors import listed, quoted
 from market_abm.market import Market
+from market_abm.record.yardstick import Yardstick
 from market_abm.rules.prices import PriceRule
-from market_abm.settings import starts
+from market_abm.settings import defaults, starts
+from market_abm.settings.resolved import Settings
 
 _SOLVED_TO = 1e-9  # a limit this near an equilibrium price is taken to be at it
 _FAR_OFF = 0.05
@@ -20,7 +22,7 @@ _WIDE_SPREAD = 100
 def blocked_goods(rule: PriceRule, equilibrium: Equilibrium) -> Iterator[tuple[str, float, list[int]]]:
     """For the "floor" and the "ceiling", if they bind: their price, and the goods whose equilibrium lies beyond it."""
     for name, limit, side in (("floor", rule.price_floor, -1), ("ceiling", rule.price_ceiling, 1)):
-        if limit is None:
+        if limit is None or equilibrium.market.is_exchange:  # there, the level of prices is free to adjust
             continue
         beyond = side * (equilibrium.prices / float(limit) - 1) > _SOLVED_TO
         if goods := np.flatnonzero(beyond & equilibrium.market.active_goods).tolist():
@@ -34,7 +36,7 @@ def hindrances(rule: PriceRule, equilibrium: Equilibrium, largest_gap: float) ->
         relation, result = ("above", "surplus") if name == "floor" else ("below", "shortage")
         names = listed(market.goods[good] for good in goods)
         yield f"The price {name} of {limit:g} is {relation} the equilibrium price of {names}, so a {result} lasts."
-    paces = (market.supplies / np.where(market.active_goods, target, 1))[market.active_goods]
+    paces = market.supplies[target > 0] / target[target > 0]
     if rule.rule == "additive" and largest_gap > _FAR_OFF and paces.max() > _WIDE_SPREAD * paces.min():
         yield (
             "Prices did NOT reach equilibrium. The additive rule has one step size for all goods, and here it moves "
@@ -44,12 +46,37 @@ def hindrances(rule: PriceRule, equilibrium: Equilibrium, largest_gap: float) ->
 
 
 def divergence(market: Market, rule: PriceRule, start: np.ndarray, step: int, prices: np.ndarray) -> str:
-    """Which price ended a run, and a step size that would have kept it positive."""
+    """Which price ended a run, and what would have kept it positive."""
     good = next(k for k in np.flatnonzero(market.active_goods) if not 0 < prices[k] < np.inf)
+    what = f"The price of {quoted(market.goods[good])} became {float(prices[good]):.4g} at step {step:,}"
+    if rule.by_bids:
+        return f"{what}, as the bids on it are too small for floats to tell from 0. Bring the values closer together."
+    what += f", with a step size of {float(rule.step_size):g}."
     kind = "multiplicative" if rule.rule == "multiplicative" else "additive"
-    safe = starts.proven_step_size(market, starts.after_shock(start, market), kind)
-    return (
-        f"The price of {quoted(market.goods[good])} became {float(prices[good]):.4g} at step {step:,}, with a step "
-        f"size of {float(rule.step_size):g}. Try a smaller one: {float(safe):g} is proven safe for the plain {kind} "
-        "rule."
-    )
+    if market.is_linear_fisher or (kind == "multiplicative" and rule.step_size > 0.5):
+        safe = defaults.proven_step_size(market, starts.after_shock(start, market), kind)
+        return f"{what} Try a smaller one: {float(safe):g} is proven safe for the plain {kind} rule."
+    cure = 'Set a price_floor, or use rule = "multiplicative", which lets a price approach 0 without passing it.'
+    if kind == "multiplicative":
+        cure = "Set a price_floor, or play fewer steps."
+    if any(found.prices[good] == 0 for found in equilibria_of(market)):
+        return f"{what} That good is free in an equilibrium, so no smaller step will help. {cure}"
+    unstable = " In an exchange economy, though, prices may leave equilibrium at any step size." * market.is_exchange
+    return f"{what} Try a smaller one.{unstable} {cure}"
+
+
+def remarks(settings: Settings, yardstick: Yardstick) -> Iterator[str]:
+    """Sentences on what was chosen for the user: the rule, and how the error is measured."""
+    rule, market = settings.price_rule, yardstick.market
+    if settings.plan and settings.plan.reason:
+        halved = f", halved every {rule.stage_length:,} steps" * (rule.schedule == "geometric")
+        chosen = f"the {rule.rule} rule with a step of {float(rule.step_size):g}{halved}"
+        yield f'The rule "auto" chose {chosen}, because {settings.plan.reason}.'
+    if (rule.by_bids or not market.has_ties) and settings.describe_ties() != "first":
+        yield f"The tie rule has no effect, as {'no bidder' if rule.by_bids else 'no buyer in this market'} has ties."
+    if yardstick.by_excess_demand and not yardstick.by_choice:
+        found = equilibria_of(market)
+        why = "its equilibrium prices are not unique" if not found.isolated else "the numeraire is free in equilibrium"
+        if not found:
+            why = "it has no equilibrium" if found.complete else "no equilibrium was found, though one may exist"
+        yield f"The error is measured by excess demand in this market, because {why}."

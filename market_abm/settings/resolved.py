@@ -15,18 +15,22 @@ import numpy as np
 
 from market_abm import limits
 from market_abm.equilibrium import Equilibrium, equilibrium_of
-from market_abm.errors import InputError, counted, one_of, quoted, spelling
+from market_abm.errors import InputError, counted, listed, one_of, quoted, spelling
 from market_abm.market import Event, Market
 from market_abm.numeric import amount, whole
 from market_abm.record import tie_log
+from market_abm.record.yardstick import Yardstick
 from market_abm.rules.demand import DEFAULT_TOLERANCE, checked_tolerance
 from market_abm.rules.dynamics import Dynamics
+from market_abm.rules.joint import JointRule
 from market_abm.rules.prices import UPDATE_RULES, PriceRule
-from market_abm.rules.step_sizes import SCHEDULES
-from market_abm.rules.ties import TieRule, as_tie_rule
-from market_abm.settings import starts
+from market_abm.rules.proportional_response import opening_prices
+from market_abm.rules.ties import STOCK_RULES, StockRule, TieRule, as_tie_rule
+from market_abm.settings import price_rules, starts
+from market_abm.settings.auto import Plan, first_plan
 
 ARITHMETICS = ("float", "exact")
+MEASURES = ("distance", "excess-demand")
 DEFAULT_MAX_DIGITS = 2_000
 _STEP = attrgetter("step")
 
@@ -39,6 +43,7 @@ class Epoch(NamedTuple):
 
     @property
     def equilibrium(self) -> Equilibrium:
+        """The market's equilibrium, or the first of several."""
         return equilibrium_of(self.market)
 
 
@@ -68,6 +73,8 @@ class Settings:
     epochs: tuple[Epoch, ...]
     record_every: int | None
     tie_log_limit: int
+    by_excess_demand: bool = False  # whether errors are measured so by choice
+    plan: Plan | None = None  # what the rule "auto" chose
 
     @cached_property
     def distinct_tie_rules(self) -> tuple[TieRule, ...]:
@@ -80,8 +87,15 @@ class Settings:
 
     def dynamics(self, epoch: int) -> Dynamics:
         """The rules of a round in one of the `epochs`."""
-        market, target = self.epochs[epoch].market, self.epochs[epoch].equilibrium.prices
+        market = self.epochs[epoch].market
+        steers = self.price_rule.schedule == "polyak" or any(isinstance(r, JointRule) for r in self.distinct_tie_rules)
+        target = equilibrium_of(market).prices if steers and market.is_linear_fisher else None
         return Dynamics(market, self.price_rule, self.tolerance, self.tie_rules, self.exact, self.seed, target)
+
+    def yardstick(self, epoch: int) -> Yardstick:
+        """What the error is measured from in one of the `epochs`."""
+        rule = self.price_rule
+        return Yardstick(self.epochs[epoch].market, rule.numeraire, float(rule.price_floor or 0), self.by_excess_demand)
 
 
 def resolve(
@@ -91,6 +105,7 @@ def resolve(
     tie_breaking: Any,
     tolerance: Any,
     arithmetic: str,
+    measure: str,
     max_digits: Any,
     events: Iterable[Any],
     record_every: Any,
@@ -105,15 +120,18 @@ def resolve(
     market.quantities(exact)
     shocks = tuple(sorted((_event(event) for event in events), key=_STEP))
     epochs = events.epochs if isinstance(events, Timeline) else epochs_of(market, shocks)
-    price_rule = _price_rule([epoch.market for epoch in epochs], initial_prices, exact, **policy)
+    markets = [epoch.market for epoch in epochs]
+    plan = _follow_auto(markets, initial_prices, exact, policy)
+    price_rule = price_rules.price_rule(markets, initial_prices, exact, **policy)
+    start = starts.initial_prices(market, initial_prices, amount(price_rule.step_size, "step_size"), exact)
     if tolerance is None:
         tolerance = 0 if exact else DEFAULT_TOLERANCE
     slack = checked_tolerance(tolerance)
     max_digits = DEFAULT_MAX_DIGITS if max_digits is None else max_digits
     tie_log_limit = tie_log.DEFAULT_LIMIT if tie_log_limit is None else tie_log_limit
-    return Settings(
+    settings = Settings(
         price_rule=price_rule,
-        initial_prices=starts.initial_prices(market, initial_prices, amount(price_rule.step_size, "step_size"), exact),
+        initial_prices=opening_prices(market, exact) if price_rule.by_bids else start,
         tie_rules=_tie_rules(epochs, tie_breaking),
         tolerance=slack if exact else float(slack),
         seed=seed_of(rng),
@@ -123,43 +141,37 @@ def resolve(
         epochs=epochs,
         record_every=None if record_every is None else whole(record_every, "record_every", 1, limits.MAX_STEPS),
         tie_log_limit=whole(tie_log_limit, "tie_log_limit", 0, limits.MAX_LOGGED_TIES),
+        by_excess_demand=one_of(measure, MEASURES, "measure") == "excess-demand",
+        plan=plan,
     )
+    _check_ties_suit(market, price_rule, settings.distinct_tie_rules)
+    return settings
 
 
-def _price_rule(
-    markets: Sequence[Market],
-    initial_prices: Any,
-    exact: bool,
-    *,
-    step_size: Any,
-    rule: str,
-    schedule: str,
-    stage_length: Any,
-    **optional: Any,
-) -> PriceRule:
-    rule, schedule = one_of(rule, UPDATE_RULES, "rule"), one_of(schedule, SCHEDULES, "schedule")
-    if exact and (rule == "entropic" or schedule in ("1/sqrt(t)", "polyak")):
-        what = "entropic rule" if rule == "entropic" else f"{schedule} schedule"
-        raise InputError(f'The {what} leads to irrational prices. Use arithmetic = "float", or another choice.')
-    if schedule == "polyak" and rule != "additive":
-        raise InputError('schedule: the Polyak step belongs to the additive rule. Use rule = "additive".')
-    if starts.is_word(step_size):
-        start = starts.initial_prices(markets[0], initial_prices, Fraction(0), exact=False)
-        step_size = starts.named_step_size(step_size, markets, start, rule, schedule)
-    numbers = {key: amount(given, key) for key, given in optional.items() if given is not None}
-    numbers["step_size"] = amount(step_size, "step_size")
-    if numbers.setdefault("decay", Fraction(1, 2)) >= 1:
-        raise InputError("decay: it must be under 1 for the step to shrink. Use a share such as 0.5.")
-    if numbers.get("price_floor", 0) > numbers.get("price_ceiling", np.inf):
-        raise InputError("price_floor is above price_ceiling. Lower the floor or raise the ceiling.")
-    if stage_length is None:
-        stage_length = 1_000 if schedule == "geometric" else 1
-    return PriceRule(
-        rule=rule,
-        schedule=schedule,
-        stage_length=whole(stage_length, "stage_length", 1, limits.MAX_STEPS),
-        **{key: number if exact else float(number) for key, number in numbers.items()},
-    )
+def _follow_auto(markets: Sequence[Market], start: Any, exact: bool, policy: dict[str, Any]) -> Plan | None:
+    """If the rule is "auto", or one of its plans, put the plan's arguments in `policy`."""
+    plan = policy["rule"]
+    if not isinstance(plan, Plan):
+        if one_of(plan, (*UPDATE_RULES, "auto"), "rule") != "auto":
+            return None
+        unset = {"step_size": "auto", "schedule": "constant", "stage_length": None, "decay": None}
+        for key, default in unset.items():
+            if policy[key] != default:
+                raise InputError(f'{key}: the rule "auto" chooses this itself. Remove it, or use rule = "additive".')
+        plan = first_plan(markets, starts.initial_prices(markets[0], start, Fraction(0), exact=False), exact)
+    policy |= plan.arguments
+    return plan
+
+
+def _check_ties_suit(market: Market, price_rule: PriceRule, rules: Iterable[TieRule]) -> None:
+    for rule in rules if market.has_ties and not price_rule.by_bids else ():
+        if price_rule.tries_first and not isinstance(rule, StockRule):
+            raise InputError(
+                f"tie_breaking: extragradient asks buyers twice a round, and the rule {quoted(rule.name)} has one "
+                f"answer for each step. Use another price rule, or one of {listed(STOCK_RULES)}."
+            )
+        if isinstance(rule, JointRule) and getattr(rule, "depth", 1) > 1 and not market.is_linear_fisher:
+            raise InputError("ties.depth: only linear and quasi-linear Fisher markets can be looked ahead in. Use 1.")
 
 
 def _tie_rules(epochs: Sequence[Epoch], given: Any) -> tuple[TieRule, ...]:

@@ -7,16 +7,16 @@ import json
 import os
 import warnings
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 
 from market_abm import limits
-from market_abm.equilibrium import Equilibrium
+from market_abm.equilibrium import equilibria_of
 from market_abm.equilibrium.solver import remember
 from market_abm.errors import InputError, printable
 from market_abm.numeric import to_fraction
@@ -26,7 +26,7 @@ from market_abm.record.tie_log import TieBreak, TieLog
 from market_abm.run import Run
 from market_abm.scenario.export import rules_have_names, scenario_document, script_of, write_scenario
 from market_abm.scenario.scenario import Scenario, read_scenario
-from market_abm.storage import folders, tables
+from market_abm.storage import equilibria, folders, tables
 from market_abm.storage.locks import locked
 
 if TYPE_CHECKING:
@@ -49,15 +49,19 @@ def write_run(run: Run, place: Path) -> None:
 
     fields = vars(run.record)
     arrays = {name: _storable(value) for name, value in fields.items() if isinstance(value, np.ndarray)}
-    for number, epoch in enumerate(run.epochs):
-        bought = sparse.coo_array(epoch.equilibrium.spending)
-        arrays[f"equilibrium_{number}_prices"] = epoch.equilibrium.prices
-        arrays[f"equilibrium_{number}_purchases"] = np.array([bought.row, bought.col, bought.data])
+    if not len(run.record.row_errors):
+        del arrays["row_errors"]
+    if run.state.bids:
+        arrays["bid_counts"] = np.array([len(bids) for bids in run.state.bids])
+        arrays["bid_options"] = np.array([option for bids in run.state.bids for option in bids], dtype=np.int32)
+        arrays["bids"] = _storable(np.array([money for bids in run.state.bids for money in bids.values()]))
+    solutions, solved = equilibria.stored([epoch.market for epoch in run.epochs])
+    arrays |= solutions
     np.savez(record, memory=[run.state.previous, run.state.earlier_ties], **arrays)  # type: ignore[arg-type]
     facts = {name: getattr(run, name) for name in _RUN_FACTS} | {
         "departures": run.departures,
         "cannot_resume": obstacles,
-        "equilibrium_methods": [epoch.equilibrium.method for epoch in run.epochs],
+        **solved,
         # As text, because these can be infinite and JSON has no such number.
         "record": {name: repr(value) for name, value in fields.items() if not isinstance(value, np.ndarray)},
         "ties_met": run.ties.count,
@@ -91,6 +95,18 @@ def _storable(array: np.ndarray) -> np.ndarray:
     return np.frombuffer(" ".join(map(str, array.ravel())).encode(), dtype=np.uint8)
 
 
+def _fractions(stored: np.ndarray) -> np.ndarray:
+    return np.array([Fraction(*map(int, text.split("/"))) for text in stored.tobytes().decode().split()])
+
+
+def _bids(arrays: dict[str, np.ndarray], exact: bool) -> Sequence[dict[int, Any]]:
+    if "bids" not in arrays:
+        return ()
+    money = _fractions(arrays["bids"]) if exact and len(arrays["bids"]) else arrays["bids"]
+    pairs = zip(arrays["bid_options"].tolist(), money.tolist(), strict=True)
+    return [dict(islice(pairs, count)) for count in arrays["bid_counts"].tolist()]
+
+
 def load_run(folder: str | os.PathLike[str]) -> Run:
     """Reopen a saved run, without running or solving anything."""
     notices: list[str] = []
@@ -113,7 +129,7 @@ def resume_model(folder: Path, note: Callable[[str], None] = warnings.warn) -> t
         raise InputError(f"{printable(str(folder))} cannot be resumed: {reasons}. Run it again from Python.")
     model = scenario.model()
     for saved, epoch in zip(run.epochs, model.settings.epochs, strict=False):
-        remember(epoch.market, saved.equilibrium)
+        remember(epoch.market, equilibria_of(saved.market))
     model.resume(run)
     return model, run
 
@@ -136,20 +152,15 @@ def _read(folder: Path) -> tuple[Run, Scenario, list[str]]:
     try:
         facts = json.loads((folder / "state.json").read_bytes())
         arrays = _read_arrays(folder / "record.npz")
-        for number, method in enumerate(facts["equilibrium_methods"]):
-            market = settings.epochs[number].market
-            buyers, goods, money = arrays[f"equilibrium_{number}_purchases"]
-            spending = sparse.csr_array((money, (buyers.astype(int), goods.astype(int))), market.valuations.shape)
-            saved = Equilibrium.from_spending(market, arrays[f"equilibrium_{number}_prices"], spending, method)
-            remember(market, saved)
+        equilibria.restore([epoch.market for epoch in settings.epochs], arrays, facts)
         record = _record(arrays, facts["record"], scenario.market.n_goods, settings.exact)
-        memory = arrays["memory"].reshape(2, scenario.market.n_buyers)
+        previous, earlier_ties = arrays["memory"].reshape(2, scenario.market.n_buyers).tolist()
         run = Run(
             settings=settings,
             record=record,
             ties=_tie_log(facts, settings.tie_log_limit, settings.exact),
             departures=tuple(facts["departures"]),
-            state=State(record.last_step, record.marked_rows[2], *memory.tolist()),
+            state=State(record.last_step, record.marked_rows[2], previous, earlier_ties, _bids(arrays, settings.exact)),
             lesson=scenario.lesson,
             **{name: facts[name] for name in _RUN_FACTS},
         )
@@ -172,9 +183,8 @@ def _record(arrays: dict[str, np.ndarray], numbers: dict[str, str], goods: int, 
         if field.name in numbers:
             fields[field.name] = (int if field.type == "int" else float)(numbers[field.name])
         elif exact and field.name in ("rows", "marked_rows"):
-            texts = arrays[field.name].tobytes().decode().split()
-            fields[field.name] = np.array([Fraction(*map(int, text.split("/"))) for text in texts]).reshape(-1, goods)
-        else:
+            fields[field.name] = _fractions(arrays[field.name]).reshape(-1, goods)
+        elif field.name != "row_errors" or field.name in arrays:
             fields[field.name] = arrays[field.name]
     record = Record(**fields)
     rows, bands = len(record.row_steps), len(record.band_steps)

@@ -11,7 +11,7 @@ from typing import Any
 
 import cloudpickle
 
-from market_abm.equilibrium import Equilibrium, equilibrium_of
+from market_abm.equilibrium import Equilibria, equilibria_of
 from market_abm.equilibrium.solver import remember
 from market_abm.errors import InputError, spelling
 from market_abm.market import Event, Market
@@ -27,15 +27,15 @@ _KEPT_MARKETS = 64
 
 
 class Solved:
-    """A market with its equilibrium. It is pickled once, and a worker rebuilds it once, however many runs share it."""
+    """A market with its equilibria. It is pickled once, and a worker rebuilds it once, however many runs share it."""
 
-    def __init__(self, equilibrium: Equilibrium) -> None:
-        self.equilibrium, self.market = equilibrium, equilibrium.market
-        remember(self.market, equilibrium)
+    def __init__(self, market: Market, equilibria: Equilibria) -> None:
+        self.market, self.equilibria = market, equilibria
+        remember(market, equilibria)
 
     @functools.cached_property
     def _pickled(self) -> bytes:
-        return cloudpickle.dumps(self.equilibrium)  # the market's utility may come from a plugin
+        return cloudpickle.dumps((self.market, self.equilibria))  # the market's utility may come from a plugin
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self._pickled,)
@@ -43,7 +43,7 @@ class Solved:
 
 @functools.lru_cache(maxsize=2)
 def _unpickled(pickled: bytes) -> Solved:
-    return Solved(pickle.loads(pickled))
+    return Solved(*pickle.loads(pickled))
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class _Markets:
         return scenario.document | {"market": {}}, tuple(self._solve(epoch.market) for epoch in epochs)
 
     def _solve(self, market: Market) -> Solved:
-        solved = self.solved.pop(market.fingerprint, None) or Solved(equilibrium_of(market))
+        solved = self.solved.pop(market.fingerprint, None) or Solved(market, equilibria_of(market))
         while self.solved and (len(self.solved) >= _KEPT_MARKETS or self._values_kept() > _KEPT_VALUES):
             del self.solved[next(iter(self.solved))]
         self.solved[market.fingerprint] = solved

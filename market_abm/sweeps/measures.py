@@ -59,7 +59,7 @@ def measure(number: int, run: Run, points: int) -> Outcome:
         **{name: getattr(observed, name) for name in ("rate", "fit", "fall_steps", "floor", "settled", "period")},
         "lowest_price": float(run.record.extremes[0]),
         "ties": int(run.ties.count),
-        "certified": bool(run.equilibrium.certified),
+        "certified": bool(run.equilibrium and run.equilibrium.certified),
         "step_limit": float(theory.step_limit),
         "theorem_applies": bool(theory.applies),
         "bounds_held": all(checked) if checked else None,

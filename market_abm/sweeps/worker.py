@@ -14,6 +14,7 @@ from market_abm.market import Event, Market
 from market_abm.model import MarketModel
 from market_abm.numeric import Number, amount
 from market_abm.rules import plugins
+from market_abm.rules.prices import ADDITIVE, UPDATE_RULES
 from market_abm.rules.ties import tie_rule
 from market_abm.run import Run
 from market_abm.scenario.scenario import Scenario
@@ -31,7 +32,7 @@ _collect_at = time.monotonic() + _COLLECT_SECONDS
 def _step_size(scenario: Scenario, matched: bool) -> Number:
     """The scenario's step size, or the one that moves a typical price as far under a rule that works in shares."""
     spec = scenario.spec.auctioneer
-    if not matched or spec.rule == "additive" or starts.is_word(spec.step_size):
+    if not matched or UPDATE_RULES.get(spec.rule, ADDITIVE) == ADDITIVE or starts.is_word(spec.step_size):
         return spec.step_size
     typical_price = starts.budget_share(scenario.market, exact=scenario.spec.arithmetic == "exact")
     return amount(spec.step_size, "step_size") / typical_price

@@ -222,4 +222,7 @@ def test_mesas_time_counts_compiled_rounds():
 
 def test_a_model_is_built_without_solving(monkeypatch):
     monkeypatch.setattr(solver, "solve", lambda *_, **__: pytest.fail("solved"))
-    assert tied_cafe(events=[{"step": 3, "good": 0, "supply": 2}]).prices.sum() == pytest.approx(100)
+    shock = [{"step": 3, "good": 0, "supply": 2}]
+    assert tied_cafe(events=shock).prices.sum() == pytest.approx(100)
+    run = MarketModel(Market([[1, 2]]), 0.125, measure="excess-demand", initial_prices=1, events=shock).run(5)
+    assert run.errors[:2].tolist() == [1, 1]

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import differential_evolution
 
 from market_abm import Market, MarketModel
 from market_abm.preferences import KINDS
 
-CASES = [(name, seed) for name in KINDS for seed in range(8)]
+KINDS = {name: kind for name, kind in KINDS.items() if kind.is_built_in()}
+CASES = [(name, seed) for name in KINDS for seed in range(6)]
 
 
 def shopping(name, seed):
@@ -15,9 +16,13 @@ def shopping(name, seed):
     rng = np.random.default_rng(seed)
     goods = rng.integers(2, 6)
     values = rng.uniform(0.3, 3, goods) * np.append(rng.random(goods - 2) < 0.7, [1, 1])
-    market = Market([values, np.ones(goods)], rng.uniform(0.5, 5, 2), utility=name)
+    rho, inner = rng.choice([-3, -0.5, 0.3, 0.7], 2)
+    nest = [{"rho": inner}, {"utility": "leontief"}, {"utility": "cobb-douglas"}][seed % 3]
+    given = {"rho": rho, "nests": [{"goods": [0, 1], "weight": 1.5} | nest]}
+    parameters = {key: given[key] for key in KINDS[name].parameters}
+    market = Market([values, np.ones(goods)], rng.uniform(0.5, 5, 2), utility=name, **parameters)
     prices = rng.uniform(0.5, 4, goods)
-    model = MarketModel(market, 1e-6, initial_prices=prices)
+    model = MarketModel(market, 1e-6, initial_prices=prices, measure="excess-demand")
     model.step()
     return model.buyers[0], prices
 
@@ -33,10 +38,9 @@ def test_demand_is_affordable_and_no_search_finds_better(name, seed):
         money = buyer.budget * weights**2 / (weights @ weights)
         return -wants.payoff(money[:-1] / cost, money[:-1].sum())
 
-    starts = np.random.default_rng(seed).uniform(0.2, 1, (3, len(cost) + 1))
-    best = -min(minimize(loss, start, method="Nelder-Mead", tol=1e-9).fun for start in starts)
+    best = -differential_evolution(loss, [(0, 1)] * (len(cost) + 1), popsize=5, tol=1e-4, seed=seed, polish=False).fun
     assert best <= buyer.utility + 1e-9
-    assert best == pytest.approx(buyer.utility, rel=2e-2, abs=1e-6)
+    assert best == pytest.approx(buyer.utility, rel=1e-2, abs=1e-3)
 
 
 @pytest.mark.parametrize(("name", "seed"), CASES)

@@ -86,7 +86,7 @@ def test_paths_are_relative_to_the_file_and_may_be_typed_on_windows(load, tmp_pa
         ("steps = 20", "steps = 2.5", "steps: .* whole number"),
         ("steps = 20", "steps = true", "steps: .* not a number"),
         ("steps = 20", "steps = 1e11", "10,000,000,000"),
-        ("steps = 20", "format = 2\nnovelty = 1", "format 2.*Upgrade"),
+        ("steps = 20", "format = 3\nnovelty = 1", "format 3.*Upgrade"),
         ('"round-robin"', "“first”", "line 10.*curly quotes"),
         ('"round-robin"', "first", "line 10.*in quotes"),
         ("round-robin", "robin-round", "ties.rule: .* not known"),
@@ -114,7 +114,7 @@ def test_set_takes_toml_or_bare_text():
     typed = ["Steps=1e3", "ties.rule=last", "market.goods=[a,b,c]", "market.budgets=[1/3,2]", "ties.buyers.Bob=split"]
     scenario = load_scenario("textbook", parse_assignments([*typed, "title=none"]))
     assert (scenario.steps, scenario.title, scenario.market.goods) == (1000, "textbook", ("a", "b", "c"))
-    assert scenario.market._given.budgets.tolist() == [F(1, 3), 2]
+    assert scenario.market.arguments()["budgets"].tolist() == [F(1, 3), 2]
     assert [rule.name for rule in scenario._settings().tie_rules] == ["last", "split"]
 
 

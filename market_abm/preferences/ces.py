@@ -1,0 +1,52 @@
+"""Constant elasticity of substitution: u(x) = (sum of v_j x_j^rho)^(1/rho), for rho below 1 and not 0."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from market_abm.preferences.base import Preferences
+
+_MOST_EXACT_ELASTICITY = 100  # higher powers of a fraction outgrow the digit limit at once
+
+
+class CES(Preferences):
+    """Goods are substitutes for rho > 0 and complements for rho < 0. The elasticity is s = 1 / (1 - rho)."""
+
+    name = "ces"
+    motive = "buys some of every good that it values, and more of those that are cheap"
+    parameters = ("rho",)
+
+    def __init__(self, goods: np.ndarray, values: np.ndarray, keep: int, rho: Fraction) -> None:
+        super().__init__(goods, values, keep)
+        elasticity = 1 / (1 - rho)
+        self.rho, self.elasticity = float(rho), float(elasticity)
+        self.is_rational = elasticity.denominator == 1 and elasticity <= _MOST_EXACT_ELASTICITY
+
+    def utility(self, bundle: np.ndarray) -> float:
+        with np.errstate(all="ignore"):
+            terms = np.log(self.values.astype(float)) + self.rho * np.log(bundle.astype(float))
+            return float(np.exp(logsumexp(terms) / self.rho)) if len(bundle) else 0.0
+
+    def demand(self, prices: np.ndarray, income: Any) -> np.ndarray:
+        """The share of income spent on good j is in proportion to v_j^s p_j^(1 - s)."""
+        if prices.dtype == object:
+            weights = (self.values / prices) ** int(self.elasticity) * prices
+        else:
+            logs = self._log_weights(prices)
+            weights = np.exp(logs - logs.max())
+        return income * weights / weights.sum() / prices
+
+    def unit_cost(self, prices: np.ndarray) -> float:
+        """The least that one unit of utility costs."""
+        return float(np.exp(logsumexp(self._log_weights(prices)) / (1 - self.elasticity)))
+
+    def _log_weights(self, prices: np.ndarray) -> np.ndarray:
+        # In logs, since v^s overflows as rho nears 1.
+        return self.elasticity * np.log(self.values) + (1 - self.elasticity) * np.log(prices)
+
+    def contributions(self, units: np.ndarray) -> np.ndarray | None:
+        return self.values * units**self.rho if self.rho > 0 else None

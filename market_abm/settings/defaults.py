@@ -1,0 +1,123 @@
+"""Step sizes and run lengths that users give by name or leave out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from market_abm import theory
+from market_abm.equilibrium import equilibria_of
+from market_abm.errors import InputError, one_of
+from market_abm.market import Market
+from market_abm.numeric import round_down
+from market_abm.rules.prices import ADDITIVE, UPDATE_RULES, PriceRule
+
+NAMED_STEP_SIZES = ("auto", "safe")
+
+
+def named_step_size(name: str, markets: Sequence[Market], start: np.ndarray, rule: str, schedule: str) -> Fraction:
+    """The step size that "auto" or "safe" stands for. `markets` are the first market and those after each shock."""
+    first, additive = markets[0], UPDATE_RULES[rule] == ADDITIVE
+    if one_of(name, NAMED_STEP_SIZES, "step_size") == "safe":
+        if rule != "multiplicative" and (rule != "additive" or not first.is_linear_fisher):
+            what = "this market" if rule == "additive" else f"the {rule} rule"
+            raise InputError(f'step_size: no step size is proven safe for {what}. Use "auto" or a number.')
+        return proven_step_size(first, start, rule)
+    step = min(_practical_step_size(market, start, additive) for market in markets)
+    if not first.has_ties:
+        return round_down(step)
+    # Where goods differ so much that prices could not arrive in time, some accuracy is given up for speed.
+    haste = _steps_to_settle(first, additive, step, start.astype(float)) / most_steps(first)
+    step *= min(max(2 * haste, 1), 10) if schedule == "constant" else 25  # a step that shrinks can start bolder
+    return round_down(min(step, _survivable_step_size(first, start)) if additive else step)
+
+
+def proven_step_size(market: Market, start: np.ndarray, rule: str) -> Fraction:
+    """A step size that keeps prices positive. Multiplicative ones lose at most the share eta in a round."""
+    return Fraction(1, 2) if rule == "multiplicative" else theory.safe_step_size(market, start)
+
+
+def _destination(market: Market, start: np.ndarray) -> np.ndarray:
+    """Roughly where prices are headed: to equilibrium, at their own level. Where that says nothing, they stay."""
+    found, start = equilibria_of(market), start.astype(float)
+    if market.is_linear_fisher:
+        return found[0].prices
+    level = start.sum() if market.is_exchange else 1
+    prices = min((level * one.prices for one in found), key=lambda prices: np.abs(prices - start).sum(), default=start)
+    return np.where(prices > 0, prices, np.where(start > 0, start, prices.max()))
+
+
+def lumpiness(market: Market) -> np.ndarray:
+    """For each traded good, the largest budget of a buyer with ties who buys it in equilibrium, over its revenue."""
+    budgets, revenues = _largest_budgets(market, _destination(market, np.ones(market.n_goods)))
+    return budgets / revenues
+
+
+def _largest_budgets(market: Market, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each traded good, the largest sum that can land on it at once, and its revenue at `prices`."""
+    found, largest = equilibria_of(market), np.zeros(market.n_goods)
+    buyers, goods = (found[0].spending if found else market.valuations).nonzero()
+    jumpy = np.array([kind.has_ties for kind in market.kinds])
+    incomes = market.endowments @ prices if market.is_exchange else market.budgets
+    np.maximum.at(largest, goods, (incomes * jumpy)[buyers])
+    return largest[market.active_goods], (prices * market.supplies)[market.active_goods]
+
+
+def _elasticities(market: Market) -> list[float]:
+    """Those of the buyers without ties, and 1 for the effect of a price on what a given sum buys."""
+    tastes = map(market.preferences, market.representatives)
+    return [1.0, *(wants.elasticity for wants in tastes if not wants.has_ties)]
+
+
+def steady_share(market: Market) -> float:
+    """A multiplicative step that smooth demand follows without overshooting. Moving incomes call for more care."""
+    return (0.1 if market.is_exchange else 0.25) / max(_elasticities(market))
+
+
+def _practical_step_size(market: Market, start: np.ndarray, additive: bool) -> float:
+    """Where buyers jump between goods, an unsold good's price falls at most 0.2% a round near equilibrium, and one
+    purchase lifts it at most 2%.
+    """
+    start, active = start.astype(float), market.active_goods
+    prices = np.minimum(_destination(market, start), np.where(start > 0, start, np.inf))
+    share = steady_share(market)
+    if market.has_ties:
+        budgets, worth = _largest_budgets(market, np.where(active, prices, 0))
+        share = np.minimum(share, 0.002 / np.maximum(1, 0.1 * budgets / worth))
+    return float(np.min(share * prices[active] / market.supplies[active] if additive else share))
+
+
+def _survivable_step_size(market: Market, start: np.ndarray) -> float:
+    """While one good is far too cheap, the others go unsold until they are as cheap. No step may jump past that."""
+    active = market.active_goods
+    target = _destination(market, start)[active]
+    return float(0.75 * (start[active].astype(float) / target).min() * (target / market.supplies[active]).min())
+
+
+def suggested_steps(market: Market, rule: PriceRule, start: np.ndarray, compiled: bool) -> int:
+    """Enough steps to settle, within about half a minute of work; 20 in exact arithmetic."""
+    if start.dtype == object:
+        return 20
+    if rule.by_bids:
+        needed = 5_000 if market.has_ties else 25 * max(_elasticities(market))
+    else:
+        needed = _steps_to_settle(market, UPDATE_RULES[rule.rule] == ADDITIVE, rule.step_size, start)
+        needed *= (1 if rule.schedule == "constant" else 25) * (1 if rule.updates == "all" else market.n_goods)
+        needed /= max(min(_elasticities(market)), 0.1)  # the less demand answers a price, the slower prices learn
+    return int(float(f"{max(min(needed, most_steps(market) / (1 if compiled else 100)), 200):.1e}"))
+
+
+def _steps_to_settle(market: Market, additive: bool, step_size: float, start: np.ndarray) -> float:
+    """An unsold good's price falls by eta * supply a round, or by the share eta. The last stretch is exponential."""
+    active = market.active_goods
+    target, start = _destination(market, start)[active], start[active]
+    if additive:
+        return float(((np.maximum(start - target, 0) + 12 * target) / market.supplies[active]).max() / step_size)
+    return float((np.log(np.maximum(start / target, 1)).max() + 12) / step_size)
+
+
+def most_steps(market: Market) -> float:
+    """What the compiled loop plays in about half a minute. Only the paper's market is spared a look at every value."""
+    return min(2e7, 4e9 / (market.n_buyers + market.n_goods + (0 if market.is_linear_fisher else market.n_values / 2)))
