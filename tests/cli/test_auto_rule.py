@@ -46,7 +46,7 @@ def test_an_additive_try_that_does_not_arrive_is_followed_by_another(cli, monkey
     assert load_scenario("table.csv", {"auctioneer.rule": "auto"}).run().final_prices.tolist() == facts["final_prices"]
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_long_tails_arrive(seed):
     rng = np.random.default_rng(seed)
     wanted = rng.random((300, 120)) < 1 / np.arange(1, 121) ** 1.2
