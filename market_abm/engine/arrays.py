@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from market_abm.rules.table import TieTable
+
 
 class Rows(NamedTuple):
     """Valuations as CSR arrays. A dense market leaves `goods` empty."""
@@ -23,7 +25,7 @@ class Buyers(NamedTuple):
 
     market_index: np.ndarray
     budgets: np.ndarray
-    rules: np.ndarray
+    rules: np.ndarray  # a stock rule's code, or ~k for the k-th rule of the `Council`
     previous: np.ndarray
     earlier_ties: np.ndarray
     rates: np.ndarray  # maximum bang-per-buck, kept for the Polyak step only
@@ -78,8 +80,25 @@ class Shortlists(NamedTuple):
     ledger: np.ndarray
     # Scratch space.
     rates: np.ndarray
+    tile_rates: np.ndarray
     options: np.ndarray
     depth_counts: np.ndarray
+
+
+class Council(NamedTuple):
+    """The rules that are compiled apart from the loop, and the table that it shows them, with a row for each buyer."""
+
+    table: TieTable
+    # By rule.
+    addresses: np.ndarray
+    joint: np.ndarray
+    targets: np.ndarray
+    starts: np.ndarray  # of its tied buyers in `table.tied`
+    sizes: np.ndarray
+    order: np.ndarray  # the rules that have a tie to break in this round
+    marks: np.ndarray  # by seat: which places in the shortlist are best options
+    known: np.ndarray  # by buyer: the mark that the table's options stand for
+    logged_shares: np.ndarray  # beside `Output.tie_options`
 
 
 class Output(NamedTuple):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from market_abm.engine import arrays
+from market_abm.engine.council import codes_of, council_of
 from market_abm.engine.kernel import advance
 from market_abm.market import Market
 from market_abm.record.history import LANES, Record
@@ -15,6 +16,7 @@ from market_abm.record.yardstick import Yardstick
 from market_abm.rules import demand, step_sizes, ties
 from market_abm.rules.dynamics import Dynamics
 from market_abm.rules.prices import UPDATE_RULES
+from market_abm.rules.table import DIVIDED
 
 _LIST_LENGTH = 24
 _STEPS_PER_CALL = 32_768
@@ -27,14 +29,14 @@ class CompiledLoop:
         market, price_rule, equilibrium_prices = dynamics.market, dynamics.price_rule, yardstick.references[0]
         self.market, self.seed, self.n_goods = market, dynamics.seed, market.n_goods
         self.rows = _rows(market, dynamics.tolerance)
-        codes = [getattr(rule, "otherwise", rule).code for rule in dynamics.rules]  # type: ignore[union-attr]
+        codes, called = codes_of(dynamics.rules)
         active = np.flatnonzero(market.active_buyers)
         count = len(active)
         polyak = price_rule.schedule == "polyak"
         self.buyers = arrays.Buyers(
             market_index=active,
             budgets=market.budgets[active],
-            rules=np.array(codes, dtype=np.int64)[active],
+            rules=codes[active],
             previous=np.zeros(count, dtype=np.int32),
             earlier_ties=np.zeros(count, dtype=np.int64),
             rates=np.ones(count),
@@ -57,6 +59,7 @@ class CompiledLoop:
             *map(float, price_rule.clamps),
         )
         self.lists = _shortlists(count, padded, np.diff(self.rows.starts)[active])
+        self.council = council_of(called, market, self.rows, self.buyers, self.goods, self.lists) if called else None
         self._errors = np.empty(_STEPS_PER_CALL)
 
     def load(self, state: State) -> None:
@@ -87,26 +90,27 @@ class CompiledLoop:
     def play(self, until: int, recorder: Recorder, log: TieLog) -> bool:
         """Play toward step `until` for some tens of milliseconds. False once there, or once it can go no further.
 
-        A round that would end the run is left unplayed, for the agents.
+        A round that would end the run, or that a rule gives up on, is left unplayed, for the agents.
         """
         record, changing = recorder.flush(), (self.goods.prices, self.buyers.previous, self.buyers.earlier_ties)
         before = [array.copy() for array in changing]
-        done, largest_excess, valid, out = self._advance(record, log, min(until - record.last_step, _STEPS_PER_CALL))
+        most = min(until - record.last_step, _STEPS_PER_CALL)
+        done, largest_excess, valid, given_up, out = self._advance(record, log, most)
         if not valid:
             # The ranges in the record have seen that round already, which is harmless: it will bring the same prices.
             for array, saved in zip(changing, before, strict=True):
                 array[:] = saved
             self._follow_prices()
-            done, largest_excess, _, out = self._advance(record, log, done - 1)
+            done, largest_excess, _, _, out = self._advance(record, log, done - 1)
         if done:
             record.total[:] = self.goods.total[: self.n_goods]
             record.largest_excess = max(record.largest_excess, largest_excess)
             recorder.close(self._errors[:done], self.goods.prices[: self.n_goods])
-            _copy_ties(out, log)
+            _copy_ties(out, self.council, log)
         self.step = record.last_step
-        return valid and self.step < until
+        return valid and not given_up and self.step < until
 
-    def _advance(self, record: Record, log: TieLog, most: int) -> tuple[int, float, bool, arrays.Output]:
+    def _advance(self, record: Record, log: TieLog, most: int) -> tuple[int, float, bool, bool, arrays.Output]:
         tie_room, option_room = (max(0, room) for room in log.room)
         out = arrays.Output(
             *(record.row_steps, record.rows, record.band_steps, record.low, record.high),
@@ -116,20 +120,27 @@ class CompiledLoop:
             tie_counts=np.array([0, 0, 0, tie_room, option_room], dtype=np.int64),
         )
         self.goods.total[: self.n_goods] = record.total
-        tables = (self.rows, self.buyers, self.goods, self.policy, self.lists)
-        done, largest_excess, valid = advance(*tables, out, record.last_step, most)
-        return done, largest_excess, valid, out
+        if self.council:
+            self.council = self.council._replace(logged_shares=np.empty(len(out.tie_options)))
+        tables = (self.rows, self.buyers, self.goods, self.policy, self.lists, self.council)
+        done, largest_excess, valid, given_up = advance(*tables, out, record.last_step, most)
+        return done, largest_excess, valid, given_up, out
 
 
-def _copy_ties(out: arrays.Output, log: TieLog) -> None:
+def _copy_ties(out: arrays.Output, council: arrays.Council | None, log: TieLog) -> None:
     met, logged, cells = out.tie_counts[[arrays.TIES_MET, arrays.TIES_LOGGED, arrays.OPTIONS_LOGGED]].tolist()
     all_options, start = out.tie_options[:cells].tolist(), 0
     for step, buyer, choice, count in out.ties[:logged].tolist():
         options = tuple(all_options[start : start + count])
-        start += count
-        split = choice == arrays.SPLIT_EQUALLY
-        shares = dict.fromkeys(options, ties.equal_share(1.0, count)) if split else {choice: 1}
+        if choice == arrays.SPLIT_EQUALLY:
+            shares = dict.fromkeys(options, ties.equal_share(1.0, count))
+        elif council and choice == DIVIDED:
+            given = council.logged_shares[start : start + count].tolist()
+            shares = {option: share for option, share in zip(options, given, strict=True) if share}
+        else:
+            shares = {choice: 1}
         log.add(TieBreak(step, buyer, options, shares))
+        start += count
     log.count += met - logged
 
 
@@ -178,6 +189,7 @@ def _shortlists(buyers: int, goods: int, row_sizes: np.ndarray) -> arrays.Shortl
         picked_values=_aligned(seats),
         ledger=np.zeros(arrays.PATIENCE + 1),
         rates=_aligned(goods + LANES),
+        tile_rates=_aligned(length, LANES),
         options=np.zeros(goods + 2 * LANES, dtype=np.int32),
         depth_counts=np.zeros(length + 2, dtype=np.int64),
     )

@@ -17,7 +17,6 @@ from market_abm.record.state import State
 from market_abm.record.tie_log import TieLog
 from market_abm.rules.dynamics import Dynamics
 from market_abm.rules.scripted import Scripted
-from market_abm.rules.ties import StockRule
 from market_abm.settings import Settings
 
 ENGINES = ("auto", "agents", "compiled")
@@ -50,7 +49,7 @@ def obstacle_to_compiling(settings: Settings) -> str | None:
     if not settings.epochs[0].market.is_linear_fisher or not settings.price_rule.is_plain or settings.by_excess_demand:
         return "this market or price rule runs in Python"
     for rule in settings.distinct_tie_rules:
-        if type(rule) not in (StockRule, Scripted):
+        if not all(rule.compiles(epoch.market) for epoch in settings.epochs):
             return f'the tie rule "{rule.name}" runs in Python'
     return None
 
@@ -59,6 +58,7 @@ def wants_compiled(model: Playable, steps: int, engine: str) -> bool:
     """Whether `engine` stands for the compiled loop. "auto" does if that can play the run, and it is worth loading."""
     engine, market = one_of(engine, ENGINES, "engine"), model.settings.epochs[0].market
     agent_seconds = steps * (15e-6 + 2e-6 * market.n_buyers + 1e-9 * market.n_values)
+    agent_seconds += steps * sum(rule.tie_seconds for rule in model.settings.tie_rules)
     if engine == "agents" or (engine == "auto" and agent_seconds <= _WORTH_COMPILING_SECONDS):
         return False
     from market_abm.jit import can_compile

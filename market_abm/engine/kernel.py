@@ -7,18 +7,15 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
-from market_abm.engine import lanes
+from market_abm.engine import consulting, lanes
 from market_abm.engine.arrays import (
     DRIFT,
-    OPTION_ROOM,
-    OPTIONS_LOGGED,
     REBUILD_WORK,
     SPLIT_EQUALLY,
-    TIE_ROOM,
-    TIES_LOGGED,
     TIES_MET,
     WORK_SINCE,
     Buyers,
+    Council,
     Goods,
     Output,
     Policy,
@@ -38,13 +35,14 @@ from market_abm.engine.lanes import (
     total,
     where,
 )
-from market_abm.engine.recording import close_band, copy, count_up_to, mark
+from market_abm.engine.recording import close_band, copy, count_up_to, is_logging, log_tie, mark
 from market_abm.engine.shortlist import exact_options, helper, inlined, pick_clear_winners, rebuild, rebuild_pays
 from market_abm.jit import compiled
 from market_abm.preferences import linear
 from market_abm.record.history import LANES
 from market_abm.rules import prices, step_sizes, ties
 from market_abm.rules.demand import UNSURE
+from market_abm.rules.table import Update
 
 for _rule in (
     *(linear.bang_per_buck, linear.cutoff),
@@ -67,19 +65,44 @@ _TINY_PRICE, _HUGE_PRICE = 1e-100, 1e100
 
 @compiled(uses=("engine", "rules", "preferences"), _nrt=False)
 def advance(
-    rows: Rows, buyers: Buyers, goods: Goods, policy: Policy, lists: Shortlists, out: Output, first: int, most: int
-) -> tuple[int, float, bool]:
-    """Play up to `most` rounds from step `first`. Returns how many, the largest |z|^2, and whether prices are valid."""
+    rows: Rows,
+    buyers: Buyers,
+    goods: Goods,
+    policy: Policy,
+    lists: Shortlists,
+    council: Council | None,
+    out: Output,
+    first: int,
+    most: int,
+) -> tuple[int, float, bool, bool]:
+    """Play up to `most` rounds from step `first`. With no council, Numba leaves out all that concerns one.
+
+    Returns how many, the largest |z|^2, whether prices are valid, and whether a rule gave up on the next round.
+    """
     row = count_up_to(out.row_steps, first)
     band = count_up_to(out.band_steps, first + 1) - 1
-    done, work, largest_excess, valid = 0, 0.0, 0.0, True
+    done, work, largest_excess, valid, given_up = 0, 0.0, 0.0, True, False
     while done < most and work < _WORK_PER_CALL and valid:
         step = first + done
         trusted = _trusted(out)
         if trusted and lists.ledger[REBUILD_WORK] == 0:
             rebuild(rows, buyers, goods, lists)
             work += lists.ledger[REBUILD_WORK]
-        shopping = _shop(rows, buyers, goods, policy, lists, out, step, trusted)
+            if council is not None:
+                for buyer in range(len(council.known)):
+                    council.known[buyer] = UNSURE
+        if council is None:
+            shopping = _shop(rows, buyers, goods, policy, lists, out, step, trusted)
+            update = _update(rows, buyers, goods, policy, step)
+        else:
+            shopping = consulting.find_options(rows, buyers, goods, lists, council, trusted)
+            update = _update(rows, buyers, goods, policy, step)
+            given_up = not consulting.decide(buyers, council, step, update)
+            if given_up:
+                break
+            met = consulting.spend(buyers, goods, council, out, step)
+            out.tie_counts[TIES_MET] += met
+            work += met * (100.0 + 10.0 * met)  # enough for the slowest rule
         work += shopping + 2.0 * len(buyers.budgets) + rows.n_goods + 50
         if rebuild_pays(lists, shopping):
             lists.ledger[REBUILD_WORK] = 0
@@ -87,7 +110,7 @@ def advance(
         if band + 1 < len(out.band_steps) and out.band_steps[band + 1] == step + 1:
             close_band(goods, out, band)
             band += 1
-        error, excess, lowest, highest = _adjust(goods, policy, lists, _step_size(rows, buyers, goods, policy, step))
+        error, excess, lowest, highest = _adjust(goods, policy, lists, _step_size(goods, update))
         out.errors[done] = error
         largest_excess = max(largest_excess, excess)
         if row < len(out.row_steps) and out.row_steps[row] == step + 1:
@@ -101,7 +124,7 @@ def advance(
         done += 1
     close_band(goods, out, band)
     _find_winners(rows, buyers, goods, lists, _trusted(out) and lists.ledger[WORK_SINCE] > 0)  # for the agents
-    return done, largest_excess, valid
+    return done, largest_excess, valid, given_up
 
 
 @inlined
@@ -157,8 +180,7 @@ def _spend_exactly(
     rows: Rows, buyers: Buyers, goods: Goods, lists: Shortlists, out: Output, buyer: int, step: int
 ) -> float:
     rule, budget, row = buyers.rules[buyer], buyers.budgets[buyer], buyers.market_index[buyer]
-    counts = out.tie_counts
-    logging = counts[TIES_LOGGED] < counts[TIE_ROOM] and counts[OPTIONS_LOGGED] < counts[OPTION_ROOM]
+    logging = is_logging(out)
     needed = 2 if rule == ties.FIRST and not logging else rows.n_goods + 1
     count, buyers.rates[buyer], work = exact_options(rows, lists, goods.prices, buyer, row, needed)
     options = lists.options[:count]
@@ -172,14 +194,9 @@ def _spend_exactly(
         goods.spending[choice] += budget
     if count > 1:
         buyers.earlier_ties[buyer] += 1
-        counts[TIES_MET] += 1
+        out.tie_counts[TIES_MET] += 1
         if logging:
-            entry = out.ties[counts[TIES_LOGGED]]
-            entry[0], entry[1], entry[2], entry[3] = step, row, SPLIT_EQUALLY if rule == ties.SPLIT else choice, count
-            for slot in range(count):
-                out.tie_options[counts[OPTIONS_LOGGED] + slot] = options[slot]
-            counts[TIES_LOGGED] += 1
-            counts[OPTIONS_LOGGED] += count
+            log_tie(out, step, row, SPLIT_EQUALLY if rule == ties.SPLIT else choice, options)
     return work
 
 
@@ -190,18 +207,26 @@ def _excess(goods: Goods, at: int) -> Any:
 
 
 @inlined
-def _step_size(rows: Rows, buyers: Buyers, goods: Goods, policy: Policy, step: int) -> float:
-    if policy.schedule == step_sizes.CONSTANT:
-        return policy.step_size
-    if policy.schedule != step_sizes.POLYAK:
-        return step_sizes.scheduled(policy.schedule, policy.step_size, step // policy.stage_length, policy.decay)
+def _update(rows: Rows, buyers: Buyers, goods: Goods, policy: Policy, step: int) -> Update:
+    """All that is known of the coming price update once the buyers have found their options."""
+    step_size, polyak, gap = policy.step_size, policy.schedule == step_sizes.POLYAK, 0.0
+    if polyak:
+        supplies = goods.supplies[: rows.n_goods]
+        gap = step_sizes.dual_gap(
+            goods.prices, buyers.rates, supplies, buyers.budgets, goods.equilibrium, buyers.equilibrium_rates
+        )
+    elif policy.schedule != step_sizes.CONSTANT:
+        step_size = step_sizes.scheduled(policy.schedule, step_size, step // policy.stage_length, policy.decay)
+    return Update(policy.rule, step_size, policy.cap, policy.floor, policy.ceiling, polyak, gap)
+
+
+@inlined
+def _step_size(goods: Goods, update: Update) -> float:
+    if not update.polyak:
+        return update.step_size
     for at in range(0, len(goods.prices), LANES):
         store(goods.excess, at, _excess(goods, at))
-    supplies = goods.supplies[: rows.n_goods]
-    gap = step_sizes.dual_gap(
-        goods.prices, buyers.rates, supplies, buyers.budgets, goods.equilibrium, buyers.equilibrium_rates
-    )
-    return step_sizes.polyak(gap, goods.excess, policy.step_size)
+    return step_sizes.polyak(update.gap, goods.excess, update.step_size)
 
 
 @inlined

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from market_abm.engine.arrays import Goods, Output
+from market_abm.engine.arrays import OPTION_ROOM, OPTIONS_LOGGED, TIE_ROOM, TIES_LOGGED, Goods, Output
 from market_abm.engine.lanes import store
 from market_abm.engine.shortlist import helper, inlined
 from market_abm.record.history import LANES
@@ -26,6 +26,26 @@ def mark(goods: Goods, out: Output, side: int, price: float, step: int) -> None:
     """Keep the prices that hold a new lowest (side 0) or highest (side 1) price."""
     out.extremes[side], out.marked_steps[side] = price, step
     copy(goods.prices, out.marked_rows[side])
+
+
+@inlined
+def is_logging(out: Output) -> bool:
+    """Whether the tie log has room for another tie."""
+    counts = out.tie_counts
+    return counts[TIES_LOGGED] < counts[TIE_ROOM] and counts[OPTIONS_LOGGED] < counts[OPTION_ROOM]
+
+
+@inlined
+def log_tie(out: Output, step: int, buyer: int, choice: int, options: np.ndarray) -> int:
+    """Add a tie to the log, and return where its options went."""
+    counts = out.tie_counts
+    entry, start = out.ties[counts[TIES_LOGGED]], counts[OPTIONS_LOGGED]
+    entry[0], entry[1], entry[2], entry[3] = step, buyer, choice, len(options)
+    for slot in range(len(options)):
+        out.tie_options[start + slot] = options[slot]
+    counts[TIES_LOGGED] += 1
+    counts[OPTIONS_LOGGED] += len(options)
+    return start
 
 
 @helper

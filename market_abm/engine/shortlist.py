@@ -35,7 +35,7 @@ helper = register_jitable(_nrt=False, error_model="numpy")
 inlined = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 
 # value * (1 / price) is within a few roundings of value / price. This margin covers them many times over.
-_MARGIN = 1 + 1e-14
+MARGIN = 1 + 1e-14
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float64)
 
 
@@ -43,7 +43,7 @@ _LANE_NUMBERS = np.arange(LANES, dtype=np.float64)
 def pick_clear_winners(rows: Rows, lists: Shortlists, inverse: np.ndarray) -> float:
     """Fill `lists.picks`, eight buyers at a time, and return the work done."""
     length, stride = lists.goods.shape[1], lists.tile_goods.shape[1]
-    near = _MARGIN / cutoff(1.0, rows.tolerance)
+    near = MARGIN / cutoff(1.0, rows.tolerance)
     reach = lists.ledger[DRIFT] * near
     # Kept money goes to eight spare slots, because additions to a single one would wait for each other.
     keep = load(_LANE_NUMBERS, 0) + float(len(inverse))
@@ -73,7 +73,7 @@ def pick_clear_winners(rows: Rows, lists: Shortlists, inverse: np.ndarray) -> fl
 def exact_options(rows: Rows, lists: Shortlists, prices: np.ndarray, buyer: int, row: int, most: int) -> tuple:
     """Put a buyer's first `most` MBB options in `lists.options`. Returns their count, the best rate, and the work."""
     length = lists.goods.shape[1]
-    reach = lists.ledger[DRIFT] * _MARGIN
+    reach = lists.ledger[DRIFT] * MARGIN
     best, depth = rows.keep_rate, 0
     listed = False
     if not lists.stale[buyer] and reach < np.inf:
@@ -200,7 +200,7 @@ def rebuild(rows: Rows, buyers: Buyers, goods: Goods, lists: Shortlists) -> None
     work = 200.0 + rows.n_goods
     for buyer in range(len(buyers.budgets)):
         row = buyers.market_index[buyer]
-        rest = lists.bounds[buyer, length] * fall * _MARGIN
+        rest = lists.bounds[buyer, length] * fall * MARGIN
         for place in range(length):
             good, value = lists.goods[buyer, place], lists.values[buyer, place]
             _insert(lists, buyer, place, good, value, value / lists.reference[good] if value > 0 else 0.0)

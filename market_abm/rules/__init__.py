@@ -8,7 +8,7 @@ from market_abm.rules.clearing import Clearing
 from market_abm.rules.hostile import Farthest, Starve
 from market_abm.rules.joint import JointRule, Situation
 from market_abm.rules.scripted import Scripted
-from market_abm.rules.ties import Choice, Tie, TieRule, tie_rule, tie_rule_names
+from market_abm.rules.ties import Choice, Tie, TieRule, draw, tie_rule, tie_rule_names
 
 __all__ = [
     "Choice",
@@ -20,6 +20,7 @@ __all__ = [
     "Starve",
     "Tie",
     "TieRule",
+    "draw",
     "tie_rule",
     "tie_rule_names",
 ]

@@ -11,11 +11,14 @@ import numpy as np
 
 from market_abm.market import Market
 from market_abm.numeric import whole
+from market_abm.rules import harm
 from market_abm.rules.demand import DEFAULT_TOLERANCE
 from market_abm.rules.dynamics import Dynamics
-from market_abm.rules.joint import JointRule, Situation
+from market_abm.rules.farthest import farthest
+from market_abm.rules.joint import Situation
 from market_abm.rules.lookahead import Fork, Memory, remembered
 from market_abm.rules.moves import Bloc, Move, Moves, Totals, blocs_of
+from market_abm.rules.table import TableRule, update_of
 from market_abm.rules.ties import FIRST, NO_CHOICE, Choice, StockRule, TieRule, tie_rule
 
 MAX_DEPTH = 100
@@ -32,8 +35,10 @@ class _Line(NamedTuple):
     memory: Memory
 
 
-class _Hostile(JointRule):
+class _Hostile(TableRule):
     """Each buyer takes one option: those that begin the most harmful line of play over the next `depth` rounds.
+
+    At depth 1 `choose` finds them. The look-ahead here serves greater depths, and the rounds that it gives up on.
 
     The look-ahead is in floats, and knows nothing of coming shocks. It expects other buyers to keep their stock rules,
     and those with any other rule to play `first`.
@@ -45,14 +50,16 @@ class _Hostile(JointRule):
     def settings(self, market: Market) -> dict[str, Any]:
         return {"depth": self.depth}
 
+    def compiles(self, market: Market) -> bool:
+        return self.depth == 1 and super().compiles(market)
+
     def _harm(self, so_far: tuple[float, ...], prices: np.ndarray, dynamics: Dynamics) -> tuple[float, ...]:
         raise NotImplementedError
 
-    def _preference(self, unsold: np.ndarray, prices: np.ndarray, dynamics: Dynamics) -> list[int]:
-        """All options, the most harmful to buy first. `unsold` are the next prices if the tied buy nothing."""
-        raise NotImplementedError
-
     def decide(self, situation: Situation) -> Sequence[Choice]:
+        update = update_of(situation) if self.depth == 1 else None
+        if update and (answers := self.answers(situation, False, update)):
+            return answers
         dynamics = self._in_floats(situation)
         blocs = blocs_of(Bloc([tie.buyer], float(tie.budget), tie.options) for tie in situation.ties)
         moves = Moves(blocs, [float(money) for money in situation.totals()], exact=False)
@@ -97,7 +104,11 @@ class _Hostile(JointRule):
         return max(lines, key=lambda line: line.harm).first
 
     def _order(self, dynamics: Dynamics, step: int, prices: np.ndarray, moves: Moves) -> list[int]:
-        return self._preference(dynamics.advance(step, prices, moves.spent)[1], prices, dynamics)
+        """All options, the most harmful to buy first."""
+        target, unsold = self.target(dynamics.market), dynamics.advance(step, prices, moves.spent)[1]
+        goods = zip(unsold, np.where(prices > 0, prices, np.inf), dynamics.equilibrium_prices, strict=True)
+        appeals = [harm.appeal(target, good, *facts) for good, facts in enumerate(goods)]
+        return np.argsort(-np.array([*appeals, harm.appeal_of_keeping(target)]), kind="stable").tolist()
 
     def _candidates(self, dynamics: Dynamics, step: int, prices: np.ndarray, moves: Moves) -> list[tuple[Move, Totals]]:
         if not moves.blocs:
@@ -122,6 +133,9 @@ def _memory_after(situation: Situation, dynamics: Dynamics) -> Memory:
 class Starve(_Hostile):
     """Keep the price of `good`, or else the lowest price, as low as possible at some step in the next `depth`."""
 
+    choose = harm.starve
+    tie_seconds = 2e-5
+
     def __init__(self, good: str | int | None = None, depth: int = 1) -> None:
         super().__init__(depth)
         self.good = good
@@ -133,6 +147,10 @@ class Starve(_Hostile):
         victim = self._victim(market)
         return super().settings(market) | ({} if victim is None else {"good": market.goods[victim]})
 
+    def target(self, market: Market) -> int:
+        victim = self._victim(market)
+        return harm.ANY_GOOD if victim is None else victim
+
     def _victim(self, market: Market) -> int | None:
         return None if self.good is None else market.good_index(self.good, "ties.good")
 
@@ -141,28 +159,17 @@ class Starve(_Hostile):
         price = prices[dynamics.market.active_goods].min() if victim is None else prices[victim]
         return max((-price, *so_far[:1])), -price
 
-    def _preference(self, unsold: np.ndarray, prices: np.ndarray, dynamics: Dynamics) -> list[int]:
-        # Money kept lifts no price. Money spent goes on the dearest good, which leaves the cheap ones to fall.
-        victim = self._victim(dynamics.market)
-        goods = sorted(range(len(prices)), key=lambda good: (good == victim, -unsold[good]))
-        return [dynamics.market.keep, *goods]
-
-    def _best_move(self, situation: Situation, dynamics: Dynamics, moves: Moves) -> Move:
-        if self.depth > 1 or dynamics.price_rule.schedule == "polyak":
-            return super()._best_move(situation, dynamics, moves)
-        # Every tied buyer can shun any one good, so for one round there is nothing to search.
-        return moves.following(self._order(dynamics, situation.step, situation.prices.astype(float), moves))
-
 
 @tie_rule("farthest")
 class Farthest(_Hostile):
     """Make the squared distance to equilibrium, `depth` rounds from now, as large as possible."""
 
+    choose = farthest
+    tie_seconds = 1e-4
+
+    def target(self, market: Market) -> int:
+        return harm.DISTANCE
+
     def _harm(self, so_far: tuple[float, ...], prices: np.ndarray, dynamics: Dynamics) -> tuple[float, ...]:
         miss = prices - dynamics.equilibrium_prices
         return (float(miss @ miss),)
-
-    def _preference(self, unsold: np.ndarray, prices: np.ndarray, dynamics: Dynamics) -> list[int]:
-        # How fast the distance grows with the money spent on each option, under the additive rule.
-        slopes = np.append((unsold - dynamics.equilibrium_prices) / np.where(prices > 0, prices, np.inf), 0)
-        return np.argsort(-slopes, kind="stable").tolist()

@@ -48,6 +48,9 @@ class Scripted(TieRule):
                 return self.lines[tie.step, buyer]
         return self.otherwise(tie)
 
+    def compiles(self, market: Market) -> bool:
+        return type(self) is Scripted
+
     def check(self, market: Market, buyers: list[int]) -> None:
         followers = set(buyers)
         for (step, buyer), choice in self.lines.items():

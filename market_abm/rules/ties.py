@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -13,12 +14,15 @@ import numpy as np
 from market_abm.errors import InputError, listed, one_of, quoted
 from market_abm.market import Market
 from market_abm.numeric import amount
+from market_abm.rules.inspection import mentions
 
 Choice: TypeAlias = int | str | Mapping[Any, Any]
 """A rule's answer: one option for the whole budget, or `{option: share}` with shares that sum to 1."""
 
 Shares: TypeAlias = dict[int, Any]
 NO_CHOICE = -1
+SHARES_ROUNDING = 1e-9
+"""How far from 1 shares may sum, in floats."""
 
 
 class Tie(NamedTuple):
@@ -62,7 +66,7 @@ def legal_shares(tie: Tie, choice: Choice) -> Shares:
         if share:
             shares[option] = shares.get(option, 0) + (share if tie.exact else float(share))
     total = sum(shares.values())
-    if abs(total - 1) > (0 if tie.exact else 1e-9):
+    if abs(total - 1) > (0 if tie.exact else SHARES_ROUNDING):
         raise InputError(f'{where}: the shares sum to {total}. Make them sum to 1, using fractions such as "1/3".')
     return dict(sorted(shares.items()))
 
@@ -72,12 +76,17 @@ class TieRule:
 
     name = "custom"
     sees_every_round = False  # True to be asked even when there is only one option
+    tie_seconds = 0.0  # about what it costs the agents for each follower in a round, which tells when to compile
 
     def __call__(self, tie: Tie) -> Choice:
         raise NotImplementedError
 
     def check(self, market: Market, buyers: list[int]) -> None:
         """Raise `InputError` if the rule cannot serve these buyers of this market."""
+
+    def compiles(self, market: Market) -> bool:
+        """Whether the compiled loop can play the rule in this market."""
+        return False
 
     def settings(self, market: Market) -> dict[str, Any]:
         """The keys of a scenario's [ties] table, besides `rule`, that rebuild this rule."""
@@ -137,6 +146,9 @@ class StockRule(TieRule):
     def name(self) -> str:  # type: ignore[override]
         return STOCK_RULES[self.code]
 
+    def compiles(self, market: Market) -> bool:
+        return type(self) is StockRule
+
     def __call__(self, tie: Tie) -> Choice:
         if self.code == SPLIT:
             return dict.fromkeys(tie.options, equal_share(Fraction(1) if tie.exact else 1.0, len(tie.options)))
@@ -150,6 +162,19 @@ class FunctionRule(TieRule):
     function: Callable[[Tie], Choice]
     name: str = "custom"
 
+    @property
+    def compiled(self) -> bool:
+        return getattr(self.function, _COMPILED, False)
+
+    @property
+    def tie_seconds(self) -> float:  # type: ignore[override]
+        # However short the run, so that a function that cannot be compiled is refused at its first use.
+        return math.inf if self.compiled else 0.0
+
+    def compiles(self, market: Market) -> bool:
+        # Compiled code has no sparse matrices.
+        return self.compiled and not (market.is_sparse and mentions(self.function, "valuations"))
+
     def __call__(self, tie: Tie) -> Choice:
         return self.function(tie)
 
@@ -157,15 +182,23 @@ class FunctionRule(TieRule):
 _REGISTRY: dict[str, Callable[..., TieRule]] = {
     name: (lambda code=code: StockRule(code)) for code, name in enumerate(STOCK_RULES)
 }
+_COMPILED = "is_compiled_tie_rule"
 _Rule = TypeVar("_Rule", bound=Callable[..., Any])
 
 
-def tie_rule(name: str) -> Callable[[_Rule], _Rule]:
-    """Decorator: let models and scenarios choose a function, or a `TieRule` subclass, by name."""
+def tie_rule(name: str, compiled: bool = False) -> Callable[[_Rule], _Rule]:
+    """Decorator: let models and scenarios choose a function, or a `TieRule` subclass, by name.
+
+    With `compiled`, Numba compiles the function for the fast loop. Its answer must depend on its `Tie` alone.
+    """
 
     def register(rule: _Rule) -> _Rule:
         if name in _REGISTRY and is_built_in(_REGISTRY[name]):
             raise InputError(f"The tie rule {quoted(name)} is built in. Give yours another name.")
+        if compiled and not inspect.isfunction(getattr(rule, "py_func", rule)):
+            raise InputError(f"The tie rule {quoted(name)} is not a function of one tie. Leave out compiled=True.")
+        if compiled:
+            vars(rule)[_COMPILED] = True  # on the function, so that it holds wherever that is passed or sent
         if isinstance(rule, type):
             rule.name = name  # type: ignore[attr-defined]
             _REGISTRY[name] = rule

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from market_abm import Event, Market, MarketModel
+from market_abm.rules import Farthest, Starve
 from market_abm.rules.ties import STOCK_RULES
 from tests.support import assert_same_run, cafe
 
@@ -21,14 +22,14 @@ VALUES = {
 }
 
 
-def random_model(seed):
+def random_model(seed, rules=STOCK_RULES, most_goods=150):
     """A maker of identical models, with every stock feature switched on at random."""
     rng = np.random.default_rng(seed)
 
     def one(*items):
         return items[rng.integers(len(items))]
 
-    n, m = one(1, 2, 5, 8, 9, 20), one(1, 2, 3, 8, 9, 30, 70, 150)
+    n, m = one(1, 2, 5, 8, 9, 20), min(one(1, 2, 3, 8, 9, 30, 70, 150), most_goods)
     values = VALUES[one(*VALUES)](rng, (n, m))
     values[0, 0] = 1
     budgets = one(np.ones(n), rng.uniform(0.1, 1, n), np.append(1, rng.integers(0, 3, n - 1))) * m / n
@@ -45,7 +46,7 @@ def random_model(seed):
         "price_floor": one(None, None, 0.5),
         "price_ceiling": one(None, None, 1.5),
         "initial_prices": one(1, "budget-share", "equilibrium", rng.uniform(0.5, 2, m)),
-        "tie_breaking": one(*STOCK_RULES, [one(*STOCK_RULES) for _ in range(n)]),
+        "tie_breaking": one(*rules, *[[one(*rules) for _ in range(n)]] * (1 + len(rules) - len(STOCK_RULES))),
         "tolerance": one(0, None, None, 0.02, 0.3),
         "events": one([], [], [Event(30, good=0, supply=2), Event(55, buyer=0, good=m - 1, value=2)]),
         "tie_log_limit": one(None, 5),
@@ -70,6 +71,38 @@ def test_fast_forward_equals_stepping(seed):
     stepped, fast = make(), make()
     assert_same_run(stepped.run(120, engine="agents"), fast.run(120, engine="compiled"))
     assert_same_agents(stepped, fast)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_whole_market_rules_equal_stepping(seed):
+    rules = ("starve", "farthest", "clearing", Starve(good=0), Farthest(), "split", "sticky", "round-robin")
+    make = random_model(seed, rules, most_goods=30)
+    stepped, fast = make(), make()
+    assert_same_run(stepped.run(60, engine="agents"), fast.run(60, engine="compiled"))
+    assert_same_agents(stepped, fast)
+
+
+@pytest.mark.parametrize("rule", ["starve", "farthest", "clearing"])
+@pytest.mark.parametrize("utility", ["linear", "quasi-linear"])
+def test_the_loop_itself_plays_the_rounds_of_a_whole_market_rule(rule, utility, monkeypatch):
+    rng = np.random.default_rng(2)
+    market = Market(rng.exponential(size=(10, 20)) / 20, rng.uniform(size=10) / 2, utility=utility)
+    stepped, fast = (
+        MarketModel(market, 5e-4, initial_prices="equilibrium", tolerance=0.05, tie_breaking=rule) for _ in range(2)
+    )
+    slow, asked, decide = stepped.run(250, engine="agents"), [], type(fast.buyers[0].tie_rule).decide
+    monkeypatch.setattr(type(fast.buyers[0].tie_rule), "decide", lambda *given: asked.append(1) or decide(*given))
+    assert_same_run(slow, fast.run(250, engine="compiled"))
+    assert slow.ties.count > 500
+    assert len(asked) == 1
+
+
+def test_a_deeper_look_ahead_and_a_subclass_stay_with_the_agents():
+    class Mine(Starve):
+        pass
+
+    for rule in (Starve(depth=2), Mine()):
+        assert "runs in Python" in MarketModel(cafe(), tie_breaking=rule).obstacle()
 
 
 @given(seed=st.integers(0, 2**63 - 1), pauses=st.lists(st.integers(0, 40), min_size=3, max_size=3))
@@ -109,3 +142,4 @@ def test_prices_of_absurd_size_still_agree():
 def test_auto_compiles_long_runs_only():
     assert MarketModel(cafe()).run(1_000).engine == "agents"
     assert MarketModel(cafe()).run(500_000).engine == "compiled"
+    assert MarketModel(cafe(), tie_breaking="clearing").run(10_000).engine == "compiled"

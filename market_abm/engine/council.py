@@ -1,0 +1,77 @@
+"""Set up the rules that the compiled loop calls upon: whole-market rules, and users' functions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from market_abm.engine.arrays import Buyers, Council, Goods, Rows, Shortlists
+from market_abm.engine.functions import address_of
+from market_abm.market import Market
+from market_abm.rules.table import MarketFacts, TableRule, TieTable, Update
+from market_abm.rules.ties import StockRule
+
+
+def codes_of(rules: Sequence[Any]) -> tuple[np.ndarray, list[Any]]:
+    """A code for each buyer's rule, and the rules that must be called. The k-th of those has the code ~k."""
+    rules = [getattr(rule, "otherwise", rule) for rule in rules]  # the agents play the rounds that a script names
+    called = {id(rule): rule for rule in rules if not isinstance(rule, StockRule)}
+    places = {key: place for place, key in enumerate(called)}
+    codes = [~places[id(rule)] if id(rule) in places else rule.code for rule in rules]
+    return np.array(codes, dtype=np.int64), list(called.values())
+
+
+def council_of(
+    rules: list[Any], market: Market, rows: Rows, buyers: Buyers, goods: Goods, lists: Shortlists
+) -> Council:
+    """The arrays through which the loop calls these rules, which are compiled here if need be."""
+    table = _table(market, rows, buyers, goods)
+    members = np.bincount(~buyers.rules[buyers.rules < 0], minlength=len(rules))
+    return Council(
+        table=table,
+        addresses=np.array([address_of(rule, table) for rule in rules], dtype=np.int64),
+        joint=np.array([isinstance(rule, TableRule) for rule in rules]),
+        targets=np.array([rule.target(market) if isinstance(rule, TableRule) else 0 for rule in rules], dtype=np.int64),
+        starts=members.cumsum() - members,
+        sizes=np.zeros_like(members),
+        order=np.zeros_like(members),
+        marks=np.zeros(len(lists.picks), dtype=np.int32),
+        known=np.zeros(len(buyers.budgets), dtype=np.int32),
+        logged_shares=np.empty(0),
+    )
+
+
+def _table(market: Market, rows: Rows, buyers: Buyers, goods: Goods) -> TieTable:
+    count = len(buyers.budgets)
+    room = np.diff(rows.starts)[buyers.market_index] + 1  # for every valued good, and for keeping money
+    valuations = np.empty((0, 0)) if market.is_sparse else market.valuations
+    numbers = map(_read_only, (market.budgets, market.supplies, valuations))
+    return TieTable(
+        tied=np.zeros(count, dtype=np.int64),
+        step=0,
+        update=Update(),
+        target=0,
+        buyers=buyers.market_index,
+        budgets=buyers.budgets,
+        previous=buyers.previous,
+        earlier_ties=buyers.earlier_ties,
+        starts=room.cumsum() - room,
+        counts=np.zeros(count, dtype=np.int64),
+        options=np.zeros(room.sum(), dtype=np.int64),
+        choices=np.zeros(count, dtype=np.int64),
+        shares=np.zeros(room.sum()),
+        prices=_read_only(goods.prices[: market.n_goods]),
+        equilibrium=_read_only(goods.equilibrium[: market.n_goods]),
+        spent=np.zeros(market.n_goods + 1),
+        market=MarketFacts(market.keep, market.n_goods, market.n_buyers, *numbers),
+        seed=buyers.seed,
+        exact=False,
+    )
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
