@@ -21,6 +21,7 @@ from market_abm.rules.moves import Move
 from market_abm.rules.ties import Shares
 
 LONG_LIST = 200
+_BITS = 1 << np.arange(62)
 
 
 class Branch(NamedTuple):
@@ -28,6 +29,12 @@ class Branch(NamedTuple):
 
     fork: Fork
     move: Move
+
+    def ties(self) -> list[tuple[int, tuple[int, ...], Shares]]:
+        """Each tied buyer, with its options and its shares."""
+        tied = {buyer: options for buyer, options in self.fork.options().items() if len(options) > 1}
+        shares = self.fork.play(self.move)[0] if tied else {}
+        return [(buyer, options, shares[buyer]) for buyer, options in tied.items()]
 
     def replay(self, fork: Fork) -> tuple[dict[int, Shares], np.ndarray, np.ndarray]:
         """Make the same choices in another fork: the tied buyers' shares, the excess demand and the next prices."""
@@ -86,14 +93,13 @@ class Branches:
         `best` marks the states' best options, and `arrivals` are the moves that led to them.
         """
         game, offers = self.game, self.game.offers(step)
-        patterns = [_packed(best), self.memory[arrivals][:, None]]
         likeness = game.likeness(posted) if game.twins else None
-        patterns += [] if likeness is None else [likeness]
         # Re-tying shares, and rules that are not stock, depend on the prices themselves.
-        alone = game.reads_prices | (
-            best.sum(axis=1) > len(offers.buyers) if self.reties else np.zeros(len(best), bool)
-        )
-        keys = np.hstack([*patterns, (alone * np.arange(1, len(best) + 1))[:, None]])
+        alone = np.full(len(best), game.reads_prices)
+        if self.reties:
+            alone |= best.sum(axis=1) > len(offers.buyers)
+        patterns = [*_packed(best), self.memory[arrivals], alone * np.arange(1, len(best) + 1)]
+        keys = np.column_stack(patterns if likeness is None else [*patterns, likeness])
         firsts, groups = distinct(keys)
         when, lists, listed = (id(offers), step * game.draws_lots), list[range](), 0
         for row in firsts.tolist():
@@ -111,12 +117,12 @@ class Branches:
                 tick()
             lists.append(numbers)
             listed += len(numbers)
-        starts, counts = np.array([(numbers.start, len(numbers)) for numbers in lists]).T
-        ends = counts[groups].cumsum()
-        ends = ends[: np.searchsorted(ends, room) + 1]
-        groups = groups[: len(ends)]
-        rows = np.arange(len(ends)).repeat(counts[groups])
-        return rows, np.arange(len(rows)) + ((starts + counts)[groups] - ends)[rows]
+        if len(groups) == 1:
+            return groups.repeat(listed), np.array(lists[0])
+        stops, counts = np.array([(numbers.stop, len(numbers)) for numbers in lists])[groups].T
+        ends = counts.cumsum()
+        rows = np.arange(len(ends)).repeat(counts * (ends - counts < room))
+        return rows, np.arange(len(rows)) + (stops - ends)[rows]
 
     def _moves(self, fork: Fork, likeness: list[int] | None) -> tuple[list[Move], bool]:
         """A state's moves, and whether those are all."""
@@ -135,8 +141,7 @@ class Branches:
         return moves, complete
 
 
-def _packed(marks: np.ndarray) -> np.ndarray:
-    """Rows of true and false as rows of whole numbers, 62 to a number."""
-    weights = 1 << np.arange(62)
-    parts = (marks[:, start : start + 62] for start in range(0, marks.shape[1], 62))
-    return np.column_stack([part @ weights[: part.shape[1]] for part in parts])
+def _packed(marks: np.ndarray) -> list[np.ndarray]:
+    """Columns of true and false as fewer columns of whole numbers."""
+    parts = (marks[:, start : start + len(_BITS)] for start in range(0, marks.shape[1], len(_BITS)))
+    return [part @ _BITS[: part.shape[1]] for part in parts]

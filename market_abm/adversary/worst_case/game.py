@@ -138,14 +138,16 @@ class Game:
 
     def likeness(self, prices: np.ndarray) -> np.ndarray:
         """For each good, the first of its twins that has the same price."""
-        likeness = np.tile(np.arange(prices.shape[1]), (len(prices), 1))
+        likeness = np.arange(prices.shape[1])[None].repeat(len(prices), axis=0)
         rows = np.arange(len(prices))[:, None]
         for twins in self.twins:
-            codes = self._codes(np.take(prices, twins, axis=1))
+            codes = self._codes(prices.take(twins, axis=1))
+            in_order = np.sort(codes, axis=1)
+            if not (repeats := in_order[:, 1:] == in_order[:, :-1]).any():
+                continue
             order = codes.argsort(axis=1, kind="stable")
-            is_new = np.diff(codes[rows, order], axis=1, prepend=-1) != 0
-            firsts = np.maximum.accumulate(is_new * np.arange(len(twins)), axis=1)
-            likeness[rows, twins[order]] = twins[order[rows, firsts]]
+            firsts = np.maximum.accumulate(~repeats * np.arange(1, len(twins)), axis=1)
+            likeness[rows, twins[order[:, 1:]]] = twins[order[rows, firsts]]
         return likeness
 
 

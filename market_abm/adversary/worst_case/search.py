@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from market_abm.adversary.worst_case.states import OFF_THE_MAP, Reached
 from market_abm.errors import InputError
 from market_abm.numeric import digits
 from market_abm.record.tie_log import TieBreak
+from market_abm.rules.lookahead import Memory
 
 MOVES_PER_STATE = 5
 """Many moves can lead to few states, so moves have a budget too: this many times that of states."""
@@ -64,19 +66,19 @@ class Search:
         self.branches = Branches(game, plan.max_branches, plan.reties)
         self.reached = Reached(game, self.branches)
         self.referee = Referee(game, exact, self._arrival) if exact else None
-        self._arrivals: list[tuple[np.ndarray, np.ndarray]] = []  # for each step, the states' parents and branches
+        self._layers: list[Layer] = []  # for each step, the states that went on
 
     def run(self, progress: Callable[[int], None] | None = None) -> Trajectory:
         """The worst trajectory found. `progress` is told the number of steps done."""
         prices, zero = self.game.settings.initial_prices[None], np.zeros(1, dtype=np.int64)
         with np.errstate(all="ignore"):  # an overflow is a divergence, and is counted as one
             score, promise = self.scoring.judge(None, self.game.state(0, prices, prices * 0))
-            layer = start = Layer(prices, score, zero, promise.astype(float), zero, zero)
-            self.reached.add_step(start, [], mapped=True)
+            layer = Layer(prices, score, zero, promise.astype(float), zero, zero)
+            self.reached.add_step(layer, [], mapped=True)
             ends: list[tuple[int, Layer]] = []
             origins = zero
             for step in range(1, self.depth + 1):
-                self._arrivals.append((layer.parent, layer.branch))
+                self._layers.append(layer)
                 layer = self._expand(step - 1, layer, origins, partial(progress or _ignore, step - 1))
                 failed = self.game.diverged(step, layer.prices)
                 if failed.any():
@@ -88,10 +90,12 @@ class Search:
                     break
             else:
                 ends.insert(0, (self.depth, layer.take([layer.worst(np.arange(len(layer)))])))
-            worst = self._trace(start, *max(ends, key=lambda end: _badness(self.scoring, *end)))
-        if self._guide:  # it has left the layers if it diverged
-            worst = worst_of(self.scoring, [worst, self._guide])
-        self.reached.mark_worst(worst.states, [self.branches.adopt(branch) for branch in worst.branches])
+        worst = self._trace(*max(ends, key=lambda end: _badness(self.scoring, *end)))
+        if self._guide and worst_of(self.scoring, [worst, self._guide]) is self._guide:  # it diverged, and so left
+            numbers = np.array([0, *map(self.branches.adopt, self._guide.branches)])
+            worst = self._guide._replace(states=replace(self._guide.states, branch=numbers))
+        self.reached.mark_worst(worst.states)
+        self._layers.clear()
         return worst
 
     @property
@@ -111,6 +115,8 @@ class Search:
         """The record holder's row, then the most promising states'; past the budget, only a beam of them."""
         if len(rows) < 2 or step == self.depth:
             return rows
+        if self._guide:  # among equals, what the finer moves have found goes before the guide's own offspring
+            rows = np.roll(rows, -np.count_nonzero(layer.parent[rows] == 0))
         rows = rows[np.argsort(-layer.promise[rows], kind="stable")]
         holder = layer.worst(rows)
         rows = np.append(holder, rows[rows != holder])
@@ -126,7 +132,7 @@ class Search:
         state = self._guide.states.take([step])
         if self.game.diverged(step, state.prices)[0]:
             return layer, origins
-        state.branch[0] = self.branches.adopt(self._guide.branches[step - 1])
+        state.parent[0], state.branch[0] = 0, self.branches.adopt(self._guide.branches[step - 1])
         return Layer.joined([state, layer]), np.append(OFF_THE_MAP, origins)
 
     def _expand(self, step: int, layer: Layer, origins: np.ndarray, tick: Callable[[], None]) -> Layer:
@@ -148,6 +154,8 @@ class Search:
                 room = max(room, self.max_states - self.visited - children.most, 1 + self.max_states // 8)
             some = self._children(step, layer, slice(done, done + most_states), min(room, most_moves), tick)
             children.add(some, origins)
+            if origins[done] == OFF_THE_MAP:  # the guide's moves are not at the beam's expense
+                allowance += np.count_nonzero(some.parent == 0)
             done, self.moves = some.parent[-1] + 1, self.moves + len(some)
             tick()
         following = children.merged()
@@ -166,42 +174,41 @@ class Search:
         excess, prices = game.advance(step, posted.take(rows, axis=0), self.branches.totals.take(branches, axis=0))
         if settings.exact and max(map(digits, prices.flat)) > settings.max_digits:
             raise TooLong(step + 1)
-        return self._judged(step + 1, layer, rows + part.start, branches, prices, excess)
-
-    def _judged(
-        self, step: int, before: Layer, parents: np.ndarray, branches: np.ndarray, prices: Any, excess: Any
-    ) -> Layer:
-        so_far = before.score[parents]
-        score, promise = self.scoring.judge(so_far, self.game.state(step, prices, excess))
-        since = (
-            np.full(len(score), step) if self.scoring.at_end else np.where(score == so_far, before.since[parents], step)
-        )
-        return Layer(prices, score, since, promise.astype(float), parents, branches)
+        parents = rows + part.start
+        so_far, since = layer.score[parents], np.full(len(rows), step + 1)
+        score, promise = self.scoring.judge(so_far, game.state(step + 1, prices, excess))
+        if not self.scoring.at_end:
+            since = np.where(score == so_far, layer.since[parents], since)
+        return Layer(prices, score, since, np.asarray(promise, dtype=float), parents, branches)
 
     def _arrival(self, step: int, row: int) -> tuple[int, Branch]:
-        parents, branches = self._arrivals[step]
-        return int(parents[row]), self.branches[branches[row]]
+        layer = self._layers[step]
+        return int(layer.parent[row]), self.branches[layer.branch[row]]
 
-    def _trace(self, start: Layer, last_step: int, last: Layer) -> Trajectory:
-        """Play the moves that led to a state again, one buyer at a time, noting every tie."""
-        row, branches = int(last.parent[0]), [self.branches[last.branch[0]]] if last_step else []
-        for step in range(last_step - 1, 0, -1):
-            row, branch = self._arrival(step, row)
-            branches.append(branch)
-        branches.reverse()
-        states, choices = [start], []
-        for step, branch in enumerate(branches):
-            options, memory = branch.fork.options(), branches[step - 1].fork.memory if step else ()
-            fork = self.game.fork(step, states[-1].prices[0], memory, options)
-            shares, excess, prices = branch.replay(fork)
-            if self.game.reads_prices and shares != branch.fork.play(branch.move)[0]:
+    def _trace(self, last_step: int, last: Layer) -> Trajectory:
+        """The trajectory that led to a state, with every tie on the way."""
+        backwards = [last]
+        for layer in reversed(self._layers[:last_step]):
+            backwards.append(layer.take(backwards[-1].parent))
+        states = Layer.joined(backwards[::-1])
+        numbers, ties_of = states.branch[1:].tolist(), cache(lambda number: self.branches[number].ties())
+        choices = [TieBreak(step, *tie) for step, number in enumerate(numbers) for tie in ties_of(number)]
+        worst = Trajectory(states, [self.branches[number] for number in numbers], choices)
+        if self.game.reads_prices:
+            self._ask_again(worst)
+        return worst
+
+    def _ask_again(self, worst: Trajectory) -> None:
+        """Refuse a user's rule that depends on more than it is shown."""
+        memory: Memory = ()
+        for step, (branch, prices) in enumerate(zip(worst.branches, worst.states.prices, strict=False)):
+            fork = self.game.fork(step, prices, memory, branch.fork.options())
+            if branch.replay(fork)[0] != branch.fork.play(branch.move)[0]:
                 raise InputError(
                     f"A tie rule gave two answers to the same tie at step {step}. Make it depend on the Tie "
                     "alone, or put its buyers in the coalition."
                 )
-            choices += [TieBreak(step, buyer, own, shares[buyer]) for buyer, own in options.items() if len(own) > 1]
-            states.append(self._judged(step + 1, states[-1], start.parent, start.branch, prices[None], excess[None]))
-        return Trajectory(Layer.joined(states), branches, choices)
+            memory = fork.memory
 
 
 def _ignore(step: int) -> None:

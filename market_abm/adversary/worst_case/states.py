@@ -72,12 +72,12 @@ class Reached:
         self._previous, self._visits = self._visits, self._visits + len(layer)
         self.mapped_steps += 1
 
-    def mark_worst(self, states: Layer, branches: Sequence[int]) -> None:
+    def mark_worst(self, states: Layer) -> None:
         visits = self._visits + np.arange(len(states))
-        self._arrows.append(np.array([visits[:-1], branches, visits[1:]], dtype=np.int32))
+        self._arrows.append(np.array([visits[:-1], states.branch[1:], visits[1:]], dtype=np.int32))
         sizes = [len(promise) for _, _, promise in self._layers]
         self.steps = np.append(np.arange(len(sizes)).repeat(sizes), np.arange(len(states)))
-        self._layers.append((states.prices, np.array([0, *branches]), states.promise))
+        self._layers.append((states.prices, states.branch, states.promise))
         self.prices, arrivals, self._promise = map(np.concatenate, zip(*self._layers, strict=True))
         self._layers.clear()
         memory = self._branches.memory[arrivals]
