@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from market_abm.adversary.inputs import Source, Subject
+from market_abm.adversary.long_run import long_run_error, rounding_error
 from market_abm.errors import InputError, quoted
 from market_abm.numeric import plain_data
 from market_abm.rules.ties import STOCK_RULES, TieRule, as_tie_rule
@@ -38,6 +40,7 @@ class Comparison:
         for name, run in self.runs.items():
             facts = run.summary()
             more = {"error_floor": run.observed.floor, "theorem_applies": run.theory.applies}
+            more["long_run_error"] = long_run_error(run)[0]
             rows.append({"rule": name, **{key: facts[key] for key in shared}, **more})
         return plain_data(rows)
 
@@ -50,22 +53,47 @@ class Comparison:
         """What a reader should know before trusting the numbers."""
         notices = [notice for run in self.runs.values() for notice in run.notices]
         notices += [f"Under {quoted(name)}: {run.message}" for name, run in self.runs.items() if run.message]
+        if any(long_run_error(run)[1] for run in self.runs.values()):
+            notices.append("Long-run errors are estimated from the recorded steps. Set record_every = 1 to use all.")
         if not any(run.ties.count for run in self.runs.values()):
             notices.append("No buyer meets a tie, so all rules agree. A wider ties.tolerance gives near-ties.")
         return tuple(dict.fromkeys(notices))
+
+    @property
+    def finding(self) -> str:
+        """Which rules end up nearest to equilibrium and farthest from it, in a sentence."""
+        errors = {name: error for name, error in self._long_run_errors().items() if error is not None}
+        if len(errors) < 2:
+            return ""
+        best, worst = min(errors, key=errors.__getitem__), max(errors, key=errors.__getitem__)
+        if math.isclose(errors[best], errors[worst], rel_tol=0.01, abs_tol=rounding_error(self.runs[best])):
+            return "In the long run, prices are about equally far from equilibrium under each rule that was completed."
+        reached = errors[best] <= rounding_error(self.runs[best])
+        nearest = (
+            f"under {best} they end at it"
+            if reached
+            else f"the error is {errors[worst] / errors[best]:,.3g} times that under {best}"
+        )
+        return f"In the long run, prices are farthest from equilibrium under {worst}; {nearest}."
+
+    def _long_run_errors(self) -> dict[str, float | None]:
+        return {name: long_run_error(run)[0] for name, run in self.runs.items()}
 
     def summary(self) -> dict[str, Any]:
         """The table as plain data, with each rule's last prices."""
         rows = zip(self._rows(), self.runs.values(), strict=True)
         rules = [row | {"final_prices": run.final_prices.astype(float)} for row, run in rows]
         goods = list(next(iter(self.runs.values())).market.goods)
-        return plain_data({"title": self.title, "goods": goods, "rules": rules, "notices": self.notices})
+        return plain_data(
+            {"title": self.title, "goods": goods, "rules": rules, "finding": self.finding, "notices": self.notices}
+        )
 
     def plot(self) -> Figure:
-        """A Matplotlib figure of the error, and of the price on which the rules disagree most."""
+        """A Matplotlib figure of each rule's long-run error, and of the error over time."""
         from market_abm.figures.tie_rules import comparison
 
-        return comparison(self.runs, self.title)
+        rounding = rounding_error(next(iter(self.runs.values())))
+        return comparison(self.runs, self._long_run_errors(), rounding, self.title)
 
     def save(self, folder: str | os.PathLike[str], plots: bool = True) -> Path:
         """Write the table, the summary and, with `plots`, the figure."""

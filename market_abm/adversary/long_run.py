@@ -28,3 +28,8 @@ def long_run_error(run: Run) -> tuple[float | None, bool]:
         if np.allclose(errors, cycle[(steps - steps[-period]) % period], rtol=1e-4, atol=0):
             return float(cycle.mean()), True
     return float(np.average(errors, weights=np.gradient(steps) if len(steps) > 1 else None)), True
+
+
+def rounding_error(run: Run) -> float:
+    """An error below which prices are at equilibrium, as far as floats can tell."""
+    return 1e-28 * float(run.equilibrium.prices @ run.equilibrium.prices)

@@ -1,4 +1,4 @@
-"""Commands that study tie-breaking: explore and compare."""
+"""Commands that study tie-breaking: explore, compare and tie-study."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def explore(
         typer.Option(
             metavar="NAME",
             help="lowest-price, highest-price, largest-excess or deepest-fall (at any step), farthest (at step N), "
-            "or latest-arrival (with --radius).",
+            "long-run (the mean error in the second half), or latest-arrival (with --radius).",
         ),
     ] = "lowest-price",
     good: Annotated[str | None, typer.Option(metavar="NAME", help="Watch this good alone.")] = None,
@@ -35,6 +35,9 @@ def explore(
         str | None, typer.Option(metavar="R", help="The distance from equilibrium that counts as arrived.")
     ] = None,
     splits: Annotated[int, typer.Option(metavar="K", help="Let tied buyers split their budgets in K-ths.")] = 1,
+    retie: Annotated[
+        int, typer.Option(metavar="D", help="Also try the splits that make goods tie again within D rounds.")
+    ] = 0,
     max_states: Annotated[
         int | None,
         typer.Option(metavar="N", help="Past this many states, go on as a beam search. Default: up to 20,000."),
@@ -65,6 +68,7 @@ def explore(
                 good=good,
                 radius=radius,
                 splits=splits,
+                retie=retie,
                 max_states=max_states,
                 max_branches=max_branches,
                 arithmetic=arithmetic,
@@ -105,11 +109,17 @@ def _findings(found: Exploration, summary: dict[str, Any]) -> Iterator[tuple[str
     exactly = f" (exactly {exact})" if exact and len(exact) <= _SHORT_FRACTION else ""
     about = f" of {summary['good']}" if summary["good"] else ""
     when = "" if found.step is None else f", at step {found.step:,}"
+    if found.objective == "long-run" and found.status != "diverged":
+        when = f", the mean error over steps {found.depth // 2 + 1:,} to {found.depth:,}"
     yield "Worst", f"{found.objective}{about} = {found.value:.10g}{exactly}{when}"
     yield "Covered", found.coverage
     yield "States", f"{found.states:,}, in {'fractions' if found.arithmetic == 'exact' else 'floats'}"
     if lengths := summary["cycle_lengths"]:
         yield "Cycles", f"of length {', '.join(map(str, lengths))}"
+    if found.limit_cycle:
+        yield "Worst cycle", found.limit_cycle.describe()
+    elif found.objective == "long-run":
+        yield "Cycles", "The search met none. A greater depth gives prices more time to settle into one."
     yield "Theory", found.run.theory.headline
 
 
@@ -147,11 +157,34 @@ def compare(
     printer, summary, first = Printer(as_json), found.summary(), next(iter(found.runs.values()))
     printer.line(found.title, "bold")
     printer.line(f"{first.market.describe()}; {first.settings.price_rule.describe()}; {counted(first.target, 'step')}")
-    columns = ("rule", "status", "final_error", "error_floor", "lowest_price", "period", "ties")
+    columns = ("rule", "status", "long_run_error", "final_error", "lowest_price", "period", "ties")
     rows = (["-" if row[key] is None else row[key] for key in columns] for row in summary["rules"])
-    printer.table([key.replace("_", " ") for key in columns], rows)
+    printer.line(found.finding)
+    printer.table([key.replace("long_run", "long-run").replace("_", " ") for key in columns], rows)
     verdicts = dict.fromkeys(run.theory.headline for run in found.runs.values())
     printer.facts([*(("Theory", verdict) for verdict in verdicts), ("Saved in", str(folder))])
     printer.result(summary)
     if any(run.status == "diverged" for run in found.runs.values()):
         raise typer.Exit(console.EXIT_DIVERGED)
+
+
+def tie_study(
+    markets: Annotated[int, typer.Option(metavar="N", help="How many random markets at each setting.")] = 5,
+    steps: Annotated[int, typer.Option(metavar="N", help="The length of a run.")] = 2_000,
+    out: Out = None,
+    as_json: AsJson = False,
+    no_plots: NoPlots = False,
+) -> None:
+    """Measure how much harm the worst tie-breaks do in the long run."""
+    from market_abm.adversary import study
+
+    files = [*study.DATA_FILES, *[study.FIGURE] * (not no_plots)]
+    with saving(out, "tie-study", study.KIND, files) as folder, console.working("Searching") as detail:
+        found = study.tie_study(markets, steps, progress=lambda done, total: detail(f"{done} of {total}"))
+        found.save(folder, plots=not no_plots)
+    printer, summary = Printer(as_json), found.summary()
+    header = ["ties", "varied", "value", "error under first", "worst found", "times first", "at most"]
+    rows = (["-" if cell is None else cell for cell in row.values()] for row in summary["medians"])
+    printer.table(header, rows, "Long-run errors, and their ratio: the median over markets, and the greatest.")
+    printer.facts([("Saved in", str(folder))])
+    printer.result(summary)

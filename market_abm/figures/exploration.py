@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 Place: TypeAlias = tuple[int, float]
 _WORST, _REACHED, _CYCLE = COLOURS[1], COLOURS[0], COLOURS[2]
 MOST_STEPS = 40
+_SHORT_PERIOD, _MOST_JOINED = 12, 100
 _MOST_PANELS, _MOST_STATES, _MOST_CAPTIONS, _MOST_LINES = 6, 60, 14, 4
 
 
@@ -87,6 +88,30 @@ def _draw_levels(axes: Axes, run: Run, good: int) -> None:
     bottom, top = axes.get_ylim()
     axes.set_ylim(bottom, top + 0.075 * len(far) * (top - bottom))
     axes.text(0.02, 0.99, "\n".join(far), transform=axes.transAxes, va="top", size=8, color=MUTED)
+
+
+def limit_cycle(run: Run, prices: np.ndarray, errors: np.ndarray, caption: str) -> Figure:
+    """The error along the worst trajectory, beside a few turns of the cycle with these prices and errors."""
+    page = new_figure(11, 4.4, run.title)
+    course, turns = page.subplots(1, 2)
+    line = ".-" if len(run.errors) <= _MOST_JOINED else "."  # a line through many turns would be a solid block
+    course.plot(run.recorded_steps, drawable(run.errors), line, color=_WORST, markersize=3, label="worst trajectory")
+    course.axhline(errors.mean(), color=_CYCLE, linestyle="--", linewidth=1.4, label="mean on the cycle")
+    legend(dress(course, "Squared distance to equilibrium", "step"))
+    course.yaxis.set_major_formatter("{x:.3g}")
+    period, gaps = len(prices), drawable(prices) - run.equilibrium.prices
+    steps = np.arange(period * (3 if period <= _SHORT_PERIOD else 1) + 1)
+    goods = np.sort(np.argsort(-abs(gaps).max(axis=0), kind="stable")[:_MOST_PANELS])
+    for good, colour in zip(goods, COLOURS, strict=False):
+        marker = "o" if period <= _SHORT_PERIOD else ""
+        name = label(run.market.goods[good])
+        turns.plot(steps, gaps[steps % period, good], color=colour, marker=marker, markersize=4, label=name)
+    turns.axhline(0, color=INK, linewidth=0.7)
+    turns.axvspan(0, period, color=GRID, alpha=0.6, zorder=0, label="one period")
+    dress(turns, "On the cycle: price less equilibrium price", "step").set_xlabel("steps into the cycle", color=MUTED)
+    legend(turns, loc="upper left", bbox_to_anchor=(1, 1))
+    page.supxlabel(caption, size=10, color=INK)
+    return page
 
 
 def branching(

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.ticker import MaxNLocator
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,46 +18,51 @@ from market_abm.figures.style import COLOURS, INK, Figure, drawable, dress, labe
 if TYPE_CHECKING:
     from market_abm.run import Run
 
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-_ROUNDING = 1e-28
+_BEST, _WORST, _FIRST, _OTHER = COLOURS[2], COLOURS[1], COLOURS[0], "#9aa5b1"
 _MOST_POINTS, _WINDOWS, _SHORTEST_WINDOW, _LAST_POINTS, _COLUMNS = 300, 40, 4, 30, 5
 
 
-def comparison(runs: Mapping[str, Run], title: str) -> Figure:
-    """The error under each rule, beside the price of the good on which the rules disagree most.
+def comparison(runs: Mapping[str, Run], long_run: Mapping[str, float | None], rounding: float, title: str) -> Figure:
+    """Each rule's long-run error, beside the error over time with the mildest and the worst rule picked out.
 
-    Where oscillating lines would fill the panels, they are averaged, and each rule's last steps get a small panel.
+    Where oscillating lines would fill a panel, they are averaged, and each rule's last prices get a small panel.
+    An error up to `rounding` counts as none.
     """
-    first = next(iter(runs.values()))
-    finished = [run for run in runs.values() if run.status != "diverged"] or [first]
-    good = int(np.argmax(np.ptp([run.average_prices for run in finished], axis=0)))
-    longest = max(runs.values(), key=lambda run: run.steps)
-    crowded = len(longest.recorded_steps) * max(len(runs), 3) > _MOST_POINTS
-    window = max(len(longest.recorded_steps) // _WINDOWS, _SHORTEST_WINDOW) if crowded else 1
+    errors = {name: math.inf if error is None else error for name, error in long_run.items()}
+    ranked = sorted(runs, key=errors.__getitem__)
+    colours = dict.fromkeys(runs, _OTHER) | {"first": _FIRST, ranked[0]: _BEST, ranked[-1]: _WORST}
+    longest = max(len(run.recorded_steps) for run in runs.values())
+    crowded = longest * max(len(runs), 3) > _MOST_POINTS
+    window = max(longest // _WINDOWS, _SHORTEST_WINDOW) if crowded else 1
     rows = -(-len(runs) // _COLUMNS) * crowded
-    page = new_figure(12, 4.6 + 1.7 * rows, title)
-    grid = page.add_gridspec(2, height_ratios=[4.2, 0.3 + 1.7 * rows]) if crowded else None
-    errors, prices = (page.add_subfigure(grid[0]) if grid else page).subplots(1, 2)
-    rounding = _ROUNDING * float(first.equilibrium.prices @ first.equilibrium.prices)
-    # Rules often agree for long stretches, so each line is thinner than the one under it.
-    widths = np.linspace(2.4, 0.9, len(runs))
-    for (name, run), colour, dashes, width in zip(runs.items(), cycle(COLOURS), cycle(_DASHES), widths):
-        error = np.where(run.errors > rounding, drawable(run.errors), np.nan)
+    page = new_figure(11, 4.2 + 1.5 * rows, title)
+    grid = page.add_gridspec(2, height_ratios=[3.8, 0.3 + 1.5 * rows]) if crowded else None
+    bars, curves = (page.add_subfigure(grid[0]) if grid else page).subplots(1, 2)
+    _draw_ranking(bars, {name: long_run[name] for name in ranked}, rounding, colours)
+    for name in sorted(runs, key=lambda name: colours[name] != _OTHER):
+        run, named = runs[name], colours[name] != _OTHER
+        error = _means(np.where(run.errors > rounding, drawable(run.errors), np.nan), window)
         remark = " (diverged)" if run.status == "diverged" else " (at equilibrium)" * bool(np.isnan(error).all())
-        style = {"color": colour, "linestyle": dashes, "linewidth": width}
-        steps, price = _means(run.recorded_steps, window), _means(drawable(run.float_prices[:, good]), window)
-        errors.plot(steps, _means(error, window), **style)
-        prices.plot(steps, price, **style, label=label(name) + remark)
-    log_y(errors)
-    target = longest.equilibrium_at(longest.recorded_steps)[:, good]
-    prices.plot(longest.recorded_steps, target, color=INK, linewidth=0.7, zorder=1, label="equilibrium")
-    averaged = ", moving mean" * crowded
-    dress(errors, f"Squared distance to equilibrium{averaged}", "step")
-    dress(prices, f"Price of {label(first.market.goods[good])}{averaged}", "step")
-    legend(prices, loc="upper left", bbox_to_anchor=(1, 1))
+        style = {"color": colours[name], "linewidth": 1.8 if named else 0.7, "label": (label(name) + remark) * named}
+        curves.plot(_means(run.recorded_steps, window), error, **style)
+    log_y(curves)
+    dress(curves, "Squared distance to equilibrium" + ", moving mean" * crowded, "step")
+    legend(curves)
     if grid:
-        _draw_endings(page.add_subfigure(grid[1]), runs, good, rows)
+        _draw_endings(page.add_subfigure(grid[1]), runs, colours, rows)
     return page
+
+
+def _draw_ranking(axes: Axes, errors: Mapping[str, float | None], rounding: float, colours: Mapping[str, str]) -> None:
+    lengths = np.nan_to_num(drawable([error if error and error > rounding else 0 for error in errors.values()]))
+    words = ["diverged" if e is None else f"{e:.3g}" if e > rounding else "at equilibrium" for e in errors.values()]
+    bars = axes.barh(range(len(errors)), lengths, color=[colours[name] for name in errors], height=0.7)
+    axes.bar_label(bars, words, padding=4, color=INK, size=9)
+    dress(axes, "Long-run error", "mean squared distance to equilibrium in the second half of the run")
+    axes.set_yticks(range(len(errors)), map(label, errors))
+    axes.set(xticks=[], xlim=(0, 1.2 * lengths.max() or 1))
+    axes.tick_params(axis="y", labelcolor=INK)
+    axes.grid(False)
 
 
 def _means(numbers: np.ndarray, window: int) -> np.ndarray:
@@ -69,17 +75,20 @@ def _means(numbers: np.ndarray, window: int) -> np.ndarray:
         return np.append(numbers[0], np.nan_to_num(stretches) @ weights / (~np.isnan(stretches) @ weights))
 
 
-def _draw_endings(place: SubFigure, runs: Mapping[str, Run], good: int, rows: int) -> None:
-    """A panel for each rule, with the last prices of one good. Runs that did not diverge share a scale."""
-    name = label(next(iter(runs.values())).market.goods[good])
-    place.suptitle(f"The last prices of {name}, not averaged", x=0.01, ha="left", size=11, color=INK)
+def _draw_endings(place: SubFigure, runs: Mapping[str, Run], colours: Mapping[str, str], rows: int) -> None:
+    """Each rule's last prices, of the good on which they disagree most. Runs that did not diverge share a scale."""
+    first = next(iter(runs.values()))
+    completed = [run for run in runs.values() if run.status != "diverged"] or [first]
+    good = int(np.argmax(np.ptp([run.average_prices for run in completed], axis=0)))
+    name = label(first.market.goods[good])
+    place.suptitle(f"The last prices of {name}, against its equilibrium price", x=0.01, ha="left", size=11, color=INK)
     shared = None
-    for number, ((rule, run), colour) in enumerate(zip(runs.items(), cycle(COLOURS)), start=1):
+    for number, (rule, run) in enumerate(runs.items(), start=1):
         finished = run.status != "diverged"
         axes = place.add_subplot(rows, min(_COLUMNS, len(runs)), number, sharey=shared if finished else None)
         shared = axes if finished else shared
         steps = run.recorded_steps[-_LAST_POINTS:]
-        axes.plot(steps, drawable(run.float_prices[-_LAST_POINTS:, good]), color=colour, linewidth=1.2)
+        axes.plot(steps, drawable(run.float_prices[-_LAST_POINTS:, good]), color=colours[rule], linewidth=1.2)
         axes.plot(steps, run.equilibrium_at(steps)[:, good], color=INK, linewidth=0.7, zorder=1)
         dress(axes, label(rule, 20)).tick_params(labelsize=8)
         axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))

@@ -43,7 +43,7 @@ def test_a_call_too_close_for_fractions_is_owned_up_to():
 def test_without_a_tolerance_near_ties_count_as_in_a_run_and_are_named():
     found = explore(NO_TIE, 110, "farthest", **CREEPING)
     assert f"At step {found.choices[0].step} the witness uses a near-tie" in found.notices[1]
-    assert len(explore(Market([[1, 1]]), 60, step_size=0.01).notices) == 1
+    assert "Fractions confirm" in explore(Market([[1, 1]]), 60, step_size=0.01).notices[1]
 
 
 @pytest.mark.parametrize(("value", "tolerance"), [(1, 0), (1, 1e-20), (0.9, 0.1), (0.8, 0.2), (0.7, 0.3)])

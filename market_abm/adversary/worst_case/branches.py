@@ -54,7 +54,8 @@ class Branches:
         wasted: How many moves were listed only to find that there were too many.
     """
 
-    def __init__(self, game: Game, most: int, reties: int) -> None:
+    def __init__(self, game: Game, most: int, reties: int, first_only: bool) -> None:
+        self._first_only = first_only
         self.game, self.most, self.limit, self.reties = game, most, most, reties
         self.totals = np.zeros((1, game.market.n_goods + 1), dtype=game.settings.initial_prices.dtype)
         self.memory = np.zeros(1, dtype=np.int64)
@@ -126,6 +127,8 @@ class Branches:
 
     def _moves(self, fork: Fork, likeness: list[int] | None) -> tuple[list[Move], bool]:
         """A state's moves, and whether those are all."""
+        if self._first_only:
+            return [fork.moves.following(range(len(fork.prices) + 1))], True
         every = fork.moves.every(self.limit, likeness)
         if every is None:
             self.wasted += min(self.limit, LONG_LIST)

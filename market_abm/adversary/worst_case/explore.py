@@ -14,8 +14,9 @@ from market_abm import limits
 from market_abm.adversary.inputs import Source, Subject
 from market_abm.adversary.worst_case.game import Game
 from market_abm.adversary.worst_case.objectives import Objective, State, scoring_of
+from market_abm.adversary.worst_case.refining import coarse_to_fine
 from market_abm.adversary.worst_case.result import Exploration
-from market_abm.adversary.worst_case.search import Plan, Search, TooLong, Trajectory, worst_of
+from market_abm.adversary.worst_case.search import Plan, Search, TooLong
 from market_abm.errors import InputError, one_of
 from market_abm.numeric import Number, to_fraction, whole
 from market_abm.settings import Settings
@@ -75,25 +76,18 @@ def explore(
     watched = None if good is None else market.good_index(good)
 
     def search(resolved: Settings, why_floats: str = "", exact: Settings | None = None) -> Exploration:
-        """`exact` checks the ties of a search in floats, and if their tolerances agree, decides its close calls."""
+        """`exact` are the same settings in fractions, to check the ties of a search in floats."""
         scoring = scoring_of(objective, resolved, depth, watched, radius)
         distinct = ([] if watched is None else [watched]) if scoring.symmetric else range(market.n_goods)
         game = cache(lambda parts: Game(resolved, subject.coalition, parts, distinct))
         truth = Game(exact, subject.coalition, splits, distinct) if exact else None
-        decides = exact is not None and float(exact.tolerance) == resolved.tolerance
         states = max_states or _default_states(game(splits))
         plan = Plan(scoring, states, max_branches or states, retie)
         if resolved.exact:  # one path is usually enough to learn that fractions will not last
             Search(game(splits), Plan(scoring, 1, min(_PILOT_BRANCHES, plan.max_branches))).run()
-
-        @cache
-        def searched(parts: int, reties: int) -> tuple[Search, Trajectory]:
-            coarser = [searched(*fewer)[1] for fewer in _coarser(parts, reties)]
-            guide = worst_of(scoring, coarser) if coarser else None
-            walk = Search(game(parts), plan._replace(reties=reties), guide, truth if decides else None)
-            return walk, walk.run(progress)
-
-        return Exploration(*searched(splits, retie), watched, subject.title, why_floats, truth)
+        decides = exact is not None and float(exact.tolerance) == resolved.tolerance
+        found = coarse_to_fine(game, splits, plan, truth if decides else None, progress)
+        return Exploration(*found, watched, subject.title, why_floats, truth)
 
     def resolved(kind: str) -> Settings:
         return subject.model(arithmetic=kind).settings
@@ -125,13 +119,6 @@ def explore(
     # Unless fractions were asked for, a scenario that sets no tolerance gets that of any run in floats.
     floats = resolved("float")
     return search(replace(floats, tolerance=float(exact.tolerance)) if asked_for else floats, reason, exact)
-
-
-def _coarser(splits: int, reties: int) -> list[tuple[int, int]]:
-    """The searches with the next fewer choices. All their moves are moves of this one too."""
-    parts = [part for part in range(1, splits) if splits % part == 0]
-    largest = [part for part in parts if not any(other > part and other % part == 0 for other in parts)]
-    return [(part, reties) for part in largest] + [(splits, reties - 1)] * (reties > 0)
 
 
 def _default_states(game: Game) -> int:

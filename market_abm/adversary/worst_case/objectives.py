@@ -71,6 +71,7 @@ class Scoring(Objective):
     """An objective as a search of `depth` rounds uses it. Its measure takes many states at once, a row for each."""
 
     depth: int = 0
+    spreads: bool = False  # whether a beam should hold states on every side of equilibrium
 
     def judge(self, so_far: np.ndarray | None, states: State) -> tuple[np.ndarray, np.ndarray]:
         """How bad trajectories are once they reach `states`, and how promising those states look. More is worse.
@@ -133,7 +134,7 @@ def scoring_of(given: Any, settings: Settings, depth: int, good: int | None, rad
     if name == "long-run":
         if not depth:
             raise InputError("depth: long-run is a mean over the second half of the rounds. Give a depth of 1 or more.")
-        return _LongRun(_errors, name, at_end=True, symmetric=True, depth=depth)
+        return _LongRun(_errors, name, at_end=True, symmetric=True, depth=depth, spreads=True)
     if good is not None and not all(epoch.market.active_goods[good] for epoch in settings.epochs):
         shown = quoted(settings.epochs[0].market.goods[good])
         raise InputError(f"good: {shown} sits out at price 0 while nobody wants it. Choose another good.")
@@ -158,7 +159,8 @@ def scoring_of(given: Any, settings: Settings, depth: int, good: int | None, rad
         "largest-excess": excess,
         "deepest-fall": fall,
     }
-    return Scoring(measures[name], name, name == "lowest-price", name == "farthest", symmetric=True, depth=depth)
+    far = name == "farthest"
+    return Scoring(measures[name], name, name == "lowest-price", at_end=far, symmetric=True, depth=depth, spreads=far)
 
 
 def _errors(states: State) -> np.ndarray:

@@ -20,7 +20,7 @@ from market_abm.adversary.worst_case.cycles import Cycles, LimitCycle
 from market_abm.adversary.worst_case.game import Game
 from market_abm.adversary.worst_case.referee import first_false_tie, script_in_floats
 from market_abm.adversary.worst_case.search import Search, Trajectory
-from market_abm.errors import counted, one_of, printable
+from market_abm.errors import InputError, counted, one_of, printable
 from market_abm.numeric import plain_data
 from market_abm.record.tie_log import TieBreak
 from market_abm.rules.demand import DEFAULT_TOLERANCE
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 KIND = "explore"
 DATA_FILES = (WITNESS, "summary.json", "prices.csv", "ties.csv", "graph.graphml")
 MOST_STATES_SAVED = 50_000
-FIGURES = ("branching", "fan")
+FIGURES = ("branching", "fan", "cycle")
 
 
 class Exploration:
@@ -124,6 +124,8 @@ class Exploration:
             notices.append(f"Trajectories diverge and end in {counted(self.diverged, 'state')}; {scored}.")
         if self._never_arrives():
             notices.append(f"A trajectory has not arrived by step {self.depth:,}, so the value is the depth plus 1.")
+        if len(search.reached.firsts) > MOST_STATES_SAVED:
+            notices.append(f"The saved graph holds the first {MOST_STATES_SAVED:,} states and the worst trajectory.")
         if not search.game.free:
             notices.append("Every buyer keeps a rule of its own, so there is one trajectory.")
         elif self.exhaustive and not self.choices:
@@ -139,7 +141,7 @@ class Exploration:
             yield f"{in_floats}. Where rounding could make or hide a tie, fractions decided."
         elif self._why_floats:
             yield f"{in_floats}, where options within {tolerance:.15g} of the best count as ties."
-            yield from self._about_ties()
+            yield from self._about_ties() if self.choices else ()
         if not referee and self.arithmetic == "float" and tolerance < DEFAULT_TOLERANCE:
             yield f"In floats, rounding can hide ties, or make false ones, at a tolerance under {DEFAULT_TOLERANCE:g}."
         if (wider := self._script[0]) != tolerance:
@@ -148,12 +150,15 @@ class Exploration:
     def _about_ties(self) -> Iterator[str]:
         """Whether the ties of a search that fractions did not decide are true ones."""
         if not self._exact:
-            yield from ["The witness's ties could not be checked in fractions."] * bool(self.choices)
+            if self.settings.tolerance <= DEFAULT_TOLERANCE:  # a wider one asks for near-ties
+                yield "The witness's ties could not be checked in fractions."
         elif (step := first_false_tie(self._search.game, self._exact, self._worst.branches, self.choices)) is not None:
             yield (
                 f"At step {step:,} the witness uses a near-tie, which fractions do not confirm. "
                 "To allow true ties only, set ties.tolerance = 0."
             )
+        else:
+            yield "Fractions confirm that the witness's ties are true ones."
 
     @cached_property
     def _script(self) -> tuple[Any, Sequence[TieBreak]]:
@@ -237,10 +242,15 @@ class Exploration:
         return plain_data(facts)
 
     def plot(self, kind: str = "fan") -> Figure:
-        """A Matplotlib figure: "fan" for reachable prices against the proven bounds, or "branching"."""
+        """A Matplotlib figure: "fan" for reachable prices against the proven bounds, "branching" or "cycle"."""
         from market_abm.figures import exploration
 
-        if one_of(kind, FIGURES, "kind") == "fan":
+        kind = one_of(kind, FIGURES, "kind")
+        if kind == "cycle":
+            if not (cycle := self.limit_cycle):
+                raise InputError('kind: the search met no cycle. Use a greater depth, or plot "fan" or "branching".')
+            return exploration.limit_cycle(self.run, cycle.prices, cycle.errors, cycle.describe())
+        if kind == "fan":
             return exploration.fan_chart(self.run, self.path, self.price_range, self._good, self.exhaustive)
         reached = self._search.reached
         explored = [tie for tie in self.choices if tie.buyer in self.coalition]
@@ -262,7 +272,7 @@ class Exploration:
             for _, facts in plain.nodes(data=True):
                 facts["prices"] = json.dumps(plain_data(facts["prices"]))  # GraphML has no lists
             nx.write_graphml(plain, graph)
-            for kind in FIGURES if plots else ():
+            for kind in [kind for kind in FIGURES if plots and (kind != "cycle" or self.limit_cycle)]:
                 from market_abm.figures.style import save_figure
 
                 save_figure(self.plot(kind), place / f"{kind}.png")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ MOVES_PER_STATE = 5
 
 # How many numbers are worked on at a time: few enough for the processor's cache, and for frequent news of progress.
 _FLOATS_AT_ONCE, _FRACTIONS_AT_ONCE = 65_536, 2_048
+_MOST_OUTPOSTS = 32
 
 
 class TooLong(Exception):
@@ -38,6 +39,7 @@ class Plan(NamedTuple):
     max_states: int
     max_branches: int
     reties: int = 0
+    first_only: bool = False  # each tied buyer takes its first option
 
 
 class Trajectory(NamedTuple):
@@ -63,7 +65,7 @@ class Search:
         self.width = max(1, plan.max_states // max(self.depth, 1))
         self.narrowed_at: int | None = None
         self.visited, self.moves, self.diverged = 1, 0, 0
-        self.branches = Branches(game, plan.max_branches, plan.reties)
+        self.branches = Branches(game, plan.max_branches, plan.reties, plan.first_only)
         self.reached = Reached(game, self.branches)
         self.referee = Referee(game, exact, self._arrival) if exact else None
         self._layers: list[Layer] = []  # for each step, the states that went on
@@ -118,6 +120,8 @@ class Search:
         if self._guide:  # among equals, what the finer moves have found goes before the guide's own offspring
             rows = np.roll(rows, -np.count_nonzero(layer.parent[rows] == 0))
         rows = rows[np.argsort(-layer.promise[rows], kind="stable")]
+        if self.scoring.spreads and len(rows) > self.width:
+            rows = rows[_with_outposts(layer.prices.take(rows, axis=0), min(self.width // 2, _MOST_OUTPOSTS))]
         holder = layer.worst(rows)
         rows = np.append(holder, rows[rows != holder])
         if self._over_budget() and len(rows) > self.width:
@@ -209,6 +213,22 @@ class Search:
                     "alone, or put its buyers in the coalition."
                 )
             memory = fork.memory
+
+
+def _with_outposts(prices: np.ndarray, count: int) -> np.ndarray:
+    """An order of states that gives every other place to one that has gone farthest in some direction.
+
+    The states with most error now tend to be neighbours, and the worst place to stay may be on another side.
+    """
+    places = np.arange(len(prices)) * 2
+    outposts = (_directions(count, prices.shape[1]) @ np.asarray(prices, dtype=float).T).argmax(axis=1)
+    np.minimum.at(places, outposts, np.arange(count) * 2 + 1)
+    return places.argsort(kind="stable")
+
+
+@lru_cache(maxsize=8)
+def _directions(count: int, goods: int) -> np.ndarray:
+    return np.random.default_rng(0).normal(size=(count, goods))
 
 
 def _ignore(step: int) -> None:
