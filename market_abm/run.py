@@ -23,6 +23,7 @@ from market_abm.record.yardstick import Yardstick
 from market_abm.settings import Epoch, Settings
 from market_abm.settings.advice import hindrances, remarks
 from market_abm.theory.observed import Observed, observe
+from market_abm.theory.outcome import outcome
 from market_abm.theory.verdicts import Verdicts, judge
 
 if TYPE_CHECKING:
@@ -170,8 +171,18 @@ class Run:
         """The rate, floor and cycle period that the run shows."""
         if self.status == "diverged":
             return Observed()
+        return observe(*self._since_last_shock, self.record.tail())
+
+    @cached_property
+    def _since_last_shock(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         late = slice(np.searchsorted(self.recorded_steps, self.epochs[-1].start + (len(self.epochs) > 1)), None)
-        return observe(self.recorded_steps[late], self.float_prices[late], self.errors[late], self.record.tail())
+        return self.recorded_steps[late], self.float_prices[late], self.errors[late]
+
+    @cached_property
+    def outcome(self) -> str:
+        """One of "converged", "cycled", "spiralled out", "diverged", "approaching", "drifted away" or "stalled"."""
+        jumpy, ended = self.market.has_ties, self.status == "diverged"
+        return outcome(*self._since_last_shock, self.largest_gap, self.observed, jumpy=jumpy, ended=ended)
 
     @cached_property
     def theory(self) -> Verdicts:
@@ -205,6 +216,7 @@ class Run:
         facts = {
             "title": self.title,
             "status": self.status,
+            "outcome": self.outcome,
             "message": self.message,
             "steps": self.steps,
             "engine": self.engine,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import gc
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -37,27 +38,32 @@ def _about(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """See how prices find, or fail to find, equilibrium in a Fisher market.
+    """See how prices find, or fail to find, equilibrium.
 
     Start with `market-abm run textbook`. Exit codes: 0 success, 2 bad input, 3 a run diverged, 130 Ctrl-C.
     """
 
 
-app.command("run")(runs.run)
-app.command("solve")(solve.solve)
-app.command("explore")(ties.explore)
-app.command("compare")(ties.compare)
-app.command("tie-study")(ties.tie_study)
-app.command("deepest-fall")(deepest_fall.deepest_fall)
-app.command("sweep")(sweep.sweep)
-app.command("reproduce")(reproduce.reproduce)
-app.command("resume")(runs.resume)
-app.command("report")(runs.report)
-app.command("lab")(lab.lab)
-app.command("homework")(homework.homework)
-app.command("list")(catalogue.list_scenarios)
-app.command("init")(catalogue.init)
-app.command("schema")(catalogue.schema)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "run": runs.run,
+    "solve": solve.solve,
+    "explore": ties.explore,
+    "compare": ties.compare,
+    "tie-study": ties.tie_study,
+    "deepest-fall": deepest_fall.deepest_fall,
+    "sweep": sweep.sweep,
+    "reproduce": reproduce.reproduce,
+    "resume": runs.resume,
+    "report": runs.report,
+    "lab": lab.lab,
+    "homework": homework.homework,
+    "list": catalogue.list_scenarios,
+    "init": catalogue.init,
+    "schema": catalogue.schema,
+}
+for _name, _command in _COMMANDS.items():
+    # Given its own summary, a command's line in --help is wrapped. Otherwise it is cut short.
+    app.command(_name, short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 
 
 def main(arguments: list[str] | None = None) -> None:

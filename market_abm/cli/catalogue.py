@@ -12,23 +12,57 @@ from rich.table import Table
 
 from market_abm.cli.console import AsJson, Printer
 from market_abm.errors import InputError, one_of, printable
-from market_abm.scenario.bundled import bundled_files, catalogue
+from market_abm.scenario.bundled import Bundled, bundled_files, catalogue, completed
+
+_FAMILIES = {
+    "lesson": "A course, from bang-per-buck onwards",
+    "random": "Random markets by the paper's recipe",
+    "paper": "The paper's experiments, for `reproduce`",
+    "deepest-fall": "Witnesses of the deepest fall of a price",
+    "movies": "The movie market, from a ratings file of yours",
+}
+_GROUPS = {"ties": "Tie-breaking", "economies": "Other buyers, and exchange"}
 
 
-def list_scenarios(as_json: AsJson = False) -> None:
+def list_scenarios(
+    everything: Annotated[bool, typer.Option("--all", help="List every scenario, with its description.")] = False,
+    as_json: AsJson = False,
+) -> None:
     """List the bundled scenarios."""
     printer, entries = Printer(as_json), catalogue()
     printer.result({"scenarios": [entry._asdict() for entry in entries]})
     if as_json:
         return
-    for group, members in groupby(entries, key=lambda entry: entry.group):
-        printer.line(group.capitalize(), "bold")
-        grid = Table.grid(padding=(0, 2))
-        grid.add_column(style="cyan", no_wrap=True, min_width=max(len(entry.name) for entry in entries) + 2)
-        for entry in members:
-            grid.add_row(f"  {entry.name}", f"{entry.title}. {entry.description}".replace("?.", "?"))
-        printer.console.print(grid, "", sep="\n")
-    printer.line("Try `market-abm run textbook`, or copy one to edit with `market-abm init mine.toml --from NAME`.")
+    if everything:
+        for group, members in groupby(entries, key=lambda entry: entry.group):
+            printer.line(group.capitalize(), "bold")
+            _print(printer, [(one.name, f"{one.title}. {one.description}".replace("?.", "?")) for one in members])
+    else:
+        _print_briefly(printer, entries)
+    printer.line("Try `market-abm run textbook`. The start of a name will do, such as lesson-1.")
+    printer.line("`list --all` describes each, and `init mine.toml --from NAME` copies one.")
+
+
+def _print_briefly(printer: Printer, entries: list[Bundled]) -> None:
+    """A line for each basic scenario and each family, and the names alone of the rest."""
+    basics = sorted((entry for entry in entries if entry.group == "basics"), key=lambda entry: entry.name != "textbook")
+    rows, rest = [(entry.name, entry.title) for entry in basics], [entry for entry in entries if entry not in basics]
+    for start, about in _FAMILIES.items():
+        members = [entry for entry in rest if entry.name.startswith(start)]
+        rows.append((f"{start}... ({len(members)})", about))
+        rest = [entry for entry in rest if entry not in members]
+    _print(printer, rows)
+    for group, others in groupby(rest, key=lambda entry: entry.group):
+        printer.line(f"{_GROUPS.get(group, group.capitalize())}: {', '.join(entry.name for entry in others)}")
+    printer.line()
+
+
+def _print(printer: Printer, rows: list[tuple[str, str]]) -> None:
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="cyan", no_wrap=True)
+    for name, text in rows:
+        grid.add_row(f"  {name}", text)
+    printer.console.print(grid, "", sep="\n")
 
 
 def init(
@@ -37,7 +71,7 @@ def init(
 ) -> None:
     """Write a commented scenario file to edit."""
     bundled = bundled_files()
-    text = bundled[one_of(template, bundled, "--from")].read_bytes()
+    text = bundled[completed(template) or one_of(template, bundled, "--from")].read_bytes()
     created = False
     try:
         if file.is_dir():

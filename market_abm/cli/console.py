@@ -31,6 +31,11 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, such as auctioneer.step_size=0.01."),
 ]
+Steps = Annotated[str | None, typer.Option(metavar="N", help="How many rounds to play. Short for --set steps=N.")]
+StepSize = Annotated[
+    str | None, typer.Option(metavar="ETA", help="The step size. Short for --set auctioneer.step_size=ETA.")
+]
+Seed = Annotated[str | None, typer.Option(metavar="N", help="The seed of all that is random. Short for --set seed=N.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The folder for results. Default: under runs/.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout, and all else on stderr.")]
 NoPlots = Annotated[bool, typer.Option("--no-plots", help="Skip figures and pages.")]
@@ -91,6 +96,14 @@ class Printer:
         """The object that --json asks for."""
         if self.as_json:
             print(json.dumps(data, allow_nan=False))
+
+
+def with_shortcuts(
+    assignments: list[str] | None, steps: str | None = None, step_size: str | None = None, seed: str | None = None
+) -> list[str]:
+    """The --set changes, with those that --steps, --step-size and --seed stand for."""
+    given = {"steps": steps, "auctioneer.step_size": step_size, "seed": seed}
+    return [*(assignments or ()), *(f"{key}={value}" for key, value in given.items() if value is not None)]
 
 
 def open_scenario(source: str, assignments: list[str] | None) -> Scenario:

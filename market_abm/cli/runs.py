@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import shlex
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from market_abm.cli import console
-from market_abm.cli.console import AsJson, Assignments, NoPlots, Out, Printer, Source
+from market_abm.cli.console import AsJson, Assignments, NoPlots, Out, Printer, Seed, Source, Steps, StepSize
+from market_abm.cli.plugins import Plugins
 from market_abm.cli.summary import describe_run
 from market_abm.errors import InputError
 
@@ -20,7 +22,23 @@ if TYPE_CHECKING:
     from market_abm.run import Run
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `market-abm run` wrote.")]
+Theory = Annotated[bool, typer.Option("--theory", help="Show what the paper's theorem assumes and promises.")]
+Open = Annotated[bool, typer.Option("--open", help="Open the report in a browser.")]
 _WORTH_A_CHECKPOINT_SECONDS = 3
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    """What the user asked to be shown."""
+
+    printer: Printer
+    plots: bool
+    theory: bool
+    browser: bool
+
+    def __post_init__(self) -> None:
+        if self.browser and not self.plots:
+            raise InputError("--open shows the report, which --no-plots leaves out. Drop one of the two.")
 
 
 def run(
@@ -32,35 +50,49 @@ def run(
     out: Out = None,
     as_json: AsJson = False,
     no_plots: NoPlots = False,
+    steps: Steps = None,
+    step_size: StepSize = None,
+    seed: Seed = None,
+    theory: Theory = False,
+    open_report: Open = False,
+    plugins: Plugins = None,
 ) -> None:
     """Run tâtonnement, and save prices, figures and a report."""
     from market_abm.equilibrium import equilibria_of
     from market_abm.report.saving import run_files
     from market_abm.storage import folders, runs
 
-    scenario = console.open_scenario(source, assignments)
+    wanted = _Wanted(Printer(as_json), not no_plots, theory, open_report)
+    scenario = console.open_scenario(source, console.with_shortcuts(assignments, steps, step_size, seed))
     if scenario.is_table and not scenario.spec.auctioneer.model_fields_set:
         scenario = scenario.with_settings({"auctioneer.rule": "auto"})
     with folders.destination(out, scenario.name, runs.KIND, run_files(not no_plots)) as folder:
         with console.working("Solving for the equilibrium") as detail:
             equilibria_of(scenario.market, detail)
             model = scenario.model()
-        steps = model.suggested_steps() if scenario.steps is None else scenario.steps
+        rounds = model.suggested_steps() if scenario.steps is None else scenario.steps
         again = scenario._second_try if scenario.steps is None else None
-        _play(model, steps, engine, scenario._titled, folder, Printer(as_json), not no_plots, again)
+        _play(model, rounds, engine, scenario._titled, folder, wanted, again)
 
 
-def resume(folder: Folder, as_json: AsJson = False, no_plots: NoPlots = False) -> None:
+def resume(
+    folder: Folder,
+    as_json: AsJson = False,
+    no_plots: NoPlots = False,
+    theory: Theory = False,
+    open_report: Open = False,
+    plugins: Plugins = None,
+) -> None:
     """Finish a run that was interrupted or killed, with the same result as an unbroken one."""
     from market_abm.report.saving import run_files
     from market_abm.storage import folders, runs
 
+    wanted = _Wanted(Printer(as_json), not no_plots, theory, open_report)
     with console.working("Opening the run"):
         model, saved = runs.resume_model(folder, console.note)
-    printer = Printer(as_json)
     if model.stop or saved.status != "interrupted":
         console.note(f"There is nothing to resume: the run ended at step {saved.steps:,}.")
-        _finish(saved, folder, printer)
+        _finish(saved, folder, wanted)
         return
     folders.check_writable(folder, runs.KIND, run_files(not no_plots))
     console.note(f"Resuming at step {saved.steps:,} of {saved.target:,}.")
@@ -68,16 +100,20 @@ def resume(folder: Folder, as_json: AsJson = False, no_plots: NoPlots = False) -
     def titled(result: Run) -> Run:
         return replace(result, title=saved.title, description=saved.description, lesson=saved.lesson)
 
-    _play(model, saved.target - saved.steps, saved.engine, titled, folder, printer, plots=not no_plots)
+    _play(model, saved.target - saved.steps, saved.engine, titled, folder, wanted)
 
 
 def report(
     folder: Folder,
     gif: Annotated[bool, typer.Option("--gif", help="Also write run.gif, an animation for slides.")] = False,
     as_json: AsJson = False,
+    xlsx: Annotated[bool, typer.Option("--xlsx", help="Also write run.xlsx, an Excel workbook.")] = False,
+    open_report: Open = False,
+    plugins: Plugins = None,
 ) -> None:
     """Write report.html and the figures of a saved run."""
     from market_abm.report.saving import write_views
+    from market_abm.report.workbook import workbook_bytes
     from market_abm.storage import folders, runs
     from market_abm.storage.locks import locked
 
@@ -88,9 +124,23 @@ def report(
             write_views(saved, place)
             if gif:
                 saved.animate(place / "run.gif")
+            if xlsx:
+                (place / "run.xlsx").write_bytes(workbook_bytes(saved))
     written = {"report": str(folder / "report.html")} | ({"gif": str(folder / "run.gif")} if gif else {})
+    written |= {"workbook": str(folder / "run.xlsx")} if xlsx else {}
     printer.line(f"Open {' and '.join(written.values())}")
     printer.result(written)
+    if open_report:
+        _open(folder / "report.html")
+
+
+def _open(page: Path) -> None:
+    import webbrowser
+
+    if not page.exists():
+        console.note(f"There is no report to open. Write it with: market-abm report {shlex.quote(str(page.parent))}")
+    elif not webbrowser.open(page.absolute().as_uri()):
+        console.note(f"No browser was found. Open {page} yourself.")
 
 
 def _play(
@@ -99,8 +149,7 @@ def _play(
     engine: str,
     titled: Callable[[Run], Run],
     folder: Path,
-    printer: Printer,
-    plots: bool,
+    wanted: _Wanted,
     again: Callable[[Run], MarketModel | None] | None = None,
 ) -> None:
     """Run with a progress bar and checkpoints, save, and describe. `again` may offer a model that does better."""
@@ -133,12 +182,12 @@ def _play(
             console.note(f"That did not reach equilibrium ({result.settings.price_rule.describe()}). Starting again.")
             model, steps = better, better.suggested_steps()
         with console.working("Saving"):
-            saved_in, trouble = _save(result, folder, plots)
+            saved_in, trouble = _save(result, folder, wanted.plots)
     except KeyboardInterrupt:
         result = titled(model.result())
         saved_in, trouble = _save(result, folder, plots=False)
-        _finish(result, saved_in, printer, trouble, interrupted=True)
-    _finish(result, saved_in, printer, trouble)
+        _finish(result, saved_in, wanted, trouble, interrupted=True)
+    _finish(result, saved_in, wanted, trouble)
 
 
 def _save(result: Run, folder: Path, plots: bool) -> tuple[Path, str]:
@@ -154,16 +203,18 @@ def _save(result: Run, folder: Path, plots: bool) -> tuple[Path, str]:
         return obstacle.saved_in, str(obstacle)
 
 
-def _finish(result: Run, folder: Path, printer: Printer, trouble: str = "", interrupted: bool = False) -> None:
+def _finish(result: Run, folder: Path, wanted: _Wanted, trouble: str = "", interrupted: bool = False) -> None:
     for notice in result.notices:
         console.note(notice)
-    describe_run(printer, result, folder)
-    printer.result(result.summary())
+    describe_run(wanted.printer, result, folder, wanted.theory)
+    wanted.printer.result(result.summary())
+    if wanted.browser and not interrupted:
+        _open(folder / "report.html")
     if trouble:
         console.complain(trouble)
     if interrupted:
         command = "resume" if result.status == "interrupted" else "report"
-        console.note(f"Interrupted and saved. Go on with: market-abm {command} {folder}")
+        console.note(f"Interrupted and saved. Go on with: market-abm {command} {shlex.quote(str(folder))}")
         raise typer.Exit(console.EXIT_INTERRUPTED)
     if result.status != "completed":
         console.complain(result.message)

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from market_abm.cli.console import Printer
-from market_abm.errors import counted
-from market_abm.numeric import round_up
 
 if TYPE_CHECKING:
     from market_abm.run import Run
@@ -16,48 +13,57 @@ if TYPE_CHECKING:
 _MOST_GOODS = 8
 
 
-def describe_run(printer: Printer, run: Run, folder: Path) -> None:
-    """Print the setting, the prices, and what they show."""
+def describe_run(printer: Printer, run: Run, folder: Path, theory: bool = False) -> None:
+    """Print what happened, the prices, and where the results are. `theory` adds the detail of the paper's theorem."""
+    from market_abm.report import sentences
+
     market, settings = run.market, run.settings
-    printer.line(run.title, "bold")
-    printer.line(f"{market.describe()}; {settings.price_rule.describe()}; ties: {settings.describe_ties()}")
+    printer.line(sentences.headline(run), "bold")
+    printer.line()
+    ties = f"; ties: {settings.describe_ties()}" * (market.has_ties and not settings.price_rule.by_bids)
+    printer.line(run.title)
+    printer.line(f"{market.describe()}; {settings.price_rule.describe()}{ties}{'; exact' * settings.exact}", "dim")
+    _print_prices(printer, run)
+    for sentence in sentences.details(run):
+        printer.line(sentence)
+    if theory:
+        _print_theory(printer, run)
+    else:
+        printer.line(sentences.theory_line(run) + " Add --theory for the detail." * market.is_linear_fisher)
+    page = folder / "report.html"
+    printer.line()
+    printer.line(f"Open {page}" if page.exists() else f"Saved in {folder}")
+
+
+def _print_prices(printer: Printer, run: Run) -> None:
+    market = run.market
     columns: dict[str, Any] = {
         "good": market.goods,
         "start": run.float_prices[0],
         "last": run.float_prices[-1],
         "average": run.average_prices,
-        "equilibrium": run.equilibrium.prices,
     }
-    if settings.exact and all(len(str(price)) <= 24 for price in run.final_prices):
+    if run.equilibrium:
+        columns["equilibrium" if run.measure == "distance" else "an equilibrium"] = run.equilibrium_prices
+    if run.settings.exact and all(len(str(price)) <= 24 for price in run.final_prices):
         columns["last, exactly"] = run.final_prices
     rows = zip(*(column[:_MOST_GOODS] for column in columns.values()), strict=True)
     caption = f"The first {_MOST_GOODS} of {market.n_goods:,} goods; prices.csv has all."
     printer.table(list(columns), rows, caption * (market.n_goods > _MOST_GOODS))
-    page = folder / "report.html"
-    printer.facts([*_findings(run), ("Open", str(page)) if page.exists() else ("Saved in", str(folder))])
 
 
-def _findings(run: Run) -> Iterator[tuple[str, str]]:
-    observed, theory = run.observed, run.theory
-    proven = theory.envelope if theory.applies else None
-    arithmetic = ", exact" * run.settings.exact
-    yield "Result", f"{run.status} after {counted(run.steps, 'step')} ({run.engine}{arithmetic})"
-    if run.status != "diverged":
-        percent = round_up(100 * run.largest_gap)
-        gap = f"{percent:,.0f}" if percent >= 10 else f"{percent:.2g}"
-        yield "Distance", f"every last price is within {gap}% of equilibrium; squared error {run.final_error:.3g}"
-    if observed.rate and observed.rate > 0:
-        promise = f"; proven at least {proven.rate:.3g}" if proven and proven.informative else ""
-        yield "Rate", f"the error falls by {observed.rate:.3g} a step, in logs{promise}"
-    if observed.floor is not None:
-        promise = f"; proven at most {proven.radius:.3g}" if proven else ""
-        yield "Error floor", f"{observed.floor:.3g}{promise}" if observed.settled else "not reached in these steps"
-    if observed.period:
-        cycle = "none: prices are at rest" if observed.period == 1 else f"period {observed.period}"
-        yield "Cycle", cycle + ", as the paper predicts" * (observed.period == theory.predicted_period)
-    if run.ties.count:
-        logged = "see ties.csv" if run.ties.complete else f"ties.csv has the first {len(run.ties):,}"
-        yield "Ties", f"{run.ties.count:,} broken; {logged}"
-    if theory.bounds[0].proven and theory.bounds[0].observed is not None:
-        yield "Lowest", f"{theory.bounds[0].detail}, its proven lower bound"
-    yield "Theory", theory.headline
+def _print_theory(printer: Printer, run: Run) -> None:
+    from market_abm.report import findings
+
+    printer.line()
+    printer.line(run.theory.headline)
+    for title, checks in (("What it assumes", findings.assumptions(run)), ("What it promises", findings.promises(run))):
+        if checks:
+            printer.line(title, "bold")
+        for claim, holds, detail in checks:
+            printer.line(f"  {'yes' if holds else 'no ':3}  {claim}{f': {detail}' if detail else ''}")
+    envelope, observed = run.theory.envelope, run.observed
+    if run.theory.applies and envelope and observed.rate:
+        printer.line(
+            f"The log of the error fell by {observed.rate:.3g} a step; the proven rate is {envelope.rate:.3g}."
+        )

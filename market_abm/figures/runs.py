@@ -10,9 +10,21 @@ from matplotlib.axes import Axes
 
 from market_abm.errors import InputError, one_of
 from market_abm.figures.error_curves import draw_fit
+from market_abm.figures.price_path import draw_phase, draw_triangle
 from market_abm.figures.spending_graph import draw_spending
-from market_abm.figures.style import COLOURS, DRAWABLE, INK, MUTED, Figure, drawable, dress, label, legend, new_figure
-from market_abm.theory.bounds import dual_objectives
+from market_abm.figures.style import (
+    COLOURS,
+    DRAWABLE,
+    INK,
+    MUTED,
+    Figure,
+    drawable,
+    dress,
+    label,
+    legend,
+    line_style,
+    new_figure,
+)
 
 if TYPE_CHECKING:
     from market_abm.run import Run
@@ -20,25 +32,29 @@ if TYPE_CHECKING:
 
 def figure_kinds(run: Run) -> list[str]:
     """The figures that suit a run."""
-    return ["prices", "error", *["phase"] * _has_two_goods(run), "spending"]
+    return ["prices", "error", *["phase"] * _has_phase_plot(run), *["spending"] * bool(run.equilibrium)]
 
 
 def figure(run: Run, kind: str = "overview") -> Figure:
     """One of `figure_kinds`, or "overview" for prices beside the error."""
     kind = one_of(kind, ("overview", "prices", "error", "phase", "spending"), "kind")
-    if kind == "phase" and not _has_two_goods(run):
-        raise InputError('The phase plot needs a market of two traded goods. Use "prices" for this one.')
+    if kind == "phase" and not _has_phase_plot(run):
+        raise InputError('The phase plot needs two traded goods, or three in an exchange economy. Use "prices".')
+    if kind == "spending" and not run.equilibrium:
+        raise InputError('The spending graph shows an equilibrium, and none is known of this market. Use "prices".')
     if kind == "spending":
         page = new_figure(8, min(3 + 0.25 * max(run.market.n_buyers, run.market.n_goods), 8), run.title)
         draw_spending(page.subplots(), run.equilibrium)
         return page
     many = run.market.n_goods > len(COLOURS)
-    prices: list[Callable[[Axes, Run], None]] = [draw_price_ratios, draw_final_prices] if many else [draw_prices]
+    prices: list[Callable[[Axes, Run], None]] = [draw_prices]
+    if many and np.isfinite(run.equilibrium_prices).all():
+        prices = [draw_price_ratios, draw_final_prices]
     panels: dict[str, list[Callable[[Axes, Run], None]]] = {
         "overview": [prices[0], draw_error],
         "prices": prices,
         "error": [draw_error],
-        "phase": [draw_phase],
+        "phase": [draw_phase if run.market.n_goods == 2 else draw_triangle],
     }
     drawers = panels[kind]
     width, height = (6.5, 6) if kind == "phase" else (4 + 4 * len(drawers), 4.5)
@@ -48,8 +64,10 @@ def figure(run: Run, kind: str = "overview") -> Figure:
     return page
 
 
-def _has_two_goods(run: Run) -> bool:
-    return run.market.n_goods == 2 and all(epoch.market.all_goods_active for epoch in run.epochs)
+def _has_phase_plot(run: Run) -> bool:
+    return 2 <= run.market.n_goods <= 2 + run.market.is_exchange and all(
+        epoch.market.all_goods_active for epoch in run.epochs
+    )
 
 
 def _is_thinned(run: Run) -> bool:
@@ -70,25 +88,28 @@ def _mark_events(axes: Axes, run: Run) -> None:
         axes.axvline(run.steps, color=COLOURS[1], linewidth=1, linestyle=":", label=f"diverged at step {run.steps:,}")
 
 
-def _line_style(run: Run) -> dict[str, Any]:
-    return {"marker": "o", "markersize": 3.5, "linewidth": 1.4} if run.steps <= 60 else {"linewidth": 1.1}
-
-
 def draw_prices(axes: Axes, run: Run) -> None:
     """Each good's price, and its equilibrium price dashed."""
-    edges = np.array([*(epoch.start for epoch in run.epochs), max(run.steps, 1)])
-    targets = np.array([epoch.equilibrium.prices for epoch in run.epochs])
+    steps = run.recorded_steps if run.steps else np.array([0, 1])
+    targets = drawable(run.equilibrium_at(steps))
+    # The line breaks where the equilibrium changes: at a shock, or where another becomes the nearest.
+    jumps = np.flatnonzero((abs(np.diff(targets / targets.sum(axis=1, keepdims=True), axis=0)) > 1e-9).any(axis=1))
+    jumps = np.union1d(jumps + 1, np.searchsorted(steps, [epoch.start for epoch in run.epochs[1:]], side="right"))
+    steps, targets = (np.insert(part.astype(float), jumps.astype(int), np.nan, axis=0) for part in (steps, targets))
     for good, (name, colour) in enumerate(zip(run.market.goods, COLOURS, strict=False)):
         if _is_thinned(run):
             _shade(axes, run, run.record.low[:, good], run.record.high[:, good], color=colour)
         prices = drawable(run.float_prices[:, good])
-        axes.plot(run.recorded_steps, prices, color=colour, label=label(name), **_line_style(run))
-        axes.hlines(targets[:, good], edges[:-1], edges[1:], color=colour, linestyle="--", linewidth=1, zorder=3)
-    axes.plot([], [], color=MUTED, linestyle="--", linewidth=1, label="equilibrium")
+        axes.plot(run.recorded_steps, prices, color=colour, label=label(name), **line_style(run.steps))
+        axes.plot(steps, targets[:, good], color=colour, linestyle="--", linewidth=1, zorder=3)
+    if known := np.isfinite(targets).any():
+        name = "nearest equilibrium" if len(run.equilibria) > 1 else "equilibrium"
+        axes.plot([], [], color=MUTED, linestyle="--", linewidth=1, label=name)
     if run.status == "diverged":
         axes.axhline(0, color=INK, linewidth=0.8)
     _mark_events(axes, run)
-    dress(axes, "Prices against equilibrium", "step", "price per unit")
+    some = f" (the first {len(COLOURS)} goods)" * (run.market.n_goods > len(COLOURS))
+    dress(axes, f"Prices{' against equilibrium' * bool(known)}{some}", "step", "price per unit")
     legend(axes, loc="upper left", bbox_to_anchor=(1, 1))
 
 
@@ -96,12 +117,11 @@ def draw_price_ratios(axes: Axes, run: Run) -> None:
     """The spread of price / equilibrium price over many goods."""
     rows = np.unique(np.linspace(0, len(run.recorded_steps) - 1, 1501).astype(int))
     steps = run.recorded_steps[rows]
-    traded = np.all([epoch.market.active_goods for epoch in run.epochs], axis=0)
+    targets = run.equilibrium_at(steps)
+    traded = (targets > 0).all(axis=0)
     if traded.any():
         with np.errstate(over="ignore"):
-            ratios = np.clip(
-                run.float_prices[rows][:, traded] / run.equilibrium_at(steps)[:, traded], -DRAWABLE, DRAWABLE
-            )
+            ratios = np.clip(run.float_prices[rows][:, traded] / targets[:, traded], -DRAWABLE, DRAWABLE)
         lowest, low, median, high, highest = np.percentile(ratios, [0, 10, 50, 90, 100], axis=1)
         style: dict[str, Any] = {"color": COLOURS[0], "linewidth": 0}
         axes.fill_between(steps, lowest, highest, alpha=0.2, label=f"all {traded.sum():,} goods", **style)
@@ -117,7 +137,7 @@ def draw_price_ratios(axes: Axes, run: Run) -> None:
 
 def draw_final_prices(axes: Axes, run: Run) -> None:
     """A dot for each good: first and last price against its equilibrium price."""
-    target = run.equilibrium.prices
+    target = run.equilibrium_prices
     traded = target > 0
     size = 20 if len(target) < 200 else 6
     for row, name, colour in ((0, "step 0", "#b8c1cc"), (-1, f"step {run.steps:,}", COLOURS[0])):
@@ -139,12 +159,12 @@ def draw_error(axes: Axes, run: Run) -> None:
     if _is_thinned(run) and len(positive):
         low = np.maximum(run.record.error_low, positive.min() / 100)
         _shade(axes, run, low, np.maximum(run.record.error_high, low), color=COLOURS[0], label="range over all steps")
-    axes.plot(steps, errors, color=COLOURS[0], label="squared error", **_line_style(run))
-    if observed.rate and observed.rate > 0 and observed.fall_steps:
+    axes.plot(steps, errors, color=COLOURS[0], label="squared error", **line_style(run.steps))
+    if observed.rate and observed.fall_steps and 2 * run.steps * observed.rate > np.log(10):
         fall = (steps <= observed.fall_steps) & (steps > run.epochs[-1].start) & (errors > 0)
         name = f"fit: tenfold fall every {np.log(10) / observed.rate:,.0f} steps"
         draw_fit(axes, steps[fall], errors[fall], observed.rate, color=COLOURS[1], label=name)
-    if observed.settled and observed.floor:
+    if observed.settled and observed.floor and run.outcome != "spiralled out":
         axes.axhline(observed.floor, color=INK, linestyle="--", linewidth=1, label=f"floor {observed.floor:.2g}")
     envelope = run.theory.envelope if run.theory.applies else None
     if envelope and envelope.informative:
@@ -156,25 +176,7 @@ def draw_error(axes: Axes, run: Run) -> None:
             axes.set_ylim(positive.min() / 5, positive.max() * 5)
         axes.set_yscale("log")
     _mark_events(axes, run)
-    dress(axes, "Distance from equilibrium", "step", "squared error")
+    by_distance = run.measure == "distance"
+    title = "Distance from equilibrium" if by_distance else "Distance from clearing every good"
+    dress(axes, title, "step", "squared error" if by_distance else "squared excess demand")
     legend(axes, loc="best" if len(steps) < 2000 else "upper right")
-
-
-def draw_phase(axes: Axes, run: Run) -> None:
-    """The path of two prices over contours of the dual objective, which tâtonnement descends."""
-    path, target, market = drawable(run.float_prices), run.equilibrium.prices, run.epochs[-1].market
-    points = np.vstack([path, target])
-    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
-    margin = np.maximum(0.25 * (high - low), 0.002 * target)
-    x, y = (np.linspace(max(a, 0.05 * p), b, 70) for a, b, p in zip(low - margin, high + margin, target, strict=True))
-    if market.n_buyers <= 5_000:
-        heights = dual_objectives(market, np.dstack(np.meshgrid(x, y)).reshape(-1, 2)).reshape(len(y), len(x))
-        levels = np.unique(np.quantile(heights, np.linspace(0.08, 0.96, 10)))
-        axes.contour(x, y, heights, levels, colors="#b8c1cc", linewidths=0.8, linestyles="solid")
-    axes.plot(*path.T, color=COLOURS[0], label="path", **_line_style(run))
-    axes.plot(*path[0], "s", color=COLOURS[2], markersize=9, label="start")
-    axes.plot(*path[-1], "o", color=COLOURS[1], markersize=6, label="end")
-    axes.plot(*target, "*", color=INK, markersize=14, label="equilibrium")
-    names = [f"price of {label(name)}" for name in market.goods]
-    dress(axes, "The path over contours of the dual objective", *names).grid(False)
-    legend(axes, loc="upper right")

@@ -37,7 +37,8 @@ def draw_spending(axes: Axes, equilibrium: Equilibrium) -> None:
     axes.scatter(np.zeros(len(left)), left, 70, INK, zorder=3)
     axes.scatter(np.ones(len(right)), right, 70, colours, marker="s", zorder=3)
     for buyer, height in zip(buyers, left, strict=True):
-        text = f"{label(market.buyers[buyer], 22)}, budget {market.budgets[buyer]:.3g}"
+        purse = f"{'income' if market.is_exchange else 'budget'} {market.income(int(buyer), equilibrium.prices):.3g}"
+        text = f"{label(market.buyers[buyer], 22)}, {purse}"
         axes.text(-0.03, height, text, ha="right", va="center", size=9, color=INK)
     for good, height in zip(goods, right, strict=True):
         kept = good == market.keep

@@ -88,3 +88,8 @@ def save_figure(figure: matplotlib.figure.Figure, target: Path | IO[bytes], dpi:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", MISSING_GLYPHS)
         figure.savefig(target, dpi=dpi)
+
+
+def line_style(steps: int) -> dict[str, Any]:
+    """A short run shows each step as a dot."""
+    return {"marker": "o", "markersize": 3.5, "linewidth": 1.4} if steps <= 60 else {"linewidth": 1.1}

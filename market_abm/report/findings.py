@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,23 +12,14 @@ from scipy import sparse
 from market_abm.equilibrium import Equilibrium
 from market_abm.errors import counted
 from market_abm.market import Market
-from market_abm.report.phrases import buyer_name, closeness, good_name, joined, number
-from market_abm.settings.advice import blocked_goods
+from market_abm.report.phrases import buyer_name, good_name, joined, number
+from market_abm.report.sentences import HYPOTHESES, distance
+from market_abm.report.sentences import observations as observations
 
 if TYPE_CHECKING:
     from market_abm.run import Run
 
-_MOST_PURCHASES, _MOST_NAMED = 3, 4
-_ASSUMPTIONS = {
-    "unit supplies": "There is one unit of each good",
-    "plain additive rule": "Prices follow the plain additive rule",
-    "constant step": "The step size is constant",
-    "true ties": "Buyers take only their very best options",
-    "unchanging market": "The market does not change",
-    "small step": "The step size is under the proven limit",
-    "start above the reference prices": "No price starts too low",
-    "start below the upper bound": "No price starts too high",
-}
+_MOST_PURCHASES = 3
 _PROMISES = {
     "price lower bound": "Prices stay above the proven lower bound",
     "excess demand bound": "Excess demand stays bounded",
@@ -57,32 +47,50 @@ class Check(NamedTuple):
 
 
 def market_table(market: Market, goods: Sequence[int], buyers: Sequence[int]) -> Table:
-    """Values, with a column of budgets and a row of supplies."""
-    values = market.valuations[np.ix_(buyers, goods)]
+    """Values, with a row of supplies, and each buyer's budget or endowment and any utility but the paper's."""
+
+    def cells(matrix: Any) -> list[list[str]]:
+        part = matrix[np.ix_(buyers, goods)]
+        return [[number(cell, 4) for cell in row] for row in (part.toarray() if sparse.issparse(part) else part)]
+
+    extras = {"budget": [number(market.budgets[buyer], 4) for buyer in buyers]}
+    if market.is_exchange:
+        extras = {"owns": [", ".join(row) for row in cells(market.endowments)]}
+    if not market.is_linear_fisher:
+        extras["utility"] = [_utility(market, buyer) for buyer in buyers]
     rows = [
-        [buyer_name(market, buyer), *(number(value, 4) for value in (*row, market.budgets[buyer]))]
-        for buyer, row in zip(buyers, values.toarray() if market.is_sparse else values, strict=True)
+        [buyer_name(market, buyer), *values, *rest]
+        for buyer, values, *rest in zip(buyers, cells(market.valuations), *extras.values(), strict=True)
     ]
-    rows.append(["supply", *(number(market.supplies[good], 4) for good in goods), ""])
-    header = ["", *(good_name(market, good) for good in goods), "budget"]
+    rows.append(["supply", *(number(market.supplies[good], 4) for good in goods), *[""] * len(extras)])
+    header = ["", *(good_name(market, good) for good in goods), *extras]
     parts = _part(buyers, market.n_buyers, "buyer") + _part(goods, market.n_goods, "good")
-    return Table("What a unit is worth", header, rows, parts.replace(". Showing", " and").strip())
+    title = "What a unit is worth" if all(kind.has_ties for kind in market.distinct_kinds) else "Weights in utility"
+    return Table(title, header, rows, parts.replace(". Showing", " and").strip())
+
+
+def _utility(market: Market, buyer: int) -> str:
+    rho = market.rho and market.rho[buyer]
+    return market.kinds[buyer].name + (f", rho {number(float(rho))}" if rho else "")
 
 
 def price_table(equilibrium: Equilibrium, goods: Sequence[int], run: Run | None = None) -> Table:
     """Equilibrium prices, beside a run's last and average ones if it is given and did not diverge."""
     market, prices = equilibrium.market, equilibrium.prices
+    if run is not None and np.isfinite(run.equilibrium_prices).all():
+        prices = run.equilibrium_prices
     columns = {"equilibrium price": prices, "supply": market.supplies, "revenue": prices * market.supplies}
     check = "every good clears, and every buyer gets the best it can afford"
     if run is not None:
         check = "these equilibrium prices would match demand to supply"
     check = f"Checked: {check}" if equilibrium.certified else "NOT certified: the equilibrium prices may be off"
     note = f"{check} (residual {number(equilibrium.residual, 1)})."
+    note += " Only relative prices matter here." * market.is_exchange
     if run is not None and run.status == "diverged":
         note = f"The run diverged at step {run.steps:,}, and never reached these prices. {note}"
     elif run is not None:
         columns = {"equilibrium price": prices, "last": run.float_prices[-1], "average": run.average_prices}
-        note = f"At the run's last step, {closeness(run.largest_gap)}. {note}"
+        note = f"At the run's last step, {distance(run)}. {note}"
     rows = [[good_name(market, good), *(number(column[good], 4) for column in columns.values())] for good in goods]
     return Table("Prices", ["", *columns], rows, note + _part(goods, market.n_goods, "good"))
 
@@ -90,9 +98,11 @@ def price_table(equilibrium: Equilibrium, goods: Sequence[int], run: Run | None 
 def buyer_table(equilibrium: Equilibrium, buyers: Sequence[int]) -> Table:
     """What each buyer ends up with."""
     market, bundles = equilibrium.market, sparse.csr_array(equilibrium.allocation[list(buyers)])
-    columns = {"budget": market.budgets, "utility": equilibrium.utilities}
-    note = "Where buyers are indifferent, other bundles can be just as good."
-    if market.keeps_money:
+    money = {"income": market.endowments @ equilibrium.prices} if market.is_exchange else {"budget": market.budgets}
+    columns = money | {"utility": equilibrium.utilities}
+    note = "Where buyers are indifferent, other bundles can be just as good." * market.has_ties
+    note += " Incomes are at prices that sum to 1." * market.is_exchange
+    if market.keeps_money and market.is_linear_fisher:
         columns |= {"keeps": equilibrium.leftover, "pacing": equilibrium.pacing}
         note = "Utility is value less money paid. Pacing is the share of its value that a buyer pays."
     rows = []
@@ -123,50 +133,23 @@ def _part(shown: Sequence[int], count: int, noun: str) -> str:
     return f" Showing {len(shown)} of {counted(count, noun)}." * (len(shown) < count)
 
 
-def observations(run: Run) -> Iterator[str]:
-    """What the run did."""
-    observed = run.observed
-    if run.message:
-        yield run.message
-    if run.status != "diverged":
-        yield f"After {counted(run.steps, 'step')}, {closeness(run.largest_gap)}."
-    yield from (held := list(_held_back(run)))
-    if observed.rate and observed.rate > 0 and not held:
-        yield f"On the way, the squared error fell tenfold about every {number(math.log(10) / observed.rate, 2)} steps."
-    if observed.period == 1:
-        yield "Prices have come to rest."
-    elif observed.period:
-        predicted = ", as the paper predicts" * (observed.period == run.theory.predicted_period)
-        yield f"Prices repeat every {observed.period} steps{predicted}."
-    if observed.floor and observed.period != 1 and (observed.settled or not held):
-        floor = f"The squared error has levelled off at an error floor near {number(observed.floor, 2)}."
-        yield floor if observed.settled else "The error has not clearly levelled off. More steps would tell."
-    if run.ties.count:
-        yield f"Buyers broke {counted(run.ties.count, 'tie')}."
-
-
-def _held_back(run: Run) -> Iterator[str]:
-    """The goods whose equilibrium price lies beyond the price floor or ceiling."""
-    for name, limit, goods in blocked_goods(run.settings.price_rule, run.equilibrium):
-        names = joined([good_name(run.market, good) for good in goods[:_MOST_NAMED]], len(goods))
-        prices = "its equilibrium price" if len(goods) == 1 else "their equilibrium prices"
-        yield f"The price {name} of {number(limit, 6)} keeps {names} from {prices}."
-
-
 def assumptions(run: Run) -> list[Check]:
     """The theorem's hypotheses."""
     return [
-        Check(_ASSUMPTIONS.get(name, name), holds, detail if name == "small step" or not holds else "")
+        Check(HYPOTHESES.get(name, [name])[0], holds, detail if name == "small step" or not holds else "")
         for name, holds, detail, _ in map(astuple, run.theory.hypotheses)
     ]
 
 
 def promises(run: Run) -> list[Check]:
-    """The bounds that have a value for this run."""
+    """The paper's bounds that have a value for this run, with ours beside its lower bound on prices."""
+    lower, *others = run.theory.bounds
     return [
         Check(
-            _PROMISES.get(bound.name, bound.name), bound.held, bound.detail + "; not proven here" * (not bound.proven)
+            _PROMISES.get(bound.name, f"Prices stay above the {bound.name}"),
+            bound.held,
+            bound.detail + "; not proven here" * (not bound.proven),
         )
-        for bound in run.theory.bounds
-        if bound.held is not None
+        for bound in (lower, run.theory.our_lower_bound, *others)
+        if bound and bound.held is not None
     ]

@@ -9,7 +9,7 @@ from typing import Any
 
 from market_abm.equilibrium import Equilibrium
 from market_abm.market import Market
-from market_abm.report import findings
+from market_abm.report import findings, sentences
 from market_abm.report.page_data import setting
 from market_abm.report.pages import render
 from market_abm.report.selection import choose_cast
@@ -23,9 +23,9 @@ def html(run: Any) -> str:
     from market_abm.figures.runs import figure
 
     picture = base64.b64encode(figure(run)._repr_png_()).decode()
-    table = findings.price_table(run.equilibrium, choose_cast(run).goods, run)
-    remarks = [*findings.observations(run), run.theory.headline, *run.notices]
-    return _display("Run", "; ".join(setting(run)), [table], remarks, picture)
+    tables = [findings.price_table(run.equilibrium, choose_cast(run).goods, run)] if run.equilibrium else []
+    remarks = [*sentences.observations(run), sentences.theory_line(run), *run.notices]
+    return _display("Run", "; ".join(setting(run)), tables, remarks, picture)
 
 
 @html.register

@@ -49,6 +49,8 @@ def closeness(gap: float) -> str:
     """How near prices are to equilibrium, given the largest relative gap. It is rounded up, to stay true."""
     if gap <= ROUNDING:
         return "every price is at equilibrium"
+    if gap > 1:
+        return "some price is more than twice its equilibrium price"
     return f"every price is within {number(round_up(100 * gap))}% of equilibrium"
 
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from pathlib import Path
 from typing import NamedTuple
+
+from market_abm.errors import InputError, listed, quoted
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the folder inside the package; a checkout has it at the top.
@@ -20,8 +23,24 @@ class Bundled(NamedTuple):
 
 def bundled_files() -> dict[str, Path]:
     """Each scenario's file by name, those at the top of the folder first."""
-    files = sorted(FOLDER.rglob("*.toml"), key=lambda file: (file.parent.parts, file.stem))
+    files = sorted(FOLDER.rglob("*.toml"), key=lambda file: (file.parent.parts, _in_counting_order(file.stem)))
     return {file.stem: file for file in files}
+
+
+def _in_counting_order(name: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(6), name)
+
+
+def completed(start: str) -> str | None:
+    """The one bundled name that begins so, or None if none does. Whole words count first: lesson-1 is not lesson-10."""
+    names, start = list(bundled_files()), start.lower()
+    for ending in ("$", "-", ""):
+        matches = [name for name in names if start and re.match(re.escape(start) + ending, name)]
+        if len(matches) > 1:
+            raise InputError(f"{quoted(start)} could be {listed(matches, most=12)}. Type more of the name.")
+        if matches:
+            return matches[0]
+    return None
 
 
 def catalogue() -> list[Bundled]:

@@ -18,13 +18,13 @@ from market_abm.market import Event, Market
 from market_abm.readers.formats.text import read_text
 from market_abm.rules.ties import TieRule, as_tie_rule, settings_taken_by
 from market_abm.scenario import documents, paths
-from market_abm.scenario.bundled import bundled_files
+from market_abm.scenario.bundled import bundled_files, completed
 from market_abm.scenario.markets import build_market, market_seed
 from market_abm.scenario.schema import RULE_SETTINGS
 from market_abm.scenario.syntax import parse_toml
 from market_abm.settings import Settings, resolve
 from market_abm.settings.advice import blocked_goods
-from market_abm.settings.auto import ARRIVED
+from market_abm.theory.outcome import NEAR
 
 if TYPE_CHECKING:
     from market_abm.model import MarketModel
@@ -42,6 +42,7 @@ class Scenario:
 
     def __init__(self, document: Mapping[str, Any], name: str = "scenario", label: str = "") -> None:
         self.name, self.label = name, label
+        self._edited = False
         self.is_table = False  # whether the source was a bare table of valuations, with no settings of its own
         with _named(label):
             documents.check_format(dict(document))
@@ -102,6 +103,7 @@ class Scenario:
         with _named(self.label):
             document = documents.with_settings(self.document, settings)
         changed = Scenario(document, self.name, self.label)
+        changed._edited = self._edited or _shapes_the_run(settings)
         touched = any(documents.key_path(key)[0] in ("market", "seed") for key in settings)
         if self._built and (not touched or changed._market_key == self._market_key):
             changed._built = self._built
@@ -159,11 +161,13 @@ class Scenario:
         if not plan or not plan.otherwise or run.departures or run.status == "interrupted":
             return None
         blocked = any(blocked_goods(run.settings.price_rule, run.equilibrium))
-        arrived = run.status == "completed" and run.largest_gap <= ARRIVED
+        arrived = run.status == "completed" and run.largest_gap <= NEAR
         return None if arrived or blocked else self.model(rule=plan.otherwise)
 
     def _titled(self, run: Run) -> Run:
         """The run with this scenario's title, description and lesson."""
+        if self._edited and self.lesson:  # its text and answers are about the scenario as it was written
+            return replace(run, title=f"{self.title} (changed)")
         return replace(run, title=self.title, description=self.description, lesson=self.lesson)
 
     def _rule_names(self) -> list[str]:
@@ -184,6 +188,12 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {self.title}>"
+
+
+def _shapes_the_run(settings: Mapping[str, Any]) -> bool:
+    """Whether some settings change what happens, and leave the lesson as it was."""
+    tables = {documents.key_path(key)[0] for key in settings}
+    return "lesson" not in tables and not tables <= {"title", "description", "record_every"}
 
 
 @contextlib.contextmanager
@@ -225,7 +235,7 @@ def read_scenario(path: Path, settings: Mapping[str, Any] | None, most_bytes: in
     with _named("--set" if settings else ""):
         document = documents.with_settings(document, settings or {})
     scenario = Scenario(document, printable(name), label)
-    scenario.is_table = is_table
+    scenario.is_table, scenario._edited = is_table, _shapes_the_run(settings or {})
     return scenario
 
 
@@ -240,6 +250,8 @@ def _locate(source: str | os.PathLike[str]) -> Path:
             return path / "scenario.toml"
         if path.exists():
             return path
+    if isinstance(source, str) and (name := completed(source)):
+        return bundled[name]
     hint = suggestion(Path(source).stem, bundled)
     cure = hint if hint.startswith("Did") else "Check the path, or see `market-abm list`."
     raise InputError(f"{quoted(os.fspath(source), 200)} is neither a file nor a bundled scenario. {cure}")

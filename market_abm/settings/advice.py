@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from market_abm import theory
 from market_abm.equilibrium import Equilibrium, equilibria_of
 from market_abm.errors import listed, quoted
 from market_abm.market import Market
@@ -55,7 +56,10 @@ def divergence(market: Market, rule: PriceRule, start: np.ndarray, step: int, pr
     kind = "multiplicative" if rule.rule == "multiplicative" else "additive"
     if market.is_linear_fisher or (kind == "multiplicative" and rule.step_size > 0.5):
         safe = defaults.proven_step_size(market, starts.after_shock(start, market), kind)
-        return f"{what} Try a smaller one: {float(safe):g} is proven safe for the plain {kind} rule."
+        why = ""
+        if kind == "additive":
+            why = f", as a round number at most half of the theorem's limit of {theory.step_limit(market):.3g}"
+        return f"{what} Try a smaller one: {float(safe):g} is proven safe for the plain {kind} rule{why}."
     cure = 'Set a price_floor, or use rule = "multiplicative", which lets a price approach 0 without passing it.'
     if kind == "multiplicative":
         cure = "Set a price_floor, or play fewer steps."

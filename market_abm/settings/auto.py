@@ -14,9 +14,7 @@ from market_abm.market import Market
 from market_abm.numeric import round_down
 from market_abm.rules.prices import PriceRule
 from market_abm.settings import defaults
-
-ARRIVED = 0.02
-"""A run has arrived if every price ends within this share of equilibrium."""
+from market_abm.theory.outcome import NEAR
 
 _FIRST_SHARE, _E_FOLDS_PER_STAGE, _LAST_JUMP = 0.002, 16, 0.004
 
@@ -56,8 +54,8 @@ def _additive_is_hopeless(markets: Sequence[Market], start: np.ndarray) -> bool:
     travel = step_size * defaults.suggested_steps(market, PriceRule(step_size), start, compiled=True)
     target, money = equilibrium_of(market).prices, market.budgets @ (market.valuations > 0)
     # In a round a price falls by at most eta * supply, and its square rises by about 2 eta * money at most.
-    too_dear = start - travel * market.supplies > (1 + ARRIVED) * target
-    too_cheap = start**2 + 3 * travel * money < ((1 - ARRIVED) * target) ** 2
+    too_dear = start - travel * market.supplies > (1 + NEAR) * target
+    too_cheap = start**2 + 3 * travel * money < ((1 - NEAR) * target) ** 2
     return len(markets) == 1 and bool(((too_dear | too_cheap) & market.active_goods).any())
 
 

@@ -1,0 +1,62 @@
+"""How a run ended up, in a word."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from market_abm.theory.observed import Observed
+
+OUTCOMES = ("converged", "cycled", "spiralled out", "diverged", "approaching", "drifted away", "stalled")
+NEAR = 0.02
+"""Prices that stay within this share of equilibrium have arrived. Buyers who jump between goods allow no rest."""
+
+_AT, _VISIBLE = 1e-3, 1e-9
+
+
+def outcome(
+    steps: np.ndarray,
+    prices: np.ndarray,
+    errors: np.ndarray,
+    gap: float,
+    observed: Observed,
+    *,
+    jumpy: bool,
+    ended: bool,
+) -> str:
+    """One of `OUTCOMES`, from the recorded steps since the last shock.
+
+    Args:
+        gap: The largest relative gap at the last step.
+        jumpy: Whether demand jumps, so that the error wanders up and down by itself.
+        ended: Whether a price stopped being positive and finite.
+    """
+    if ended:
+        steps, prices, errors = steps[:-1], prices[:-1], errors[:-1]
+    elif (
+        observed.period and observed.period > 1 and np.sqrt(errors[-observed.period :].max()) > _VISIBLE * prices.max()
+    ):
+        return "cycled"
+    elif gap <= _AT or (gap <= NEAR and (jumpy or observed.settled)):
+        return "converged"
+    if len(steps) < 6:
+        return "diverged" if ended else "approaching" if errors[-1] <= errors[0] else "drifted away"
+    # The worst error in each third of the run, since the error of an orbit rises and falls along it.
+    cuts = np.minimum(np.searchsorted(steps, np.linspace(steps[0], steps[-1], 4)[:3]), len(steps) - 1)
+    first, middle, last = np.fmax.reduceat(errors, cuts)
+    margin = 1.5 if jumpy else 1.005
+    grows, swings = last > margin * middle and last > margin * first, _swings(prices[0 if ended else cuts[1] :])
+    if ended:
+        return "spiralled out" if grows and swings else "diverged"
+    if grows:
+        return "spiralled out" if swings else "drifted away"
+    if last * (margin if swings else 1.005) < middle:
+        return "approaching"
+    return "cycled" if swings else "stalled"
+
+
+def _swings(prices: np.ndarray) -> bool:
+    """Whether the price that moves most goes both up and down across the middle of its range."""
+    path = prices[:, np.ptp(prices, axis=0).argmax()]
+    low, high = path.min(), path.max()
+    sides = np.sign(np.round((path - (low + high) / 2) / (0.4 * (high - low) or 1)))
+    return bool(high - low > _VISIBLE * high and np.count_nonzero(np.diff(sides[sides != 0])) >= 2)
