@@ -11,7 +11,16 @@ if TYPE_CHECKING:
     from market_abm import theory
     from market_abm.adversary import compare, explore
     from market_abm.agents import Auctioneer, Buyer
-    from market_abm.equilibrium import Certificate, Equilibrium, certify, mbb_graph, solve, spending_graph
+    from market_abm.equilibrium import (
+        Certificate,
+        Equilibria,
+        Equilibrium,
+        certify,
+        equilibria,
+        mbb_graph,
+        solve,
+        spending_graph,
+    )
     from market_abm.errors import InputError
     from market_abm.market import Event, Market
     from market_abm.model import MarketModel
@@ -27,6 +36,7 @@ __all__ = [
     "Auctioneer",
     "Buyer",
     "Certificate",
+    "Equilibria",
     "Equilibrium",
     "Event",
     "InputError",
@@ -42,6 +52,7 @@ __all__ = [
     "TieRule",
     "certify",
     "compare",
+    "equilibria",
     "explore",
     "load_run",
     "load_scenario",
@@ -58,7 +69,16 @@ __all__ = [
 _HOMES = {
     "adversary": ("compare", "explore"),
     "agents": ("Auctioneer", "Buyer"),
-    "equilibrium": ("Certificate", "Equilibrium", "certify", "mbb_graph", "solve", "spending_graph"),
+    "equilibrium": (
+        "Certificate",
+        "Equilibria",
+        "Equilibrium",
+        "certify",
+        "equilibria",
+        "mbb_graph",
+        "solve",
+        "spending_graph",
+    ),
     "errors": ("InputError",),
     "sweeps.running": ("sweep",),
     "market": ("Event", "Market"),

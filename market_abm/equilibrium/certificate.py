@@ -13,6 +13,7 @@ from market_abm.market import Market
 from market_abm.numeric import amount
 
 TOLERANCE = 1e-10
+_NEXT_TO_NOTHING = 1e-290  # stands in for a price of 0, at which a formula for demand may divide by it
 
 
 @dataclass(frozen=True)
@@ -20,10 +21,10 @@ class Certificate:
     """How far prices and an allocation are from an equilibrium. Each figure is that of the worst buyer or good.
 
     Attributes:
-        budgets: Money overspent, or left unspent by a linear buyer, as a share of the buyer's budget.
+        budgets: Money overspent, or left unspent by a buyer who has no use for it, as a share of the buyer's income.
         clearing: Units oversold, or left unsold at a positive price, as a share of the good's supply.
         mbb: The shortfall from the best bang-per-buck, as a share of it, averaged over one buyer's money or over
-            one good's supply.
+            one good's supply. For a buyer without ties, what its bundle lacks of its demand, as a share of either.
         tolerance: The largest residual that passes.
     """
 
@@ -53,30 +54,68 @@ def certify(market: Market, prices: Any, allocation: Any, tolerance: float = TOL
     if not all(np.isfinite(numbers).all() and (numbers >= 0).all() for numbers in (prices, units)):
         return Certificate(np.inf, np.inf, np.inf, tolerance)
 
-    def by_buyer(numbers: np.ndarray) -> np.ndarray:
-        return np.bincount(buyers, numbers, market.n_buyers)
-
-    def by_good(numbers: np.ndarray) -> np.ndarray:
-        return np.bincount(goods, numbers, market.n_goods)
-
     with np.errstate(all="ignore"):
-        paid = units * prices[goods]
-        unspent = market.budgets - by_buyer(paid)
+        incomes = incomes_at(market, prices)
+        unspent = incomes - np.bincount(buyers, units * prices[goods], market.n_buyers)
         kept = np.maximum(unspent, 0)
         must_spend = market.active_buyers & (market.keep_rates == 0)
-        budgets = _share(np.where(must_spend, abs(unspent), kept - unspent), market.budgets)
+        budgets = _share(np.where(must_spend, abs(unspent), kept - unspent), incomes)
 
-        oversold = by_good(units) - market.supplies
+        oversold = np.bincount(goods, units, market.n_goods) - market.supplies
         clearing = np.where(prices > 0, abs(oversold), np.maximum(oversold, 0)) / market.supplies
 
-        best = _best_bang_per_buck(market, prices)
-        values = market.valuations[buyers, goods] if len(units) else units
-        shortfall = np.where(paid > 0, 1 - _share(values / prices[goods], best[buyers]), 0)
-        wasted = by_buyer(paid * shortfall) + np.where(market.keep_rates > 0, kept * (1 - market.keep_rates / best), 0)
-        mbb = max(_worst(_share(wasted, market.budgets)), _worst(by_good(units * shortfall) / market.supplies))
-    # A buyer with money has no best bundle when a good that it wants is free.
-    unbounded = np.isinf(best[market.active_buyers]).any()
-    return Certificate(_worst(budgets), _worst(clearing), np.inf if unbounded else mbb, tolerance)
+        tied = np.array([kind.has_ties for kind in market.kinds])
+        mbb = 0.0
+        if tied.any():
+            theirs = tied[buyers]
+            mbb = _linear_shortfall(market, tied, prices, incomes, kept, buyers[theirs], goods[theirs], units[theirs])
+        if not tied.all():
+            mbb = max(mbb, _demand_shortfall(market, ~tied, prices, incomes, buyers, goods, units))
+    return Certificate(_worst(budgets), _worst(clearing), mbb, tolerance)
+
+
+def incomes_at(market: Market, prices: np.ndarray) -> np.ndarray:
+    """Each buyer's budget or, in an exchange economy, what its endowment is worth."""
+    return market.endowments @ prices if market.is_exchange else market.budgets
+
+
+def _linear_shortfall(
+    market: Market, among: np.ndarray, prices: np.ndarray, incomes: np.ndarray, kept: np.ndarray, *purchases: np.ndarray
+) -> float:
+    """How far the buyers with ties are from spending only where bang-per-buck is best."""
+    buyers, goods, units = purchases
+    best = _best_bang_per_buck(market, prices)
+    if np.isinf(best[market.active_buyers & among]).any():
+        return np.inf  # there is no best bundle when a good that the buyer wants is free
+    paid, values = units * prices[goods], market.valuations[buyers, goods] if len(units) else units
+    shortfall = np.where(paid > 0, 1 - _share(values / prices[goods], best[buyers]), 0)
+    wasted = np.where(among & (market.keep_rates > 0), kept * (1 - market.keep_rates / best), 0)
+    wasted += np.bincount(buyers, paid * shortfall, market.n_buyers)
+    misplaced = np.bincount(goods, units * shortfall, market.n_goods)
+    return max(_worst(_share(wasted, incomes)), _worst(misplaced / market.supplies))
+
+
+def _demand_shortfall(
+    market: Market, among: np.ndarray, prices: np.ndarray, incomes: np.ndarray, *purchases: np.ndarray
+) -> float:
+    """How far the other buyers are from holding what they demand, and from having enough of all that is free."""
+    buyers, goods, units = purchases
+    starts = np.searchsorted(buyers, np.arange(market.n_buyers + 1)).tolist()
+    free, asked = prices == 0, np.where(prices == 0, _NEXT_TO_NOTHING, prices)
+    any_free, held, missing, errors = free.any(), np.zeros(market.n_goods), np.zeros(market.n_goods), []
+    for buyer in np.flatnonzero(among & market.active_buyers).tolist():
+        wants, own, income = market.preferences(buyer), slice(starts[buyer], starts[buyer + 1]), incomes.item(buyer)
+        held[goods[own]] = units[own]
+        bundle, cost = held[wants.goods], asked[wants.goods]
+        held[goods[own]] = 0
+        if income:
+            lacking = np.maximum(wants.demand(cost, income) - bundle, 0)
+            errors.append(lacking @ cost / income)
+            missing[wants.goods] += lacking
+        if any_free and (gift := (free * market.supplies)[wants.goods]).any():
+            now, then = float(wants.utility(bundle)), float(wants.utility(bundle + gift))
+            errors.append(0 if then <= now else (then - now) / max(abs(then), abs(now)))
+    return max(_worst(np.array(errors)), _worst((missing / market.supplies)[~free]))
 
 
 def checked(given: Any, shape: tuple[int, ...], name: str) -> Any:

@@ -24,6 +24,11 @@ def mbb_graph(market: Market, prices: Any, tolerance: float = DEFAULT_TOLERANCE)
     Edges carry `bang_per_buck` and goods carry `price`. In a quasi-linear market, keeping money is the node
     `("good", "(keep)")`. Those who sit out have no edges.
     """
+    if others := [kind.name for kind in market.distinct_kinds if not kind.has_ties]:
+        raise InputError(
+            f"mbb_graph: only linear and quasi-linear buyers have a fixed bang-per-buck, and this market has "
+            f"{quoted(others[0])} buyers. Use spending_graph to see who buys what."
+        )
     width, prices = float(checked_tolerance(tolerance)), positive_prices(market, prices)
     graph = _nodes(market)
     for name, price in zip(market.goods, prices.tolist(), strict=True):

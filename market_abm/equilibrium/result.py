@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +12,12 @@ from scipy import sparse
 
 from market_abm import conveniences
 from market_abm.equilibrium import graphs
-from market_abm.equilibrium.certificate import TOLERANCE, Certificate, certify, checked, entries
-from market_abm.equilibrium.exact import ExactEquilibrium, exact_equilibrium
+from market_abm.equilibrium.certificate import TOLERANCE, Certificate, certify, checked, entries, incomes_at
+from market_abm.equilibrium.exact import ExactEquilibrium, exact_equilibrium, recognised
 from market_abm.errors import InputError
 from market_abm.market import Market
 from market_abm.market.inputs import frozen
+from market_abm.preferences import Preferences
 from market_abm.rules.demand import DEFAULT_TOLERANCE
 
 if TYPE_CHECKING:
@@ -25,19 +26,22 @@ if TYPE_CHECKING:
 
 MAX_ENVY_BUYERS = 5_000
 _ROUNDING = 1e-13
+_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibrium:
     """Prices and who buys what, in the market's own units, with the certificate that says how exact they are.
 
-    Prices are unique. Where buyers are tied the allocation need not be, and this is one of them.
+    Where buyers are tied, several allocations may go with these prices, and this is one of them.
 
     Attributes:
         market: The market that was solved.
-        prices: p_j, for one unit of each good; 0 for a good that sits out.
+        prices: p_j, for one unit of each good; 0 for a good that is free or sits out. In an exchange economy they
+            sum to 1.
         method: The method that found it.
-        certificate: The check of budgets, clearing and bang-per-buck.
+        certificate: The check of budgets, clearing and each buyer's choice.
+        stable: Whether continuous tâtonnement returns to these prices from nearby. None where that is not known.
     """
 
     market: Market
@@ -45,21 +49,37 @@ class Equilibrium:
     method: str
     certificate: Certificate
     _purchases: tuple[np.ndarray, np.ndarray, np.ndarray]  # buyer, good and money, in order of buyer
+    _units: np.ndarray  # of each purchase; a free good has units but no money
+    stable: bool | None = None
+
+    def __post_init__(self) -> None:
+        frozen(self.prices)
 
     @classmethod
     def from_spending(
         cls, market: Market, prices: Any, spending: Any, method: str = "auto", tolerance: float = TOLERANCE
     ) -> Equilibrium:
         """Rebuild an equilibrium from its prices and its spending, dense or sparse, and certify it afresh."""
-        prices = frozen(checked(prices, (market.n_goods,), "prices").copy())
+        prices = checked(prices, (market.n_goods,), "prices").copy()
         buyers, goods, money = purchases = entries(checked(spending, market.valuations.shape, "spending"))
         with np.errstate(all="ignore"):
-            allocation = _sparse_table(market, buyers, goods, money / prices[goods])
-        return cls(market, prices, method, certify(market, prices, allocation, tolerance), purchases)
+            units = money / prices[goods]
+        certificate = certify(market, prices, _sparse_table(market, buyers, goods, units), tolerance)
+        stable = True if market.is_linear_fisher else None  # there tâtonnement descends a convex function
+        return cls(market, prices, method, certificate, purchases, units, stable)
+
+    @classmethod
+    def from_allocation(
+        cls, market: Market, prices: Any, allocation: Any, method: str = "auto", tolerance: float = TOLERANCE
+    ) -> Equilibrium:
+        """Like `from_spending`, from the units that each buyer gets, which also tell who has the free goods."""
+        prices = checked(prices, (market.n_goods,), "prices").copy()
+        buyers, goods, units = entries(checked(allocation, market.valuations.shape, "allocation"))
+        certificate = certify(market, prices, allocation, tolerance)
+        return cls(market, prices, method, certificate, (buyers, goods, units * prices[goods]), units)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        spending = _sparse_table(self.market, *self._purchases)
-        return self.from_spending, (self.market, self.prices, spending, self.method, self.certificate.tolerance)
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))  # without the cached tables
 
     def __repr__(self) -> str:
         prices = ", ".join([f"{price:.4g}" for price in self.prices[:6]] + ["..."] * (len(self.prices) > 6))
@@ -76,7 +96,7 @@ class Equilibrium:
 
     @property
     def residual(self) -> float:
-        """The worst relative error in any buyer's budget or bang-per-buck, or in any good's clearing."""
+        """The worst relative error in any buyer's budget or choice, or in any good's clearing."""
         return self.certificate.residual
 
     @cached_property
@@ -90,38 +110,54 @@ class Equilibrium:
         return self._table(self._units)
 
     @cached_property
+    def incomes(self) -> np.ndarray:
+        """Each buyer's budget or, in an exchange economy, what its endowment is worth at these prices."""
+        return frozen(incomes_at(self.market, self.prices))
+
+    @cached_property
     def utilities(self) -> np.ndarray:
-        """The value of each buyer's bundle, less its cost if buyers are quasi-linear."""
+        """The utility of each buyer's bundle, less its cost if the buyer is quasi-linear."""
         buyers, goods, _ = self._purchases
         worth = self.market.valuations[buyers, goods] if len(buyers) else np.zeros(0)
         gain = worth - self.market.keep_rates[buyers] * self.prices[goods]
         gain[abs(gain) <= _ROUNDING * worth] = 0
-        return frozen(np.bincount(buyers, gain * self._units, self.market.n_buyers))
+        utilities = np.bincount(buyers, gain * self._units, self.market.n_buyers).astype(float)
+        starts, held = np.searchsorted(buyers, np.arange(self.market.n_buyers + 1)), np.zeros(self.market.n_goods)
+        for buyer in np.flatnonzero(~self._tied).tolist():
+            own = slice(starts[buyer], starts[buyer + 1])
+            held[goods[own]] = self._units[own]
+            utilities[buyer] = _utility(self.market.preferences(buyer), held)
+            held[goods[own]] = 0
+        return frozen(utilities)
 
     @cached_property
     def leftover(self) -> np.ndarray:
         """The money that each buyer keeps."""
         buyers, _, money = self._purchases
-        kept = self.market.budgets - np.bincount(buyers, money, self.market.n_buyers)
+        kept = self.incomes - np.bincount(buyers, money, self.market.n_buyers)
         rounding = _ROUNDING + np.finfo(float).eps * np.bincount(buyers, minlength=self.market.n_buyers)
-        return frozen(np.where(abs(kept) <= rounding * self.market.budgets, 0, kept))
+        return frozen(np.where(abs(kept) <= rounding * self.incomes, 0, kept))
 
     @cached_property
     def pacing(self) -> np.ndarray:
         """beta_i = min_j p_j / v_ij, what buyer i pays for a unit of value; at most 1 if it is quasi-linear.
 
-        A linear buyer who wants nothing has 0.
+        A linear buyer who wants nothing has 0. A buyer of any other kind has no one such rate, and gets NaN.
         """
         buyers, goods, values = entries(self.market.valuations)
         with np.errstate(all="ignore"):
             least = 1 / self.market.keep_rates
             np.minimum.at(least, buyers, self.prices[goods] / values)
-        return frozen(np.where(np.isinf(least), 0, least))
+        return frozen(np.where(self._tied, np.where(np.isinf(least), 0, least), np.nan))
 
     @cached_property
     def exact(self) -> ExactEquilibrium | None:
-        """The equilibrium in fractions, verified without rounding. None if it is too large or is not certified."""
-        return exact_equilibrium(self.market, *self._purchases) if self.certified else None
+        """The equilibrium in fractions, verified without rounding. None if none is found or it is not certified."""
+        if not self.certified:
+            return None
+        if self.market.is_linear_fisher:
+            return exact_equilibrium(self.market, *self._purchases)
+        return recognised(self.market, self.prices, self.allocation)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each good, with its price, its supply and the revenue from it."""
@@ -145,10 +181,13 @@ class Equilibrium:
                 "Name the buyers you need, as in envy(market.buyers[:10])."
             )
         owners, goods, _ = self._purchases
-        per_money = _sparse_table(market, owners, goods, self._units / market.budgets[owners])[among]
+        per_money = _sparse_table(market, owners, goods, self._units / self.incomes[owners].clip(_TINY))[among]
         table = (sparse.csr_array(market.valuations[among]) @ per_money.T).toarray()
         table -= np.outer(market.keep_rates[among], per_money @ self.prices)
-        table *= market.budgets[among, None]
+        table *= self.incomes[among, None]
+        for row in np.flatnonzero(~self._tied[among]).tolist():
+            wants, income = market.preferences(among[row]), self.incomes[among[row]]
+            table[row] = [_utility(wants, income * bundle) for bundle in per_money.toarray()]
         np.fill_diagonal(table, self.utilities[among])
         return table
 
@@ -161,10 +200,9 @@ class Equilibrium:
         return graphs.mbb_graph(self.market, self.prices, tolerance)
 
     @cached_property
-    def _units(self) -> np.ndarray:
-        _, goods, money = self._purchases
-        with np.errstate(all="ignore"):
-            return money / self.prices[goods]
+    def _tied(self) -> np.ndarray:
+        """True for each buyer who can have ties, and whose utility is therefore a sum over goods."""
+        return np.array([kind.has_ties for kind in self.market.kinds])
 
     def _table(self, numbers: np.ndarray) -> Any:
         table = _sparse_table(self.market, *self._purchases[:2], numbers)
@@ -173,6 +211,11 @@ class Equilibrium:
         for part in (table.data, table.indices, table.indptr):
             frozen(part)
         return table
+
+
+def _utility(wants: Preferences, units: np.ndarray) -> float:
+    with np.errstate(all="ignore"):
+        return float(wants.utility(units[wants.goods])) if len(wants.goods) else 0.0
 
 
 def _sparse_table(market: Market, buyers: np.ndarray, goods: np.ndarray, numbers: np.ndarray) -> Any:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from market_abm.equilibrium.annealing import anneal
 from market_abm.equilibrium.certificate import TOLERANCE
-from market_abm.equilibrium.equilibria import Equilibria
+from market_abm.equilibrium.listing import Equilibria
 from market_abm.equilibrium.pivoting import pivot
 from market_abm.equilibrium.problem import Edges, Problem
 from market_abm.equilibrium.response import respond
@@ -36,20 +36,30 @@ def solve(
 ) -> Equilibrium:
     """The equilibrium of `market`. An answer that fails its certificate is returned with `certified` False.
 
+    An exchange economy may have several, and this is the first that is stable, or else the first: see `equilibria`. If
+    it has none, or none is found, an `InputError` says which.
+
     Args:
         market: The market to solve.
-        method: "auto", which is exact up to rounding, or "proportional-response", the paper's slow reference.
+        method: "auto", which is exact up to rounding, or "proportional-response", the paper's slow reference for
+            linear Fisher markets.
         tolerance: The largest residual that counts as certified. Proportional response stops on reaching it.
-        rounds: The most rounds. Default 10,000 of proportional response; pivoting gets all that it needs.
+        rounds: The most rounds in a linear Fisher market. Default 10,000 of proportional response; pivoting
+            gets all that it needs.
         progress: Called with a few words on each stage of the work.
     """
-    if not isinstance(market, Market):
-        raise InputError(f"solve: expected a Market and found {type(market).__name__}. Use solve(Market(valuations)).")
+    _check(market, "solve")
     method = one_of(method, METHODS, "method")
     tolerance = float(amount(tolerance, "tolerance", zero=True))
     if rounds is None:
         rounds = _ROUNDS + (market.n_buyers + market.n_goods if method == "auto" else 0)
     rounds = whole(rounds, "rounds")
+    if not market.is_linear_fisher:
+        if method != "auto":
+            raise InputError(
+                f'method: "{method}" solves Fisher markets whose buyers are all linear or all quasi-linear. Use "auto".'
+            )
+        return equilibria(market, tolerance=tolerance, progress=progress).preferred()
     report = progress or (lambda text: None)
     problem = Problem.of(market)
 
@@ -71,26 +81,41 @@ def solve(
         return answer
 
 
-def equilibria_of(market: Market, progress: Progress | None = None) -> Equilibria:
-    """The equilibria that can be found, computed once and kept with the market."""
-    if "equilibria" not in market._memo:
-        remember(
-            market,
-            Equilibria((solve(market, progress=progress),) if market.is_linear_fisher else (), market.is_linear_fisher),
+def equilibria(market: Market, *, tolerance: float = TOLERANCE, progress: Progress | None = None) -> Equilibria:
+    """All the equilibria of `market` that can be found, with their stability, and whether there may be others.
+
+    `tolerance` and `progress` are those of `solve`.
+    """
+    _check(market, "equilibria")
+    if market.is_linear_fisher:
+        return Equilibria((solve(market, tolerance=tolerance, progress=progress),))
+    from market_abm.equilibrium.general.search import search  # SciPy's optimisers are slow to import
+
+    return search(market, float(amount(tolerance, "tolerance", zero=True)), progress or (lambda text: None))
+
+
+def _check(market: Any, name: str) -> None:
+    if not isinstance(market, Market):
+        raise InputError(
+            f"{name}: expected a Market and found {type(market).__name__}. Use {name}(Market(valuations))."
         )
+
+
+def equilibria_of(market: Market, progress: Progress | None = None) -> Equilibria:
+    """`equilibria`, computed once and kept with the market."""
+    if "equilibria" not in market._memo:
+        remember(market, equilibria(market, progress=progress))
     return market._memo["equilibria"]
 
 
 def equilibrium_of(market: Market, progress: Progress | None = None) -> Equilibrium:
-    """The first of `equilibria_of`, for a market that must have one."""
-    if not (found := equilibria_of(market, progress)):
-        raise InputError("No equilibrium of this market is known. `market-abm solve` says why.")
-    return found[0]
+    """The one of `equilibria_of` that `solve` returns, for a market that must have one."""
+    return equilibria_of(market, progress).preferred()
 
 
-def remember(market: Market, equilibria: Equilibria) -> None:
+def remember(market: Market, found: Equilibria) -> None:
     """Have `equilibria_of` answer with those that were found elsewhere, for this market or an equal one."""
-    market._memo["equilibria"] = equilibria
+    market._memo["equilibria"] = found
 
 
 def _in_users_terms(market: Market, prices: np.ndarray, edges: Edges, money: np.ndarray) -> tuple[np.ndarray, Any]:

@@ -1,0 +1,149 @@
+"""Find a market's equilibria by the method that suits it, and say how much the list is known to hold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from scipy import optimize
+from threadpoolctl import ThreadpoolController
+
+from market_abm.equilibrium.general import existence, two_goods
+from market_abm.equilibrium.general.economy import FLOOR, Economy, Point
+from market_abm.equilibrium.general.newton import clear, follow, newton
+from market_abm.equilibrium.general.stability import nearby
+from market_abm.equilibrium.listing import Equilibria
+from market_abm.equilibrium.result import Equilibrium
+from market_abm.market import Market
+
+_SAME = 1e-6  # relative, between two answers' prices
+_MOST_STARTS = 48
+_WORK = 200_000  # the starts times the work of one, in entries of tables
+_SMOOTHED = 50.0  # the sharpness at which SciPy looks for roots among linear buyers
+_threads = cache(ThreadpoolController)
+
+
+def search(market: Market, tolerance: float, report: Callable[[str], None]) -> Equilibria:
+    """The equilibria of any market."""
+    if market.is_exchange and (proof := existence.why_none(market)):
+        return Equilibria((), reason=proof)
+    # On one thread, sums are added in one order. Whatever overflows on the way, the certificate has the last word.
+    with _threads().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        economy = Economy(market, tolerance)
+        report("Looking for prices that clear the market")
+        if market.is_exchange and economy.size == 2:
+            return _of_two_goods(economy)
+        if existence.is_convex(economy) and (answer := _of_convex(economy)):
+            return answer
+        return _from_many_starts(economy, report)
+
+
+def _of_convex(economy: Economy) -> Equilibria | None:
+    """Where two equilibria would have a continuum between them, two starts tell whether there is only one."""
+    market = economy.market
+    first = clear(economy, economy.even).equilibrium()
+    if not first.certified:
+        return None if market.is_exchange else Equilibria((first,), complete=False)
+    in_doubt = economy.may_have_free_goods
+    if market.is_exchange and not existence.has_fixed_shares(economy):
+        in_doubt = economy.has_ties or not existence.is_one_circle(market)
+    if in_doubt:
+        second = follow(economy, economy.even + np.random.default_rng(0).normal(size=economy.size)).equilibrium()
+        if not second.certified:
+            return Equilibria((first,), complete=False)
+        if not _same(first, second):
+            return Equilibria((first,), complete=False, isolated=False)
+    return Equilibria((replace(first, stable=True),))
+
+
+def _of_two_goods(economy: Economy) -> Equilibria:
+    roots, whole = two_goods.roots(economy)
+    answers = [(replace(root.point.equilibrium(), stable=root.stable), root.isolated) for root in roots]
+    *inner, _, _ = answers
+    listed = _listed(answers, complete=whole and all(answer.certified for answer, _ in inner))
+    if listed or not listed.complete:
+        return listed
+    return replace(listed, reason="At every ratio of the two prices, and with either good free, some good is short.")
+
+
+def _from_many_starts(economy: Economy, report: Callable[[str], None]) -> Equilibria:
+    answers: list[tuple[Equilibrium, bool]] = []
+    seen: list[np.ndarray] = []
+    nearest = None
+    for number, point in enumerate(_candidates(economy), start=1):
+        report(f"Looking for equilibria: {len(answers)} from {number} starts")
+        shares = point.revenues / point.revenues.sum()
+        if any(np.allclose(shares, other, rtol=1e-9, atol=0) for other in seen):
+            continue
+        answer = point.equilibrium()
+        nearest = min(nearest or answer, answer, key=lambda found: found.residual)
+        if answer.certified:
+            seen.append(shares)
+            stable, isolated = nearby(point.moved(np.where(answer.prices[economy.goods] > 0, 0, 2 * FLOOR)))
+            answers.append((replace(answer, stable=stable), isolated))
+    if not answers and nearest and not economy.market.is_exchange:
+        return Equilibria((nearest,), complete=False)
+    return _listed(answers, complete=economy.size == 1 and bool(answers))
+
+
+def _candidates(economy: Economy) -> Iterator[Point]:
+    """Following a path is the surer way, but seldom ends at an unstable equilibrium. A root finder has no bias."""
+    yield clear(economy, economy.even)
+    size, random = economy.size, np.random.default_rng(0)
+    work = economy.values.nnz * (100 if economy.has_others else 1) + size**2
+    for number in range(min(_MOST_STARTS, _WORK // work)):
+        logs = np.log(random.dirichlet(np.ones(size))) * (1 + number % 3 // 2)
+        logs -= np.logaddexp.reduce(logs)
+        if number % 16 == 3:
+            yield follow(economy, logs)
+            continue
+        if economy.may_have_free_goods and number % 2:
+            logs[random.permutation(size)[: random.integers(size)]] = FLOOR
+        if point := _root(economy, logs):
+            yield point
+
+
+def _root(economy: Economy, logs: np.ndarray) -> Point | None:
+    """Clear the goods that are not at the floor, by Powell's hybrid method."""
+    moving, sharpness = logs > FLOOR, _SMOOTHED if economy.has_ties else np.inf
+
+    def at(unknowns: np.ndarray) -> Point:
+        logs[moving] = np.minimum(unknowns, 50)
+        return economy.at(logs, sharpness)
+
+    def jacobian(unknowns: np.ndarray) -> np.ndarray:
+        point = at(unknowns)
+        return (point.slopes().dense() / point.takings[:, None])[:-1, :-1][moving][:, moving]
+
+    options = {"maxfev": 60, "factor": 1.0}
+    root = optimize.root(lambda x: at(x).excess[moving], logs[moving], jac=jacobian, options=options)
+    point = at(root.x)
+    if not (abs(root.fun).max() < 1e-6 and point.excess.max() < 1e-6):
+        return None
+    return follow(economy, point.logs, sharpness) if economy.has_ties else newton(point, point.logs)[0]
+
+
+def _listed(answers: list[tuple[Equilibrium, bool]], complete: bool) -> Equilibria:
+    """The distinct certified answers in order of price, each given with whether it is isolated."""
+    distinct: list[tuple[Equilibrium, bool]] = []
+    for answer, isolated in answers:
+        if answer.certified and not any(_same(answer, other, isolated or alone) for other, alone in distinct):
+            distinct.append((answer, isolated))
+    distinct.sort(key=lambda pair: pair[0].prices.round(9).tolist())
+    inner = [pair for pair in distinct if pair[0].prices[pair[0].market.active_goods].all()] or distinct
+    return Equilibria(
+        found=tuple(answer for answer, _ in inner),
+        complete=complete and all(isolated for _, isolated in distinct),
+        isolated=all(isolated for _, isolated in inner),
+        boundary=tuple(pair[0] for pair in distinct if pair not in inner),
+    )
+
+
+def _same(one: Equilibrium, other: Equilibrium, by_price: bool = True) -> bool:
+    """Whether two answers have the same prices or, for examples of a continuum, the same free goods."""
+    if not by_price:
+        return np.array_equal(one.prices > 0, other.prices > 0)
+    revenues = one.prices * one.market.supplies
+    return np.allclose(other.prices * one.market.supplies, revenues, rtol=_SAME, atol=1e-9 * revenues.max())
