@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,10 +29,11 @@ USUAL_RULES = (*STOCK_RULES, "starve", "farthest", "clearing")
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """The run of each rule, by the rule's name."""
+    """The run of each rule, by the rule's name, and why any of the usual rules was left out."""
 
     runs: dict[str, Run]
     title: str = ""
+    left_out: Mapping[str, str] = field(default_factory=dict)
 
     def _rows(self) -> list[dict[str, Any]]:
         shared = ("status", "steps", "final_error", "lowest_price", "highest_price", "period", "ties")
@@ -53,6 +54,7 @@ class Comparison:
         """What a reader should know before trusting the numbers."""
         notices = [notice for run in self.runs.values() for notice in run.notices]
         notices += [f"Under {quoted(name)}: {run.message}" for name, run in self.runs.items() if run.message]
+        notices += [f"The rule {quoted(name)} is left out. {reason}" for name, reason in self.left_out.items()]
         if any(long_run_error(run)[1] for run in self.runs.values()):
             notices.append("Long-run errors are estimated from the recorded steps. Set record_every = 1 to use all.")
         if not any(run.ties.count for run in self.runs.values()):
@@ -67,14 +69,11 @@ class Comparison:
             return ""
         best, worst = min(errors, key=errors.__getitem__), max(errors, key=errors.__getitem__)
         if math.isclose(errors[best], errors[worst], rel_tol=0.01, abs_tol=rounding_error(self.runs[best])):
-            return "In the long run, prices are about equally far from equilibrium under each rule that was completed."
-        reached = errors[best] <= rounding_error(self.runs[best])
-        nearest = (
-            f"under {best} they end at it"
-            if reached
-            else f"the error is {errors[worst] / errors[best]:,.3g} times that under {best}"
-        )
-        return f"In the long run, prices are farthest from equilibrium under {worst}; {nearest}."
+            return "In the long run, prices are about equally far from equilibrium in all the runs that were completed."
+        if errors[best] <= rounding_error(self.runs[best]):
+            return f"In the long run, prices are at equilibrium under {best}, and farthest from it under {worst}."
+        ratio = float(f"{errors[worst] / errors[best]:.3g}")
+        return f"In the long run, the error is greatest under {worst}: {ratio:,g} times the least, under {best}."
 
     def _long_run_errors(self) -> dict[str, float | None]:
         return {name: long_run_error(run)[0] for name, run in self.runs.items()}
@@ -132,17 +131,25 @@ def compare(
         **settings: Arguments of `MarketModel`.
     """
     subject = Subject(source, coalition, settings)
-    own_rules = subject.model().settings.tie_rules
-    runs = {}
+    own = subject.model().settings
+    subject.check_for_ties(own)
+    runs, left_out = {}, {}
     for name, rule in _labelled(rules, subject.rule_settings).items():
-        mixed = [rule if buyer in subject.coalition else own for buyer, own in enumerate(own_rules)]
+        mixed = [rule if buyer in subject.coalition else kept for buyer, kept in enumerate(own.tie_rules)]
 
         def report(model: Any, name: str = name) -> None:
             if progress:
                 progress(name, model.round, model.target)
 
-        runs[name] = subject.model(tie_breaking=mixed).run(subject.steps if steps is None else steps, progress=report)
-    return Comparison(runs, subject.title)
+        try:
+            model = subject.model(tie_breaking=mixed)
+            runs[name] = model.run(subject.steps if steps is None else steps, progress=report)
+        except InputError as error:
+            # Whole-market rules do not suit every market. That is no fault of a user who named no rule.
+            if rules is not USUAL_RULES or name in STOCK_RULES:
+                raise
+            left_out[name] = str(error).removeprefix(f"{subject.scenario.label}: " if subject.scenario else "")
+    return Comparison(runs, subject.title, left_out)
 
 
 def _labelled(rules: Any, settings: Mapping[str, Any]) -> dict[str, TieRule]:

@@ -6,9 +6,11 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
+from market_abm.errors import InputError
 from market_abm.market import Market
 from market_abm.model import MarketModel
 from market_abm.scenario.scenario import Scenario, load_scenario
+from market_abm.settings import Settings
 
 Source: TypeAlias = Scenario | Market | str | os.PathLike[str]
 
@@ -43,6 +45,17 @@ class Subject:
         everyone = range(self.market.n_buyers)
         self.coalition = {index(buyer, "coalition") for buyer in (everyone if members is None else members)}
         self.coalition -= {index(buyer, "ties.buyers") for buyer in own_rule}
+
+    def check_for_ties(self, settings: Settings) -> None:
+        """Refuse a market in which no buyer ever has a tie to break."""
+        if not self.market.has_ties:
+            kinds = " and ".join(kind.name for kind in self.market.distinct_kinds)
+            why = f"{kinds} buyers have one best bundle at any prices. Only linear and quasi-linear buyers can be tied"
+        elif settings.price_rule.by_bids:
+            why = "under proportional response, buyers revise their bids and never choose among best options"
+        else:
+            return
+        raise InputError(f"This market has no ties: {why}. There is one trajectory, which `run` shows.")
 
     def model(self, **more: Any) -> MarketModel:
         """A model at step 0. A bare market gets the seed that a scenario has by default."""

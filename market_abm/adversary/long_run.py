@@ -32,4 +32,5 @@ def long_run_error(run: Run) -> tuple[float | None, bool]:
 
 def rounding_error(run: Run) -> float:
     """An error below which prices are at equilibrium, as far as floats can tell."""
-    return 1e-28 * float(run.equilibrium.prices @ run.equilibrium.prices)
+    scale = run.equilibrium_prices if run.measure == "distance" else run.market.supplies
+    return 1e-28 * float(np.nan_to_num(scale @ scale, posinf=0))

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from market_abm.cli import console
-from market_abm.cli.console import AsJson, Assignments, NoPlots, Out, Printer, Source
+from market_abm.cli.console import AsJson, Assignments, NoPlots, Out, Printer, Seed, Source, Steps, StepSize
+from market_abm.cli.plugins import Plugins
 from market_abm.cli.saving import saving
 from market_abm.errors import counted
 
 if TYPE_CHECKING:
     from market_abm.adversary import Exploration
+    from market_abm.run import Run
 
 _MOST_TIES, _MOST_OPTIONS = 12, 4
 _SHORT_FRACTION = 40
@@ -52,12 +54,15 @@ def explore(
     out: Out = None,
     as_json: AsJson = False,
     no_plots: NoPlots = False,
+    step_size: StepSize = None,
+    seed: Seed = None,
+    plugins: Plugins = None,
 ) -> None:
     """Try every way of breaking ties, and save the worst as a scenario."""
     from market_abm import adversary
     from market_abm.adversary.worst_case.result import DATA_FILES, FIGURES, KIND
 
-    scenario = console.open_scenario(source, assignments)
+    scenario = console.open_scenario(source, console.with_shortcuts(assignments, None, step_size, seed))
     files = [*DATA_FILES, *(f"{kind}.png" for kind in FIGURES if not no_plots)]
     with saving(out, f"{scenario.name}-explore", KIND, files) as folder:
         with console.progress_bar("Steps", depth) as show:
@@ -79,14 +84,21 @@ def explore(
     for notice in (*found.market.notices, *found.notices):
         console.note(notice)
     printer, summary = Printer(as_json), found.summary()
-    printer.line(found.title, "bold")
-    printer.line(f"{found.market.describe()}; {found.settings.price_rule.describe()}")
+    _show_heading(printer, found.finding, found.run, found.title)
     _show_choices(printer, found)
     printer.facts([*_findings(found, summary), ("Replay", f"market-abm run {folder / DATA_FILES[0]}")])
     printer.result(summary | {"witness": str(folder / DATA_FILES[0])})
     if found.status == "diverged":
         console.complain(f"The worst trajectory diverges. {found.run.message}")
         raise typer.Exit(console.EXIT_DIVERGED)
+
+
+def _show_heading(printer: Printer, finding: str, run: Run, title: str, more: str = "") -> None:
+    if finding:
+        printer.line(finding, "bold")
+        printer.line()
+    printer.line(title)
+    printer.line(f"{run.market.describe()}; {run.settings.price_rule.describe()}{more}", "dim")
 
 
 def _show_choices(printer: Printer, found: Exploration) -> None:
@@ -105,6 +117,8 @@ def _show_choices(printer: Printer, found: Exploration) -> None:
 
 
 def _findings(found: Exploration, summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    from market_abm.report.sentences import theory_line
+
     exact = summary["exact_value"]
     exactly = f" (exactly {exact})" if exact and len(exact) <= _SHORT_FRACTION else ""
     about = f" of {summary['good']}" if summary["good"] else ""
@@ -120,7 +134,7 @@ def _findings(found: Exploration, summary: dict[str, Any]) -> Iterator[tuple[str
         yield "Worst cycle", found.limit_cycle.describe()
     elif found.objective == "long-run":
         yield "Cycles", "The search met none. A greater depth gives prices more time to settle into one."
-    yield "Theory", found.run.theory.headline
+    yield "Theory", theory_line(found.run)
 
 
 def compare(
@@ -135,11 +149,16 @@ def compare(
     out: Out = None,
     as_json: AsJson = False,
     no_plots: NoPlots = False,
+    steps: Steps = None,
+    step_size: StepSize = None,
+    seed: Seed = None,
+    plugins: Plugins = None,
 ) -> None:
     """Run a scenario under several tie rules, for one table and one figure."""
     from market_abm.adversary import comparison
+    from market_abm.report.sentences import theory_line
 
-    scenario = console.open_scenario(source, assignments)
+    scenario = console.open_scenario(source, console.with_shortcuts(assignments, steps, step_size, seed))
     files = [*comparison.DATA_FILES, *[comparison.FIGURE] * (not no_plots)]
     names = [name.strip() for given in rules or () for name in given.split(",") if name.strip()]
     with (
@@ -155,13 +174,11 @@ def compare(
     for notice in found.notices:
         console.note(notice)
     printer, summary, first = Printer(as_json), found.summary(), next(iter(found.runs.values()))
-    printer.line(found.title, "bold")
-    printer.line(f"{first.market.describe()}; {first.settings.price_rule.describe()}; {counted(first.target, 'step')}")
+    _show_heading(printer, found.finding, first, found.title, f"; {counted(first.target, 'step')}")
     columns = ("rule", "status", "long_run_error", "final_error", "lowest_price", "period", "ties")
     rows = (["-" if row[key] is None else row[key] for key in columns] for row in summary["rules"])
-    printer.line(found.finding)
     printer.table([key.replace("long_run", "long-run").replace("_", " ") for key in columns], rows)
-    verdicts = dict.fromkeys(run.theory.headline for run in found.runs.values())
+    verdicts = dict.fromkeys(map(theory_line, found.runs.values()))
     printer.facts([*(("Theory", verdict) for verdict in verdicts), ("Saved in", str(folder))])
     printer.result(summary)
     if any(run.status == "diverged" for run in found.runs.values()):
@@ -184,7 +201,10 @@ def tie_study(
         found.save(folder, plots=not no_plots)
     printer, summary = Printer(as_json), found.summary()
     header = ["ties", "varied", "value", "error under first", "worst found", "times first", "at most"]
-    rows = (["-" if cell is None else cell for cell in row.values()] for row in summary["medians"])
+    rows = (
+        [f"{float(f'{cell:.3g}'):g}" if isinstance(cell, float) else cell or "-" for cell in row.values()]
+        for row in summary["medians"]
+    )
     printer.table(header, rows, "Long-run errors, and their ratio: the median over markets, and the greatest.")
     printer.facts([("Saved in", str(folder))])
     printer.result(summary)

@@ -46,7 +46,9 @@ def comparison(runs: Mapping[str, Run], long_run: Mapping[str, float | None], ro
         style = {"color": colours[name], "linewidth": 1.8 if named else 0.7, "label": (label(name) + remark) * named}
         curves.plot(_means(run.recorded_steps, window), error, **style)
     log_y(curves)
-    dress(curves, "Squared distance to equilibrium" + ", moving mean" * crowded, "step")
+    by_distance = runs[ranked[0]].measure == "distance"
+    measure = "squared distance to equilibrium" if by_distance else "squared excess demand"
+    dress(curves, f"Error: {measure}" + ", moving mean" * crowded, "step")
     legend(curves)
     if grid:
         _draw_endings(page.add_subfigure(grid[1]), runs, colours, rows)
@@ -58,7 +60,7 @@ def _draw_ranking(axes: Axes, errors: Mapping[str, float | None], rounding: floa
     words = ["diverged" if e is None else f"{e:.3g}" if e > rounding else "at equilibrium" for e in errors.values()]
     bars = axes.barh(range(len(errors)), lengths, color=[colours[name] for name in errors], height=0.7)
     axes.bar_label(bars, words, padding=4, color=INK, size=9)
-    dress(axes, "Long-run error", "mean squared distance to equilibrium in the second half of the run")
+    dress(axes, "Long-run error", "the mean error over the second half of the run")
     axes.set_yticks(range(len(errors)), map(label, errors))
     axes.set(xticks=[], xlim=(0, 1.2 * lengths.max() or 1))
     axes.tick_params(axis="y", labelcolor=INK)

@@ -92,15 +92,17 @@ def explore(
     def resolved(kind: str) -> Settings:
         return subject.model(arithmetic=kind).settings
 
+    floats = resolved("float")
+    subject.check_for_ties(floats)
+    _check_covered(floats)
     if arithmetic == "float":
-        return search(resolved("float"))
+        return search(floats)
     insists = arithmetic == "exact" or retie > 0
     try:
         exact = resolved("exact")
     except InputError as error:
         if arithmetic == "exact":
             raise
-        floats = resolved("float")
         reason = str(error).removeprefix(f"{scenario.label}: " if scenario else "").removeprefix("initial_prices: ")
         reason = reason[0].upper() + reason[1:].split(". ")[0].rstrip(".")
         if retie:
@@ -108,7 +110,7 @@ def explore(
         return search(floats, reason)
     asked_for = insists or (scenario is not None and scenario.spec.arithmetic == "exact")
     if not asked_for and _looks_rounded(exact):
-        return search(resolved("float"), "The numbers given are already rounded")
+        return search(floats, "The numbers given are already rounded")
     try:
         return search(exact)
     except TooLong as error:
@@ -117,8 +119,24 @@ def explore(
             cure = "leave retie out" if retie else "floats"
             raise InputError(f"{reason}. Use a smaller depth, a larger max_digits, or {cure}.") from None
     # Unless fractions were asked for, a scenario that sets no tolerance gets that of any run in floats.
-    floats = resolved("float")
     return search(replace(floats, tolerance=float(exact.tolerance)) if asked_for else floats, reason, exact)
+
+
+def _check_covered(settings: Settings) -> None:
+    """Refuse what has ties, but is not a game that the search can play."""
+    market, instead = settings.epochs[0].market, "Use `compare` to try some tie rules on it."
+    if market.is_exchange:
+        raise InputError(f"explore needs fixed budgets, and in an exchange economy they move with prices. {instead}")
+    if not market.is_linear_fisher:
+        raise InputError(
+            f"explore needs buyers who are all linear or all quasi-linear, unlike this market's. {instead}"
+        )
+    if settings.price_rule.tries_first:
+        raise InputError(
+            f"Extragradient asks buyers twice a round, and explore's witness has one answer for each step. {instead}"
+        )
+    if settings.by_excess_demand:
+        raise InputError('measure: explore measures the distance to equilibrium. Remove measure = "excess-demand".')
 
 
 def _default_states(game: Game) -> int:

@@ -52,11 +52,12 @@ class Game:
             Dynamics(epoch.market, *common, epoch.equilibrium.prices, splits) for epoch in settings.epochs
         ]
         self._offers = [Offers(dynamics) for dynamics in self._dynamics]
-        self._prices_move_apart = settings.price_rule.schedule != "polyak"
+        policy = settings.price_rule
+        self._prices_move_apart = policy.is_plain and policy.schedule != "polyak"
         self._fractions: dict[tuple[int, int], int] = {}
         self.reads_prices = not all(isinstance(rule, StockRule) for rule in kept)
         self.draws_lots = StockRule(RANDOM) in kept
-        self.steady = settings.price_rule.schedule in ("constant", "polyak")
+        self.steady = policy.schedule in ("constant", "polyak") and policy.updates == "all"
         self.timeless = self.steady and not (self._starts or self.reads_prices or self.draws_lots)
         classes = np.array(self._classes(set(distinct)))
         self.twins = [np.flatnonzero(classes == label) for label in np.flatnonzero(np.bincount(classes) > 1)]
@@ -65,7 +66,7 @@ class Game:
         """Goods are interchangeable if they start alike, and no buyer, rule or shock ever tells them apart."""
         exact = self.settings.exact
         traits: list[list[Hashable]] = [[price] for price in self.settings.initial_prices.tolist()]
-        if any(isinstance(rule, JointRule) for rule in self.rules):
+        if not self.settings.price_rule.is_plain or any(isinstance(rule, JointRule) for rule in self.rules):
             return list(range(len(traits)))
         for epoch, dynamics in enumerate(self._dynamics):
             for good, supply in enumerate(dynamics.market.quantities(exact).supplies.tolist()):

@@ -19,15 +19,19 @@ from market_abm.numeric import Number, amount
 from market_abm.record.history import squared_norms
 from market_abm.settings import Settings
 
-OBJECTIVES = (
-    "lowest-price",
-    "farthest",
-    "highest-price",
-    "largest-excess",
-    "deepest-fall",
-    "latest-arrival",
-    "long-run",
-)
+HARMS = {
+    "lowest-price": "take {price} down to {value}, at step {step}",
+    "farthest": "leave prices at a squared distance of {value} from equilibrium, at step {step}",
+    "highest-price": "take {price} up to {value}, at step {step}",
+    "largest-excess": "take {excess} to {value}, at step {step}",
+    "deepest-fall": "give {price} a fall of {value} eta from its reference price, at step {step}",
+    "latest-arrival": "keep prices from arriving until step {step}",
+    "long-run": "hold prices at a mean squared distance of {value} from equilibrium, over the second half of the run",
+}
+"""Each objective, and what tie-breaks do by it, in words."""
+
+OTHER_HARM = "take {name} to {value}, at step {step}"
+OBJECTIVES = tuple(HARMS)
 _ERROR_LASTS = 8  # rounds
 _PER_GOOD = ("lowest-price", "highest-price", "largest-excess", "deepest-fall")
 

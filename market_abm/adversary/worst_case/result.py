@@ -18,6 +18,7 @@ import numpy as np
 from market_abm.adversary.witness import WITNESS, witness_document, write_witness
 from market_abm.adversary.worst_case.cycles import Cycles, LimitCycle
 from market_abm.adversary.worst_case.game import Game
+from market_abm.adversary.worst_case.objectives import HARMS, OTHER_HARM
 from market_abm.adversary.worst_case.referee import first_false_tie, script_in_floats
 from market_abm.adversary.worst_case.search import Search, Trajectory
 from market_abm.errors import InputError, counted, one_of, printable
@@ -94,6 +95,22 @@ class Exploration:
 
     def _never_arrives(self) -> bool:
         return self.objective == "latest-arrival" and self.value > self.depth
+
+    @property
+    def finding(self) -> str:
+        """The value in a sentence."""
+        who = "The worst tie-breaks" if self.exhaustive else "The worst tie-breaks found"
+        if self._never_arrives():
+            return f"{who} keep prices from arriving for all {counted(self.depth, 'round')}."
+        good = None if self._good is None else self.market.goods[self._good]
+        facts = {
+            "price": "a price" if good is None else f"the price of {good}",
+            "excess": "the norm of excess demand" if good is None else f"the excess demand for {good}",
+            "value": f"{self.value:.6g}",
+            "step": f"{self.step:,}",
+            "name": self.objective,
+        }
+        return f"{who} {HARMS.get(self.objective, OTHER_HARM).format(**facts)}."
 
     @property
     def coverage(self) -> str:
@@ -220,6 +237,7 @@ class Exploration:
             "title": self.title,
             "objective": self.objective,
             "good": None if self._good is None else self.market.goods[self._good],
+            "finding": self.finding,
             "value": self.value,
             "exact_value": None if self.exact_value is None else str(self.exact_value),
             "step": self.step,
