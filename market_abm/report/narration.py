@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from itertools import islice
-from typing import TYPE_CHECKING, Any
+from heapq import nlargest
+from typing import Any
 
 import numpy as np
 
@@ -13,19 +13,16 @@ from market_abm.errors import counted
 from market_abm.report.phrases import (
     ROUNDING,
     buyer_name,
-    closeness,
     good_name,
     joined,
     number,
     percent,
     told_apart,
 )
-from market_abm.report.replay import Decision, Round
+from market_abm.report.replay import Decision, Replay, Round
 from market_abm.report.selection import Cast
+from market_abm.report.sentences import distance
 from market_abm.rules.demand import DEFAULT_TOLERANCE
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
 
 _MOST_NAMED = 4
 _PRICE_DIGITS = 4
@@ -33,22 +30,29 @@ _UPDATES = {
     "additive": "New price = price + {} × excess demand",
     "multiplicative": "New price = price × (1 + {} × excess demand / supply)",
     "entropic": "New price = price × exp({} × excess demand / supply)",
+    "extragradient": "Trial price = price + {0} × excess demand. New price = price + {0} × excess demand in the trial",
+    "proportional-response": "New price = bids / supply",
 }
+_BIDDING = "bids on each good in proportion to the utility that the last bid on it bought"
 
 
 class Narrator:
     """Tells the rounds of one run, as far as they concern the cast."""
 
-    def __init__(self, run: Run, cast: Cast) -> None:
+    def __init__(self, replay: Replay, cast: Cast) -> None:
+        run, self._preferences = replay.run, replay.preferences
         self.run, self.cast, self.settings, self.rule = run, cast, run.settings, run.settings.price_rule
         self._unbounded = replace(self.rule, price_floor=None, price_ceiling=None)
         self._goods = [good_name(run.market, good) for good in range(run.market.n_goods)]
-        self._wants: dict[tuple[int, int], Any] = {}
+        # What all buyers have in common is said once. A buyer with ties has figures that speak for themselves.
+        kind, *others = run.market.distinct_kinds
+        self._motive = _BIDDING if self.rule.by_bids else "" if others or kind.has_ties else kind.motive
 
     def tell(self, told: Round) -> dict[str, Any]:
-        """Notes on the round, a sentence for each buyer, the price rule, and a sentence for each good."""
+        """Notes on the round, the buyers' motive, a sentence for each, the price rule, and one for each good."""
         return {
             "notes": self._notes(told),
+            "motive": f"Each buyer {self._motive}" if self._motive and told.spending else "",
             "buyers": [] if told.spending is None else [self._buyer(told, buyer) for buyer in self.cast.buyers],
             "rule": "" if told.step_size is None else _UPDATES[self.rule.rule].format(number(told.step_size)),
             "goods": [self._good(told, good) for good in self.cast.goods] if told.played else [],
@@ -61,20 +65,31 @@ class Narrator:
             changes = joined([event.describe(told.market) for event in events[:_MOST_NAMED]], len(events))
             notes.append(f"A shock: {changes}.")
         if not told.played:
-            notes.append(run.message or f"The run ends here, and {closeness(run.largest_gap)}.")
+            notes.append(run.message or f"The run ends here, and {distance(run)}.")
         elif run.departures:
             notes.append(f"Only the prices are known for this run, because {joined(run.departures)}.")
+        elif told.spending is None:
+            notes.append("The bids of this round were not recorded, and it lies too far into the run to replay them.")
         if told.ties and len(self.cast.buyers) < told.market.n_buyers:
             notes.append(f"In the whole market, {counted(told.ties, 'buyer')} faced a tie at these prices.")
         return notes
 
     def _buyer(self, told: Round, buyer: int) -> str:
         market = told.market
-        name, budget = buyer_name(market, buyer), market.quantities(self.settings.exact).budgets.item(buyer)
+        name = buyer_name(market, buyer)
         if buyer not in told.decisions:
-            return f"{name} {'wants none of the goods' if budget else 'has no money'}, so buys nothing."
-        decision, (options, rates) = told.decisions[buyer], self._rates(told, buyer)
-        if len(decision.options) > 1:
+            penniless = "owns nothing that has a price" if market.is_exchange else "has no money"
+            reason = "wants none of the goods" if market.income(buyer, told.prices) else penniless
+            return f"{name} {reason}, so buys nothing."
+        decision, kind = told.decisions[buyer], market.kinds[buyer]
+        budget = decision.budget
+        if market.is_exchange:
+            name += f", whose goods sell for {number(budget)},"
+        if self.rule.by_bids or not kind.has_ties:
+            motive = "" if self._motive else f"{kind.motive}, and so "
+            return f"{name} {motive}{self._action(told, decision.shares or {}, budget)}."
+        options, rates = self._rates(told, buyer)
+        if decision.tied:
             return f"{name} {self._tie(told, decision, options, rates)} {self._outcome(told, buyer, budget)}"
         action = self._action(told, {decision.options[0]: 1}, budget)
         if len(options) == 1:
@@ -89,9 +104,7 @@ class Narrator:
 
     def _rates(self, told: Round, buyer: int) -> tuple[np.ndarray, np.ndarray]:
         """All of a buyer's options, in order, and the bang-per-buck of each."""
-        if (told.epoch, buyer) not in self._wants:
-            self._wants[told.epoch, buyer] = told.market.preferences(buyer, self.settings.exact)
-        wants = self._wants[told.epoch, buyer]
+        wants: Any = self._preferences(told.epoch, buyer)
         return wants.options, wants.rates(told.prices)
 
     def _source(self, option: int) -> str:
@@ -118,8 +131,10 @@ class Narrator:
         keep = told.market.keep
         whole = ("all " if budget > 2 else "its whole budget of ") * (len(shares) == 1)  # not "all 1"
         spends, keeps = ("spends", "keeps") if told.played else ("would spend", "would keep")
-        bought = islice((item for item in shares.items() if item[0] != keep), _MOST_NAMED)
-        parts = [f"{number(budget * share)} on {self._goods[good]}" for good, share in bought]
+        if self.rule.by_bids:
+            spends = "bids" if told.played else "would bid"
+        largest = nlargest(_MOST_NAMED, (good for good in shares if good != keep), key=shares.__getitem__)
+        parts = [f"{number(budget * shares[good])} on {self._goods[good]}" for good in sorted(largest)]
         if (others := len(shares) - (keep in shares) - len(parts)) > 0:
             parts.append(f"more on {counted(others, 'other good')}")
         actions = [f"{spends} {whole}{joined(parts)}"] if parts else []
@@ -136,23 +151,35 @@ class Narrator:
                 return f"{name} costs {number(price, _PRICE_DIGITS)}. Its next price was not recorded."
             return f"{name} has a price that {_move(price, told.next_prices.item(good))}."
         supply = told.market.quantities(self.settings.exact).supplies.item(good)
+        if self.rule.by_bids and told.next_prices is not None:
+            bids = f"draws bids of {number(told.spending[good], _PRICE_DIGITS)} for its supply of {number(supply)}"
+            return f"{name} {bids}, so its price {_move(price, told.next_prices.item(good))}."
         if told.undecided[good]:
             least, most = (told.spending[good] + extra for extra in (0, told.undecided[good]))
             demand = f"is in a tie that was not recorded, so demand is between {number(least / price)} and"
             opening = f"{name} {demand} {number(most / price)}, for a supply of {number(supply)}"
         else:
             opening = f"{name} {self._balance(told.spending[good], told.excess.item(good), supply)}"
+        if not told.moving[good]:
+            why = "is the numeraire" if good == self.rule.numeraire else "is not its turn"
+            return f"{opening}. It {why}, so its price stays at {number(price, _PRICE_DIGITS)}."
         if told.next_prices is None:
             return f"{opening}. Its next price was not recorded."
         if told.step_size is None:
             return f"{opening}. Its price {_move(price, told.next_prices.item(good))}."
+        if told.trial_prices is not None:
+            opening += f". At a trial price of {number(told.trial_prices.item(good), _PRICE_DIGITS)}"
+            if told.trial_excess is None:
+                return f"{opening} its demand was not recorded. Its price {_move(price, told.next_prices.item(good))}."
+            excess = told.trial_excess.item(good)
+            opening += f" it {self._balance(excess + supply, excess, supply)}"
         return f"{opening}{self._response(told, good, supply, told.next_prices.item(good))}."
 
     def _clears(self, excess: Any, supply: Any) -> bool:
         return abs(excess) <= (0 if self.settings.exact else ROUNDING * supply)
 
-    def _balance(self, spending: Any, excess: Any, supply: Any) -> str:
-        if not spending:
+    def _balance(self, demand: Any, excess: Any, supply: Any) -> str:
+        if not demand:
             return f"finds no buyer for its supply of {number(supply)}"
         if self._clears(excess, supply):
             return f"clears, with demand equal to its supply of {number(supply)}"
@@ -161,12 +188,14 @@ class Narrator:
 
     def _response(self, told: Round, good: int, supply: Any, after: Any) -> str:
         """What the auctioneer did about a good's excess demand, as the end of a sentence."""
-        rule, price, excess = self.rule, told.prices.item(good), told.excess.item(good)
+        rule, price = self.rule, told.prices.item(good)
+        excesses = told.excess if told.trial_excess is None else told.trial_excess
+        excess = excesses.item(good)
         capped = rule.excess_cap is not None and excess > rule.excess_cap * supply
         cap = f", which the cap counts as {number(rule.excess_cap * supply)}" if capped else ""
         if after in (rule.price_floor, rule.price_ceiling):
             one = slice(good, good + 1)
-            free = self._unbounded.move(told.prices[one], told.excess[one], np.array([supply]), told.step_size).item()
+            free = self._unbounded.move(told.prices[one], excesses[one], np.array([supply]), told.step_size).item()
             if free != after:
                 wanted, bound = told_apart(free, after, _PRICE_DIGITS)
                 limit = "floor" if free < after else "ceiling"

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from market_abm.equilibrium import equilibria_of
 from market_abm.errors import counted
 from market_abm.figures.style import COLOURS, DRAWABLE, drawable
 from market_abm.numeric import plain_data
@@ -44,7 +45,7 @@ def story(
         path = landscape(run, prices)
     envelope = run.theory.envelope if run.theory.applies else None
     return {
-        "title": run.title or "Tâtonnement in a Fisher market",
+        "title": run.title or f"Tâtonnement in {'an exchange economy' if market.is_exchange else 'a Fisher market'}",
         "description": run.description,
         "setting": setting(run),
         "goods": [{"name": good_name(market, j), "colour": c} for j, c in zip(cast.goods, COLOURS, strict=False)],
@@ -61,6 +62,7 @@ def story(
                 "epochs": [_epoch(run, number, cast) for number in range(len(run.epochs))],
                 "steps": run.recorded_steps[rows],
                 "prices": prices.T,
+                "targets": _targets(run, rows, cast) if market.is_exchange else None,
                 "errors": drawable(run.errors[rows]),
                 "bands": _bands(run, cast) if len(rows) <= run.steps else None,
                 "envelope": envelope(run.recorded_steps[rows]) if envelope and envelope.informative else None,
@@ -72,19 +74,37 @@ def story(
 
 def setting(run: Run) -> list[str]:
     """What was run, in a few short phrases."""
-    settings = run.settings
-    phrases = [run.market.describe(), settings.price_rule.describe(), f"ties: {settings.describe_ties()}"]
+    market, settings, rule = run.market, run.settings, run.settings.price_rule
+    phrases = [market.describe(), rule.describe()]
+    phrases += [] if rule.numeraire is None else [f"numeraire: {good_name(market, rule.numeraire)}"]
+    phrases += [f"ties: {settings.describe_ties()}"] * (market.has_ties and not rule.by_bids)
     phrases += ["exact arithmetic"] * settings.exact
     return phrases + [counted(len(run.epochs) - 1, "shock")] * (len(run.epochs) > 1)
 
 
 def _epoch(run: Run, number: int, cast: Cast) -> dict[str, Any]:
-    epoch = run.epochs[number]
+    """What holds between two shocks. `equilibrium` is the nearest to its last prices, unless there is no telling."""
+    epoch, yardstick = run.epochs[number], run.settings.yardstick(number)
+    end = run.epochs[number + 1].start if number + 1 < len(run.epochs) else run.steps
+    last = run.float_prices[np.searchsorted(run.recorded_steps, end, side="right") - 1]
+    known = equilibria_of(epoch.market)
     return {
         "start": epoch.start,
-        "equilibrium": epoch.equilibrium.prices[cast.goods],
+        "equilibrium": drawable(yardstick.targets(last[None])[0, cast.goods] * (1 if known.isolated else np.nan)),
+        "equilibria": len(known) if known.isolated else None,
+        "byExcessDemand": yardstick.by_excess_demand,
         "supplies": epoch.market.supplies[cast.goods],
     }
+
+
+def _targets(run: Run, rows: np.ndarray, cast: Cast) -> np.ndarray:
+    """Each good's equilibrium price at each row, where that follows the level of prices and the nearest of several."""
+    steps = run.recorded_steps[rows]
+    targets = run.equilibrium_at(steps)[:, cast.goods]
+    isolated = np.array([equilibria_of(epoch.market).isolated for epoch in run.epochs])
+    shown = isolated[np.searchsorted([epoch.start for epoch in run.epochs[1:]], steps)]
+    shown[-1] &= run.status != "diverged"
+    return drawable(np.where(shown[:, None], targets, np.nan)).T
 
 
 def _sketched(run: Run, ranked: np.ndarray, step: int) -> np.ndarray:
@@ -96,7 +116,8 @@ def _sketched(run: Run, ranked: np.ndarray, step: int) -> np.ndarray:
 
 def _frames(run: Run, cast: Cast, wanted: np.ndarray, rows: np.ndarray) -> list[dict[str, Any]]:
     """Frames for the first of the `wanted` rows, until the work is spent. Each knows its place among `rows`."""
-    replay, narrator = Replay(run, cast.buyers), Narrator(run, cast)
+    replay = Replay(run, cast.buyers)
+    narrator = Narrator(replay, cast)
     frames: dict[int, dict[str, Any]] = {}
     work = 0.0
     for row, point in zip(wanted.tolist(), np.searchsorted(rows, wanted).tolist(), strict=True):
@@ -123,11 +144,11 @@ def _trade(told: Round, cast: Cast) -> dict[str, Any]:
     places = {good: place for place, good in enumerate(cast.goods)} | {market.keep: others + 1}
     flows: dict[tuple[int, int], list[Any]] = {}
     for place, buyer in enumerate(cast.buyers):
-        options, shares = told.decisions.get(buyer, ((), None))
+        options, shares, budget, tied = told.decisions.get(buyer, ((), None, 0, False))
         for option in options:
             ends = place, places.get(option, others)
-            flow = flows.setdefault(ends, [*ends, 0.0, len(options) > 1])
-            flow[2] += market.budgets.item(buyer) * float(shares.get(option, 0)) if shares else 0
+            flow = flows.setdefault(ends, [*ends, 0.0, tied])
+            flow[2] += float(budget * shares.get(option, 0)) if shares else 0
     for good, place in places.items() if len(cast.buyers) < market.n_buyers else ():
         rest = float(told.spending[good]) - sum(flow[2] for flow in flows.values() if flow[1] == place)
         if rest > 1e-9 * told.spending[good]:

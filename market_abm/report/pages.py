@@ -17,6 +17,7 @@ from markupsafe import Markup
 from market_abm.report import findings
 from market_abm.report.page_data import story
 from market_abm.report.selection import Cast, choose_cast, table_cast
+from market_abm.theory.scope import why_uncovered
 
 if TYPE_CHECKING:
     from market_abm.run import Run
@@ -36,19 +37,36 @@ def report_html(run: Run, cast: Cast | None = None, shown: dict[str, Any] | None
 def findings_html(run: Run, cast: Cast) -> str:
     """What lies below the player: the equilibrium, and the verdicts of the theory."""
     equilibrium, (goods, buyers) = run.equilibrium, table_cast(run, cast)
-    tables = [
-        findings.market_table(equilibrium.market, goods, buyers),
-        findings.price_table(equilibrium, goods, run),
-        findings.buyer_table(equilibrium, buyers),
-        findings.envy_table(equilibrium, cast.buyers),
-    ]
+    tables = [findings.market_table(run.epochs[-1].market, goods, buyers)]
+    if equilibrium:
+        tables += [
+            findings.price_table(equilibrium, goods, run),
+            findings.buyer_table(equilibrium, buyers),
+            findings.envy_table(equilibrium, cast.buyers),
+        ]
     return render(
         "findings.html",
         run=run,
+        subject=_subject(run),
         tables=tables,
+        covered=not why_uncovered(run.market, run.settings.price_rule),
         observations=findings.observations(run),
         assumptions=findings.assumptions(run),
         promises=findings.promises(run),
+    )
+
+
+def _subject(run: Run) -> str:
+    """What the tables are about."""
+    known = run.equilibria
+    if not known:
+        return "The market"
+    return (
+        "One of many equilibria"
+        if not known.isolated
+        else "The nearest equilibrium"
+        if len(known) > 1
+        else "The equilibrium"
     )
 
 

@@ -1,4 +1,4 @@
-"""The path of two or three prices, over contours of the dual objective."""
+"""The path of two or three prices, over contours of the dual objective where the market has one."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from contourpy import contour_generator
 
+from market_abm.equilibrium import equilibria_of
 from market_abm.market import Market
 from market_abm.report.phrases import number
 from market_abm.theory.bounds import dual_objectives
@@ -45,11 +46,15 @@ class _Triangle(NamedTuple):
 
 
 def landscape(run: Run, prices: np.ndarray) -> dict[str, Any] | None:
-    """Rows of `prices` as points in a plane, with each epoch's equilibrium and contours. None for other markets."""
+    """Rows of `prices` as points in a plane, with each epoch's equilibria and contours. None for other markets."""
     goods = run.market.n_goods
     if goods not in (2, 3) or not all(epoch.market.all_goods_active for epoch in run.epochs):
         return None
-    targets = np.array([epoch.equilibrium.prices for epoch in run.epochs])
+    if goods == 2 and run.market.is_exchange:  # only the ratio of the prices matters, so there is no plane
+        return None
+    known = [equilibria_of(epoch.market) for epoch in run.epochs]
+    each_epoch = [[one.prices for one in found] if found.isolated else [] for found in known]
+    targets = np.array([row for rows in each_epoch for row in rows]).reshape(-1, goods)
     triangle = None
     if goods == 3:
         prices = np.where((prices > 0).all(axis=1, keepdims=True), prices, np.nan)
@@ -70,12 +75,14 @@ def landscape(run: Run, prices: np.ndarray) -> dict[str, Any] | None:
         "cornerShares": [f"{number(100 * (least + triangle.size))}%" for least in triangle.least] if triangle else None,
         "window": np.column_stack([low, high]),
         "points": points,
-        "equilibria": stars,
+        "equilibria": np.split(stars, np.cumsum([len(rows) for rows in each_epoch])[:-1]),
         "contours": [
             # A triangle shows the objective at prices with the same sum as in equilibrium.
             _contours(epoch.market, grid, triangle.shares(grid) * target.sum() if triangle else grid)
             for epoch, target in zip(run.epochs, targets, strict=True)
-        ],
+        ]
+        if run.market.is_linear_fisher
+        else None,
     }
 
 

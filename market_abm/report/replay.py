@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,27 +11,35 @@ import numpy as np
 
 from market_abm.market import Market
 from market_abm.preferences import Preferences
+from market_abm.report.bids import BidHistory
 from market_abm.rules import ties
 from market_abm.rules.demand import UNSURE, winners
 from market_abm.rules.dynamics import Dynamics
-from market_abm.rules.prices import total_spending
+from market_abm.rules.prices import are_valid, total_spending
 from market_abm.rules.round import LEFT_OPEN, StandIn
 from market_abm.rules.round import Round as OpenRound
-from market_abm.rules.ties import Shares, StockRule
+from market_abm.rules.ties import Shares, StockRule, TieRule
 from market_abm.settings.starts import after_shock
 
 if TYPE_CHECKING:
     from market_abm.run import Run
 
 _ONE_BY_ONE_UP_TO = 30  # buyers; in a larger market, those without a tie are handled together
+_MOST_BID_WORK = 1_500_000
+_MOST_VALUES_TRIED = 100_000  # in a larger market, the trial of extragradient is not played again
 _MEMORYLESS = {StockRule(code) for code in (ties.FIRST, ties.LAST, ties.RANDOM, ties.SPLIT)}
 
 
 class Decision(NamedTuple):
-    """A buyer's best options, and the share of its budget on each. `shares` is None if a tie's outcome is unknown."""
+    """What a buyer would spend on, and the share of its budget on each. `shares` is None if a tie's outcome is unknown.
+
+    In an exchange economy, `budget` is what the buyer's goods sell for in this round.
+    """
 
     options: tuple[int, ...]
     shares: Shares | None
+    budget: Any
+    tied: bool = False
 
 
 @dataclass
@@ -43,6 +51,8 @@ class Round:
         played: False at the last step, whose prices nobody answered. Demand is then what buyers would ask for.
         spending: The money known to go on each option. The last place takes the money that is kept.
         undecided: For each option, the budgets of buyers who had it in a tie whose outcome is unknown.
+        moving: True for each good whose price may move in this round.
+        trial_prices: Under extragradient, the prices that were tried. `trial_excess` is the excess demand at them.
         work: Roughly how many microseconds this took to work out, the same on every machine.
     """
 
@@ -57,6 +67,9 @@ class Round:
     undecided: list[Any] = field(default_factory=list)
     excess: Any = None
     step_size: Any = None
+    moving: Any = None
+    trial_prices: Any = None
+    trial_excess: Any = None
     ties: int = 0
     work: float = 40
 
@@ -69,6 +82,13 @@ class Replay:
         self._starts = [epoch.start for epoch in run.epochs]
         self._logged = {(tie.step, tie.buyer): tie.shares for tie in run.ties}
         self._preferences: dict[tuple[int, int], Preferences] = {}
+        self._bids = BidHistory(run, _MOST_BID_WORK) if self.settings.price_rule.by_bids else None
+
+    def preferences(self, epoch: int, buyer: int) -> Preferences:
+        """A buyer's tastes, in the run's arithmetic."""
+        if (epoch, buyer) not in self._preferences:
+            self._preferences[epoch, buyer] = self.run.epochs[epoch].market.preferences(buyer, self.settings.exact)
+        return self._preferences[epoch, buyer]
 
     def round(self, row: int) -> Round:
         """The round at a row of `run.prices`."""
@@ -83,45 +103,109 @@ class Replay:
         # Agents with code of their own need not have followed the rules, and nobody can answer a negative price.
         if not run.departures and (played or run.status != "diverged"):
             dynamics = self.settings.dynamics(epoch)
-            self._ask_buyers(found, dynamics)
-            if played and found.spending and not any(found.undecided):
-                found.step_size = dynamics.step_size(step, prices, found.excess)
-                if dynamics.price_rule.schedule == "polyak":
-                    found.work = 2 * found.work + market.n_buyers + market.n_goods
-                if following is None:
-                    found.next_prices = dynamics.advance(step, prices, found.spending)[1]
+            found.moving = dynamics.price_rule.moving(market, step, dynamics.seed)
+            if self._bids:
+                self._recall_bids(found, self._bids)
+            else:
+                self._ask_buyers(found, dynamics)
+            if found.spending:
+                found.excess = dynamics.excess(prices, found.spending)
+                if played and not any(found.undecided):
+                    self._move_prices(found, dynamics, found.spending)
         return found
+
+    def _recall_bids(self, found: Round, history: BidHistory) -> None:
+        market = found.market
+        if (bids := history.placed_at(found.step)) is None:
+            return
+        budgets = market.quantities(self.settings.exact).budgets
+        for buyer in self.followed:
+            if placed := bids[buyer]:
+                found.decisions[buyer] = _divided(placed, budgets.item(buyer))
+        found.spending, found.undecided = total_spending(bids, market.n_goods), [0] * (market.n_goods + 1)
+        found.work += market.n_buyers + 0.1 * market.n_values
 
     def _ask_buyers(self, found: Round, dynamics: Dynamics) -> None:
         market, exact = found.market, self.settings.exact
-        today, budgets = dynamics.open(found.step, found.prices), market.quantities(exact).budgets
-        asked, rest = market.active_buyers, {}
+        today, asked = dynamics.open(found.step, found.prices), market.active_buyers
+        rest: dict[int, float] = {}
         if market.n_buyers > _ONE_BY_ONE_UP_TO and not exact:
-            only = np.array(winners(market, found.prices, dynamics.tolerance))
-            only[self.followed] = UNSURE
-            alone = only != UNSURE
-            asked, rest = asked & ~alone, dict(enumerate(np.bincount(only[alone], budgets[alone]).tolist()))
-        buyers = [self._stand_in(today, found, index, budgets.item(index)) for index in np.flatnonzero(asked).tolist()]
+            asked, rest = self._ask_crowd(found, dynamics.tolerance)
+        buyers = [self._stand_in(today, found, index) for index in np.flatnonzero(asked).tolist()]
         for buyer in buyers:
-            tied = len(buyer.options) > 1
-            shares = today.shares.get(buyer.index) if tied else {buyer.options[0]: 1}
-            found.decisions[buyer.index] = Decision(buyer.options, shares)
-            found.ties += tied
-            found.work += 5 + len(buyer.options) / 4
+            if buyer.index in today.ties and len(buyer.options) > 1:
+                decision = Decision(buyer.options, today.shares.get(buyer.index), buyer.budget, tied=True)
+            elif buyer.budget and buyer.spending:
+                decision = _divided(buyer.spending, buyer.budget)
+            else:
+                continue
+            found.decisions[buyer.index] = decision
+            found.ties += decision.tied
+            found.work += (5 if market.is_linear_fisher else 50) + len(buyer.options) / 4
         found.work += market.n_values * (5 if exact else 0.012 if market.is_sparse else 0.004) + 0.2 * market.n_goods
         found.spending = total_spending([rest, *(buyer.spending for buyer in buyers)], market.n_goods)
         unknown = (dict.fromkeys(tie.options, tie.budget) for tie in today.waiting)
         found.undecided = total_spending(unknown, market.n_goods)
-        found.excess = dynamics.excess(found.prices, found.spending)
 
-    def _stand_in(self, today: OpenRound, found: Round, index: int, budget: Any) -> StandIn:
+    def _ask_crowd(self, found: Round, tolerance: float) -> tuple[np.ndarray, dict[int, float]]:
+        """True for each buyer who is followed or may have a tie, and the money that all others put on each option."""
+        market, prices = found.market, found.prices
+        if market.is_linear_fisher:
+            only = np.array(winners(market, prices, tolerance))
+            only[self.followed] = UNSURE
+            alone = only != UNSURE
+            totals: np.ndarray = np.bincount(only[alone], market.budgets[alone])
+        else:
+            alone = market.active_buyers & [not kind.has_ties for kind in market.kinds]
+            alone[self.followed] = False
+            totals = np.zeros(market.n_goods)
+            for buyer in np.flatnonzero(alone).tolist():
+                wants = self.preferences(found.epoch, buyer)
+                totals[wants.goods] += wants.spending(prices, market.income(buyer, prices))
+                found.work += 20 + 0.03 * len(wants.goods)
+        return market.active_buyers & ~alone, dict(enumerate(totals.tolist()))
+
+    def _stand_in(self, today: OpenRound, found: Round, index: int) -> StandIn:
         """A buyer who breaks a tie as the log says or, failing that, by a rule that needs no memory of the run."""
-        if (found.epoch, index) not in self._preferences:
-            self._preferences[found.epoch, index] = found.market.preferences(index, self.settings.exact)
-        options = self._preferences[found.epoch, index].best_options(found.prices, today.tolerance)
+        options = self.preferences(found.epoch, index).best_options(found.prices, today.tolerance)
         logged, rule = self._logged.get((found.step, index)), self.settings.tie_rules[index]
-        repeatable = not logged and found.played and type(rule) is StockRule and rule in _MEMORYLESS
+        repeatable = not logged and found.played and _is_memoryless(rule)
+        budget = found.market.income(index, found.prices)
         buyer = StandIn(today, index, budget, options, rule if repeatable else LEFT_OPEN)
         if logged and index in today.ties:
             buyer.spend(today.ties[index], logged)
         return buyer
+
+    def _move_prices(self, found: Round, dynamics: Dynamics, spending: list[Any]) -> None:
+        market, rule = found.market, dynamics.price_rule
+        found.step_size = dynamics.step_size(found.step, found.prices, found.excess)
+        if rule.schedule == "polyak":
+            found.work = 2 * found.work + market.n_buyers + market.n_goods
+        if rule.tries_first and not self._try_prices(found, dynamics):
+            return
+        if found.next_prices is None:
+            found.next_prices = dynamics.advance(found.step, found.prices, spending)[1]
+
+    def _try_prices(self, found: Round, dynamics: Dynamics) -> bool:
+        """Work out the trial of extragradient. False if its outcome cannot be known, since its ties are not logged."""
+        market, supplies = found.market, found.market.quantities(dynamics.exact).supplies
+        moved = dynamics.price_rule.move(found.prices, found.excess, supplies, found.step_size)
+        if not are_valid(trial := np.where(found.moving, moved, found.prices), market):
+            return True  # nobody can be asked, and the run ends at these prices
+        found.trial_prices = trial
+        repeatable = not market.has_ties or all(map(_is_memoryless, self.settings.distinct_tie_rules))
+        if not repeatable or market.n_values > _MOST_VALUES_TRIED:
+            return False
+        found.trial_excess = dynamics.excess(trial, dynamics.totals_at(found.step, trial))
+        found.work += (50 * market.n_buyers + 0.3 * market.n_values) * (1 + (found.next_prices is None))
+        return True
+
+
+def _is_memoryless(rule: TieRule) -> bool:
+    return type(rule) is StockRule and rule in _MEMORYLESS
+
+
+def _divided(spending: Mapping[int, Any], budget: Any) -> Decision:
+    """The decision of a buyer who had no tie."""
+    shares = {option: money / budget for option, money in spending.items()}
+    return Decision(tuple(spending), shares, budget)

@@ -61,9 +61,11 @@ def table_cast(run: Run, cast: Cast) -> Cast:
 
 def _main_goods(run: Run, asked: Sequence[int]) -> list[int]:
     """Goods that diverged or were shocked, then the two with most revenue, two that end farthest off, and a spread."""
-    market, target, last = run.epochs[-1].market, run.equilibrium.prices, run.float_prices[-1]
+    market, target, last = run.epochs[-1].market, run.equilibrium_prices, run.float_prices[-1]
     if market.n_goods <= _ALL_UP_TO:
         return list(range(market.n_goods))
+    if not np.isfinite(target).all():
+        target = run.settings.initial_prices.astype(float)
     failed = np.flatnonzero(market.active_goods & ~((last > 0) & np.isfinite(last)))[:1]
     shocked = [market.good_index(event.good) for event in run.settings.events if event.good is not None]
     with np.errstate(all="ignore"):
@@ -79,7 +81,7 @@ def _main_buyers(run: Run, goods: list[int], asked: Sequence[int]) -> list[int]:
     if market.n_buyers <= _ALL_UP_TO:
         return list(range(market.n_buyers))
     shocked = [market.buyer_index(event.buyer) for event in run.settings.events if event.buyer is not None]
-    money = sparse.csr_array(run.equilibrium.spending)[:, goods].toarray()
+    money = sparse.csr_array(run.equilibrium.spending if run.equilibrium else market.valuations)[:, goods].toarray()
     keenest = money.argmax(axis=0)[money.any(axis=0)]
     return _first_few([*asked, *shocked[:2], *keenest, *np.argsort(-money.sum(axis=1), kind="stable")[:_OF_MANY]])
 

@@ -10,7 +10,7 @@ from market_abm import Buyer, Event, Market, MarketModel, load_scenario
 from market_abm.report.findings import observations
 from market_abm.report.page_data import story
 from market_abm.report.phrases import closeness, number, told_apart
-from tests.report.test_replay import random_case
+from tests.report.test_replay import random_case, random_economy
 from tests.support import cafe
 
 
@@ -19,7 +19,9 @@ def words(market=None, step=0, steps=3, **settings):
     settings = {"step_size": 0.5, "initial_prices": 20} | settings
     frames = story(MarketModel(market or cafe(), **settings).run(steps))["frames"]
     said = next(frame["words"] for frame in frames if frame["step"] == step)
-    return " ".join([*said["notes"], *said["buyers"], said["rule"], *said["goods"]]).strip()
+    return " ".join(
+        [*said["notes"], *filter(None, [said["motive"]]), *said["buyers"], said["rule"], *said["goods"]]
+    ).strip()
 
 
 def test_a_plain_round():
@@ -35,6 +37,9 @@ def test_a_plain_round():
 
 LIKE = Market([[1, 1]], [60], goods=["tea", "coffee"], buyers=["Ann"])
 FRUGAL = LIKE.replace(valuations=[[20, 10]], utility="quasi-linear")
+SHARER = LIKE.replace(valuations=[[1, 2]], utility="cobb-douglas")
+TRADERS = Market([[1, 1], [1, 3]], goods=["tea", "coffee"], buyers=["Ann", "Bob"], endowments=[[2, 1], [0, 0]])
+BIDDING = {"market": LIKE.replace(valuations=[[1, 2]]), "rule": "proportional-response"}
 UNLOGGED = {"market": LIKE, "tie_breaking": "sticky", "tie_log_limit": 0}
 
 
@@ -65,7 +70,7 @@ UNLOGGED = {"market": LIKE, "tie_breaking": "sticky", "tie_log_limit": 0}
         ({"step_size": 1000, "rule": "entropic"}, "tea is over-demanded by 2, so its price overflows."),
         ({"step_size": "1/3", "arithmetic": "exact"}, "tea is over-demanded by 2, so its price rises by 2/3 to 62/3."),
         ({"steps": 0}, "so would spend all 60 on tea."),
-        ({"steps": 0}, "The run ends here, and every price is within 62% of equilibrium."),
+        ({"steps": 0}, "The run ends here, and tea costs only 38% of its equilibrium price."),
         (
             {"market": LIKE},
             "0.05 per unit of money from tea and coffee alike: a tie. The rule “first” spends all 60 on tea.",
@@ -92,6 +97,23 @@ UNLOGGED = {"market": LIKE, "tie_breaking": "sticky", "tie_log_limit": 0}
         ({"market": LIKE.replace(valuations=[[1, 0]])}, "coffee is wanted by nobody with money, so its price is 0."),
         ({"market": cafe(budgets=[60, 0])}, "Bob has no money, so buys nothing."),
         ({"market": cafe(valuations=[[1, 2, 3], [0, 0, 0]])}, "Bob wants none of the goods, so buys nothing."),
+        ({"market": SHARER}, "whatever the prices Ann spends 20 on tea and 40 on coffee."),
+        (
+            {"market": cafe(utility=["linear", "leontief"])},
+            "as the budget allows, and so spends 6.15 on tea, 18.5 on coffee and 15.4 on cake.",
+        ),
+        ({"market": TRADERS}, "Ann, whose goods sell for 60, gets 0.05 per unit of money from tea and coffee alike"),
+        ({"market": TRADERS}, "Bob owns nothing that has a price, so buys nothing."),
+        ({"market": TRADERS, "numeraire": "tea"}, "by 1. It is the numeraire, so its price stays at 20. coffee"),
+        ({"updates": "cyclic"}, "to 21. coffee is over-demanded by 1. It is not its turn, so its price stays at 20."),
+        (
+            {"market": SHARER, "rule": "extragradient"},  # 40 / 20.5 - 1 = 0.951
+            "by 1. At a trial price of 20.5 it is over-demanded by 0.951, so its price rises by 0.476 to 20.48.",
+        ),
+        ({"rule": "extragradient", "tie_breaking": "sticky"}, "At a trial price of 21 its demand was not recorded."),
+        ({"rule": "extragradient", "step_size": 30}, "of 1, so its price falls by 30 to -10."),
+        (BIDDING, "Ann bids 20 on tea and 40 on coffee. New price = bids / supply tea draws bids of 20 for its"),
+        (BIDDING, "supply of 1, so its price rises by 10 to 40."),
         ({"market": cafe(buyers=["17", "007"])}, "Buyer 007 gets 0.3"),
         ({"events": [Event(0, good="tea", supply=2)]}, "A shock: the supply of tea becomes 2."),
         ({"events": [Event(0, good="tea", supply=2)]}, "tea is over-demanded by 1, so"),
@@ -124,14 +146,15 @@ def test_agents_with_their_own_code_are_not_second_guessed():
     assert "demand" not in said
 
 
-@pytest.mark.parametrize("seed", range(200, 260))
+@pytest.mark.parametrize("seed", range(200, 300))
 def test_any_run_is_told_in_strict_json_and_prices_move_as_said(seed):
-    market, settings = random_case(seed)
+    market, settings = random_case(seed) if seed < 260 else random_economy(seed)
     run = MarketModel(market, **settings | {"record_every": None}).run(7)
     told = json.loads(json.dumps(story(run), allow_nan=False))
     assert [frame["step"] for frame in told["frames"]] == list(range(run.steps + 1))
-    for frame, after in zip(told["frames"], run.float_prices[1:], strict=False):
-        for sentence, good, old, new in zip(frame["words"]["goods"], market.goods, frame["prices"], after, strict=True):
+    goods = [good["name"] for good in told["goods"]]
+    for frame, after in zip(told["frames"], run.to_frame()[goods].to_numpy(float)[1:], strict=False):
+        for sentence, good, old, new in zip(frame["words"]["goods"], goods, frame["prices"], after, strict=True):
             assert sentence.startswith(good)
             if said := re.search(r"(?:to|at|is|from) (\S+)\.$", sentence):
                 assert float(Fraction(said[1].replace(",", ""))) == pytest.approx(new, rel=1e-3)

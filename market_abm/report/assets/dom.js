@@ -47,6 +47,8 @@ const SHAPES = [
   "M-1.1 0 .9 1.15v-2.3z",
 ];
 export const BUYER_SHAPE = "M-.45-.55a.45.45 0 1 0 .9 0a.45.45 0 1 0-.9 0M-.9 1a.9.95 0 0 1 1.8 0z";
+export const STAR = "M0-1.3.35-.45 1.25-.4.55.2.8 1.05 0 .58-.8 1.05-.55.2-1.25-.4-.35-.45z";
+export const STAR_GOLD = "#e69f00";
 export const shapeOf = (good) => SHAPES[good];
 
 export function marker(shape, colour, x, y, radius) {

@@ -6,6 +6,8 @@ function aboutOne(text, name, shape, colour) {
   return html("p", {}, swatch(shape, colour), html("strong", {}, name), text.slice(name.length));
 }
 
+const asRule = (text) => (text ? [html("p", { class: "rule" }, text)] : []);
+
 export class Narration {
   load(story) {
     this.story = story;
@@ -18,8 +20,9 @@ export class Narration {
     byId("words-note").textContent = skipped ? `the next one told is step ${formatted(next.step)}` : "";
     byId("words").replaceChildren(
       ...words.notes.map((text) => html("p", { class: "note" }, text)),
+      ...asRule(words.motive),
       ...words.buyers.map((text, buyer) => aboutOne(text, buyers[buyer], BUYER_SHAPE, INK)),
-      ...(words.rule ? [html("p", { class: "rule" }, words.rule)] : []),
+      ...asRule(words.rule),
       ...words.goods.map((text, good) => aboutOne(text, goods[good].name, shapeOf(good), goods[good].colour)),
     );
   }

@@ -1,9 +1,6 @@
-// Two prices in the plane, or the shares of three in a triangle, over contours of the dual objective.
+// Two prices in the plane, or the shares of three in a triangle, over contours of the dual objective if there is one.
 import { Chart, lineTrace } from "./chart.js";
-import { INK, MUTED, byId, caption, clipped, html, marker, remInPixels, shapeOf, svg, swatch } from "./dom.js";
-
-const STAR = "M0-1.3.35-.45 1.25-.4.55.2.8 1.05 0 .58-.8 1.05-.55.2-1.25-.4-.35-.45z";
-const STAR_GOLD = "#e69f00";
+import { INK, MUTED, STAR, STAR_GOLD, byId, caption, clipped, html, marker, remInPixels, shapeOf, svg, swatch } from "./dom.js";
 
 export class PathChart {
   constructor() {
@@ -17,12 +14,12 @@ export class PathChart {
   load(story) {
     this.story = story;
     this.epoch = null;
-    const { corners } = story.path;
+    const { corners, contours, equilibria } = story.path;
     byId("path-note").textContent = corners ? "of price shares" : "of the two prices";
     this.shares = corners ? story.goods.map(() => html("b", { class: "share" })) : [];
     byId("path-legend").replaceChildren(
       ...this.shares.map((share, good) => html("li", { title: story.goods[good].name }, swatch(shapeOf(good), story.goods[good].colour), share)),
-      html("li", {}, swatch(STAR, STAR_GOLD), html("small", {}, "equilibrium, the lowest point")),
+      equilibria.flat().length ? html("li", {}, swatch(STAR, STAR_GOLD), html("small", {}, contours ? "equilibrium, the lowest point" : "equilibrium")) : "",
     );
   }
 
@@ -37,7 +34,7 @@ export class PathChart {
   #drawContours(epoch) {
     this.epoch = epoch;
     const { contours, corners, window: [across, up] } = this.story.path;
-    const traces = [lineTrace(...contours[epoch], "#bcc6d0", 1)];
+    const traces = [lineTrace(...(contours?.[epoch] ?? [[], []]), "#bcc6d0", 1)];
     if (!corners) {
       const axis = { showgrid: false, showline: true, linecolor: "#aab4be", exponentformat: "e", minexponent: 4 };
       this.chart.draw(traces, { ...axis, range: [...across] }, { ...axis, range: [...up] }, { l: 3.1, r: 0.6, t: 1.3, b: 2.5 });
@@ -63,7 +60,7 @@ export class PathChart {
       { x: area.left, y: area.top, width, height, viewBox: [area.left, area.top, width, height].join(" ") },
       line(points.slice(frame.point), "future"),
       line(points.slice(0, frame.point + 1), ""),
-      marker(STAR, STAR_GOLD, ...place(equilibria[frame.epoch]), 0.55 * rem),
+      ...drawable(equilibria[frame.epoch]).map((at) => marker(STAR, STAR_GOLD, ...at, 0.55 * rem)),
       ...drawable([points[frame.point]]).map((at) => marker(shapeOf(0), INK, ...at, 0.25 * rem)),
     );
   }

@@ -53,7 +53,9 @@ export class PriceChart {
     const keys = story.goods.map(({ name, colour }, good) =>
       html("li", {}, swatch(shapeOf(good), colour), html("span", { class: "name" }, name), this.values[good]),
     );
-    keys.push(lineKey("equilibrium", MUTED, "dashed"), ...(pinned ? [lineKey(pinned.label, MUTED, "dotted")] : []));
+    const equilibria = Math.max(...story.epochs.map(({ equilibria, equilibrium }) => (equilibrium.includes(null) ? 0 : equilibria)));
+    if (equilibria) keys.push(lineKey(equilibria > 1 ? `nearest of ${equilibria} equilibria` : "equilibrium", MUTED, "dashed"));
+    if (pinned) keys.push(lineKey(pinned.label, MUTED, "dotted"));
     byId("legend").replaceChildren(...keys);
     const total = formatted(story.goods.length + story.otherGoods);
     byId("prices-note").textContent = story.otherGoods ? `at each step, for ${story.goods.length} of ${total} goods` : "at each step";
@@ -65,11 +67,12 @@ export class PriceChart {
       if (story.prices[good].every((price) => price === 0)) return []; // an unwanted good would only squash the others
       const { bands } = story;
       const earlier = pinned?.goods.findIndex((other) => other.name === name) ?? -1;
-      const targets = story.epochs.flatMap(({ equilibrium }) => [equilibrium[good], equilibrium[good]]);
+      const levels = story.epochs.flatMap(({ equilibrium }) => [equilibrium[good], equilibrium[good]]);
+      const targets = story.targets ? [story.steps, story.targets[good]] : [stairs, levels];
       return [
         ...(bands ? bandTraces(bands.edges, bands.low[good], bands.high[good], colour) : []),
         ...(earlier >= 0 ? [lineTrace(pinned.steps, pinned.prices[earlier], `${colour}99`, 1.6, "dot")] : []),
-        lineTrace(stairs, targets, colour, 1.4, "dash"),
+        lineTrace(...targets, colour, 1.4, "dash"),
         lineTrace(story.steps, story.prices[good], colour, lineWidth(story)),
       ];
     });
@@ -93,8 +96,8 @@ export class ErrorChart {
 
   load(story, pinned) {
     this.story = story;
-    this.value = html("b");
-    const keys = [html("li", {}, swatch(shapeOf(0), INK), "squared error", this.value)];
+    [this.measure, this.value] = [html("span"), html("b")];
+    const keys = [html("li", {}, swatch(shapeOf(0), INK), this.measure, this.value)];
     const traces = [];
     const positive = [story.errors, story.envelope ?? [], pinned?.errors ?? []].flat().filter((error) => error > 0);
     const [least, most] = [Math.min(...positive), Math.max(...positive)].map(Math.log10);
@@ -120,6 +123,7 @@ export class ErrorChart {
 
   show(frame) {
     const error = this.story.errors[frame.point];
+    this.measure.textContent = this.story.epochs[frame.epoch].byExcessDemand ? "squared excess demand" : "squared error";
     this.value.textContent = formatted(error);
     this.chart.overlay((area) => [...cursor(area, this.story, frame), ...dot(area, frame.step, error, shapeOf(0), INK)]);
   }
