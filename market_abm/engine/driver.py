@@ -17,6 +17,7 @@ from market_abm.record.state import State
 from market_abm.record.tie_log import TieLog
 from market_abm.rules.dynamics import Dynamics
 from market_abm.rules.scripted import Scripted
+from market_abm.rules.ties import StockRule
 from market_abm.settings import Settings
 
 ENGINES = ("auto", "agents", "compiled")
@@ -46,11 +47,27 @@ def obstacle_to_compiling(settings: Settings) -> str | None:
     """Why the compiled loop cannot play a model with these settings, if there is a reason."""
     if settings.exact:
         return "it is in exact arithmetic"
-    if not settings.epochs[0].market.is_linear_fisher or not settings.price_rule.is_plain or settings.by_excess_demand:
-        return "this market or price rule runs in Python"
+    if not _is_the_papers_model(settings):
+        return _obstacle_in_economy(settings)
     for rule in settings.distinct_tie_rules:
         if not all(rule.compiles(epoch.market) for epoch in settings.epochs):
             return f'the tie rule "{rule.name}" runs in Python'
+    return None
+
+
+def _is_the_papers_model(settings: Settings) -> bool:
+    """Whether the loop that is made for linear Fisher markets serves. The one in `economy/` plays all others."""
+    return settings.epochs[0].market.is_linear_fisher and settings.price_rule.is_plain and not settings.by_excess_demand
+
+
+def _obstacle_in_economy(settings: Settings) -> str | None:
+    market = settings.epochs[0].market
+    for kind in market.distinct_kinds:
+        if not kind.is_built_in():
+            return f'the utility "{kind.name}" runs in Python'
+    for rule in settings.distinct_tie_rules if market.has_ties and not settings.price_rule.by_bids else ():
+        if type(rule) not in (StockRule, Scripted):
+            return f'with this market, price rule or measure, the tie rule "{rule.name}" runs in Python'
     return None
 
 
@@ -105,10 +122,12 @@ class FastForward:
 
     def _loop(self) -> Any:
         from market_abm.engine.compiled import CompiledLoop
+        from market_abm.engine.economy.loop import EconomyLoop
 
         dynamics = self.model.dynamics
         if not self.loop or self.loop.market is not dynamics.market or self.loop.seed != dynamics.seed:
-            self.loop = CompiledLoop(dynamics, self.model.recorder.yardstick)
+            kind = CompiledLoop if _is_the_papers_model(self.model.settings) else EconomyLoop
+            self.loop = kind(dynamics, self.model.recorder.yardstick)
         return self.loop
 
     def forward(self, deadline: float, interrupted: Callable[[], bool]) -> None:

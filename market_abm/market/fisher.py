@@ -18,6 +18,7 @@ from market_abm.market.endowments import endowments_of, totals
 from market_abm.market.inputs import frozen
 from market_abm.numeric import to_fraction
 from market_abm.preferences import Preferences
+from market_abm.preferences.arithmetic import as_read, lanes_of, ordered_sum
 
 UTILITIES = ("linear", "quasi-linear")
 """The utilities that the paper treats. `preferences.KINDS` has all."""
@@ -299,12 +300,19 @@ class Market:
         return kind(*self.row(buyer, exact), self.keep, **{key: given[key] for key in kind.parameters})
 
     def income(self, buyer: int, prices: np.ndarray) -> Any:
-        """A buyer's budget or, in an exchange economy, what its endowment is worth, added up in the order of goods."""
+        """A buyer's budget or, in an exchange economy, what its endowment is worth."""
         exact = prices.dtype == object
         if not self.is_exchange:
             return self.quantities(exact).budgets.item(buyer)
-        goods, units = _row(self._exact_endowments if exact else self.endowments, buyer)
-        return np.cumsum(units * prices[goods]).item(-1) if len(goods) else 0 * prices.item(0)
+        goods, units = self.endowment(buyer, exact)
+        cost = prices[goods]
+        if exact or not len(goods):
+            return sum(units * cost, 0 * prices.item(0))
+        return ordered_sum(units * np.where(cost > 0, as_read(cost), cost), lanes_of(goods, self.n_goods))
+
+    def endowment(self, buyer: int, exact: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """In an exchange economy, the goods that a buyer owns, in order, and its units of them."""
+        return _row(self._exact_endowments if exact else self.endowments, buyer)
 
     @cached_property
     def _exact_endowments(self) -> np.ndarray:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 
 from market_abm.errors import InputError, quoted, spelling
+from market_abm.preferences.arithmetic import as_read, lanes_of
+from market_abm.preferences.price_index import PriceIndex
 
 KINDS: dict[str, type[Preferences]] = {}
 """Every kind of preferences, by the name that `Market(utility=...)` takes."""
@@ -24,6 +26,7 @@ class Preferences:
         keep: The option of keeping money, which comes after the market's last good.
         elasticity: How sharply demand can react to a price. Default step sizes are smaller where it is larger.
         is_rational: Whether demand at rational prices is rational, which exact arithmetic needs.
+        value_power: Set by a built-in kind that spends on good j in proportion to v_j^value_power p_j^(1 - elasticity).
     """
 
     name: ClassVar[str]
@@ -33,6 +36,7 @@ class Preferences:
     keep_rate: ClassVar[int] = 0  # the utility of one unit of money that is not spent
     elasticity: float = 1.0
     is_rational: bool = False
+    value_power: float | None = None
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__)
@@ -64,12 +68,35 @@ class Preferences:
 
     def best_options(self, prices: np.ndarray, tolerance: Any) -> tuple[int, ...]:
         """The options that the buyer is willing to spend on at the market's `prices`, in order."""
-        return tuple(self.goods.tolist())
+        return self.all_options
+
+    @cached_property
+    def all_options(self) -> tuple[int, ...]:
+        """`options` as a tuple. Buyers who value every good share one, which saves a large market much memory."""
+        count = len(self.options)
+        return _first_numbers(count) if count and self.options[-1] == count - 1 else tuple(self.options.tolist())
+
+    @cached_property
+    def lanes(self) -> np.ndarray:
+        """How `ordered_sum` adds up a number for each of `options`."""
+        return lanes_of(self.options, self.keep)
+
+    @cached_property
+    def price_index(self) -> PriceIndex:
+        """For a kind with a `value_power`, the quick way to its spending in floats."""
+        return PriceIndex(self.values.astype(float, copy=False), self.value_power or 0, 1 - self.elasticity, self.lanes)
 
     def spending(self, prices: np.ndarray, income: Any) -> np.ndarray:
         """The money that `demand` puts on each of `goods`, at the market's `prices`."""
         cost = prices[self.goods]
+        if cost.dtype != object and self.is_built_in():  # a user's subclass may have changed `demand`
+            return self._float_spending(as_read(cost), income)
         return self.demand(cost, income) * cost
+
+    def _float_spending(self, prices: np.ndarray, income: float) -> np.ndarray:
+        return (
+            self.price_index.terms(prices).divide(income) if self.value_power else self.demand(prices, income) * prices
+        )
 
     def waste(self, prices: np.ndarray, bundle: np.ndarray, kept: Any) -> Any:
         """The money that buying `bundle` and keeping `kept` puts to less than its best use. 0 at an optimum."""
@@ -83,3 +110,8 @@ class Preferences:
     def contributions(self, units: np.ndarray) -> np.ndarray | None:
         """What the units of each option add to utility, which proportional response bids by. None if it cannot."""
         return None
+
+
+@lru_cache(maxsize=4)
+def _first_numbers(count: int) -> tuple[int, ...]:
+    return tuple(range(count))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
+from market_abm.preferences.arithmetic import as_read, power
 from market_abm.preferences.base import Preferences
 
 _MOST_EXACT_ELASTICITY = 100  # higher powers of a fraction outgrow the digit limit at once
@@ -22,9 +23,10 @@ class CES(Preferences):
 
     def __init__(self, goods: np.ndarray, values: np.ndarray, keep: int, rho: Fraction) -> None:
         super().__init__(goods, values, keep)
-        elasticity = 1 / (1 - rho)
-        self.rho, self.elasticity = float(rho), float(elasticity)
-        self.is_rational = elasticity.denominator == 1 and elasticity <= _MOST_EXACT_ELASTICITY
+        above, below = rho.as_integer_ratio()  # whole numbers are quicker than fractions, and as exact
+        self.rho = above / below
+        self.elasticity = self.value_power = below / (below - above)
+        self.is_rational = below - above == 1 and below <= _MOST_EXACT_ELASTICITY
 
     def utility(self, bundle: np.ndarray) -> float:
         with np.errstate(all="ignore"):
@@ -33,20 +35,15 @@ class CES(Preferences):
 
     def demand(self, prices: np.ndarray, income: Any) -> np.ndarray:
         """The share of income spent on good j is in proportion to v_j^s p_j^(1 - s)."""
-        if prices.dtype == object:
-            weights = (self.values / prices) ** int(self.elasticity) * prices
-        else:
-            logs = self._log_weights(prices)
-            weights = np.exp(logs - logs.max())
+        if prices.dtype != object:
+            return self.price_index.terms(as_read(prices)).divide(income) / prices
+        weights = (self.values / prices) ** int(self.elasticity) * prices
         return income * weights / weights.sum() / prices
 
     def unit_cost(self, prices: np.ndarray) -> float:
         """The least that one unit of utility costs."""
-        return float(np.exp(logsumexp(self._log_weights(prices)) / (1 - self.elasticity)))
-
-    def _log_weights(self, prices: np.ndarray) -> np.ndarray:
-        # In logs, since v^s overflows as rho nears 1.
-        return self.elasticity * np.log(self.values) + (1 - self.elasticity) * np.log(prices)
+        index, prices = self.price_index, as_read(prices)
+        return float(np.exp(index.log_cost) * index.level(prices, index.terms(prices)))
 
     def contributions(self, units: np.ndarray) -> np.ndarray | None:
-        return self.values * units**self.rho if self.rho > 0 else None
+        return self.values * power(units, self.rho) if self.rho > 0 else None

@@ -16,6 +16,7 @@ class CobbDouglas(Preferences):
     name = "cobb-douglas"
     motive = "spends a fixed share of the budget on each good, whatever the prices"
     is_rational = True
+    value_power = 1.0
 
     @cached_property
     def exponents(self) -> np.ndarray:

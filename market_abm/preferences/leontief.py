@@ -16,6 +16,7 @@ class Leontief(Preferences):
     motive = "needs its goods in fixed proportions, and buys as many such baskets as the budget allows"
     elasticity = 0.0
     is_rational = True
+    value_power = 1.0
 
     def utility(self, bundle: np.ndarray) -> Any:
         return (bundle / self.values).min() if len(bundle) else 0

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import Any, NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from market_abm.preferences.base import Preferences
 from market_abm.preferences.ces import CES
 from market_abm.preferences.cobb_douglas import CobbDouglas
 from market_abm.preferences.leontief import Leontief
+from market_abm.preferences.price_index import PriceIndex, Terms
 
 NEST_KINDS = {kind.name: kind for kind in (CES, CobbDouglas, Leontief)}
+Path: TypeAlias = tuple[int, ...]  # which nest to enter at each level
 
 
 class Nest(NamedTuple):
@@ -37,10 +40,15 @@ class Branch:
         joiner: Preferences over those goods, then those branches.
     """
 
-    def __init__(self, nest: Nest, goods: np.ndarray, values: np.ndarray) -> None:
-        self.places = np.flatnonzero(np.isin(goods, nest.goods))
-        inner = [nest for nest in nest.nests if np.isin(goods, nest.all_goods()).any()]
-        self.branches = [Branch(nest, goods, values) for nest in inner]
+    def __init__(self, nest: Nest, paths: dict[int, Path], values: np.ndarray) -> None:
+        """`paths` leads from this nest to each good in it, by the good's place."""
+        within: dict[int, dict[int, Path]] = {}
+        for place, path in paths.items():
+            if path:
+                within.setdefault(path[0], {})[place] = path[1:]
+        self.places = np.array([place for place, path in paths.items() if not path], dtype=np.intp)
+        inner = [nest.nests[k] for k in sorted(within)]
+        self.branches = [Branch(nest.nests[k], within[k], values) for k in sorted(within)]
         weights = np.array([*values[self.places], *(nest.weight for nest in inner)], dtype=values.dtype)
         extra = () if nest.rho is None else (nest.rho,)
         self.joiner: Any = NEST_KINDS[nest.utility](np.arange(len(weights)), weights, len(weights), *extra)
@@ -63,6 +71,30 @@ class Branch:
             bundle += branch.demand(prices, money)
         return bundle
 
+    @cached_property
+    def price_index(self) -> PriceIndex:
+        """The joiner's, with each inner nest priced by its own index."""
+        joiner, log_costs = self.joiner, [0.0] * len(self.places) + [b.price_index.log_cost for b in self.branches]
+        one_lane = np.zeros(len(log_costs), dtype=np.intp)
+        values = joiner.values.astype(float)
+        return PriceIndex(values, joiner.value_power, 1 - joiner.elasticity, one_lane, np.array(log_costs))
+
+    def weigh(self, prices: np.ndarray, found: dict[Branch, Terms]) -> np.ndarray:
+        """Put the terms of this branch and of all within it in `found`. Returns the prices of its parts."""
+        parts = prices[self.places]
+        if self.branches:
+            levels = [branch.price_index.level(branch.weigh(prices, found), found[branch]) for branch in self.branches]
+            parts = np.concatenate((parts, levels))
+        found[self] = self.price_index.terms(parts)
+        return parts
+
+    def hand_down(self, income: float, found: dict[Branch, Terms], spending: np.ndarray) -> None:
+        """Fill in the `spending` on its goods, as `demand` would have it."""
+        money, own = found[self].divide(income), len(self.places)
+        spending[self.places] = money[:own]
+        for branch, share in zip(self.branches, money[own:].tolist(), strict=True):
+            branch.hand_down(share, found, spending)
+
     def joiners(self) -> list[Any]:
         """This branch's joiner, then those of all branches within it."""
         return [self.joiner, *(joiner for branch in self.branches for joiner in branch.joiners())]
@@ -79,8 +111,9 @@ class NestedCES(Preferences):
         self, goods: np.ndarray, values: np.ndarray, keep: int, rho: Fraction, nests: tuple[Nest, ...]
     ) -> None:
         super().__init__(goods, values, keep)
-        loose = np.setdiff1d(goods, [good for nest in nests for good in nest.all_goods()])
-        self.tree = Branch(Nest(CES.name, rho, Fraction(1), tuple(loose.tolist()), nests), goods, values)
+        known = _paths(nests)
+        paths = {place: known.get(good, ()) for place, good in enumerate(goods.tolist())}
+        self.tree = Branch(Nest(CES.name, rho, Fraction(1), (), nests), paths, values)
         top, *inner = self.tree.joiners()
         self.elasticity = max(joiner.elasticity for joiner in (top, *inner))
         self.is_rational = top.is_rational and all(isinstance(joiner, Leontief) for joiner in inner)
@@ -90,3 +123,18 @@ class NestedCES(Preferences):
 
     def demand(self, prices: np.ndarray, income: Any) -> np.ndarray:
         return self.tree.demand(prices, income)
+
+    def _float_spending(self, prices: np.ndarray, income: float) -> np.ndarray:
+        found: dict[Branch, Terms] = {}
+        self.tree.weigh(prices, found)
+        self.tree.hand_down(income, found, spending := np.empty(len(prices)))
+        return spending
+
+
+@lru_cache(maxsize=4)
+def _paths(nests: tuple[Nest, ...]) -> dict[int, Path]:
+    """The path to each good that is in one of these nests."""
+    paths: dict[int, Path] = {}
+    for k, nest in enumerate(nests):
+        paths |= dict.fromkeys(nest.goods, (k,)) | {good: (k, *path) for good, path in _paths(nest.nests).items()}
+    return paths

@@ -1,0 +1,52 @@
+"""How buyers work with floats. The compiled loop does the same operations in the same order, and gets the same bits."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+LANES = 8
+"""How many floats the compiled loop handles at once."""
+
+LEAST = 1e-140
+"""Buyers read a smaller price or bid as this much.
+
+A free good's price under a multiplicative rule, and a losing bid, shrink for ever. Near 1e-308 floats lose their
+digits, so that demand turns to noise, and many processors slow down a hundredfold. Read in this way, they come to rest
+far above that, and can rise again after a shock. No price that a user may give comes within 80 decades of it.
+"""
+
+
+def as_read(amounts: Any) -> Any:
+    """Prices or bids, as buyers read them."""
+    return np.maximum(amounts, LEAST)
+
+
+def is_wide(count: int, n_goods: int) -> bool:
+    """Whether a row has so many numbers that the compiled loop is quicker with its zeros filled in."""
+    return 4 * count >= n_goods
+
+
+def lanes_of(goods: np.ndarray, n_goods: int) -> np.ndarray:
+    """The lane that each number of a row is added in. A narrow row uses only one."""
+    return goods.astype(np.intp) % (LANES if is_wide(len(goods), n_goods) else 1)
+
+
+def ordered_sum(terms: np.ndarray, lanes: np.ndarray) -> float:
+    """Add up each lane from left to right, and then the lanes in pairs."""
+    a, b, c, d, e, f, g, h = np.bincount(lanes, terms, LANES).tolist()
+    return ((a + e) + (c + g)) + ((b + f) + (d + h))
+
+
+def power(bases: Any, exponent: float) -> Any:
+    """Each base to a power. `float_power` is the C library's, as in compiled code; `**` can differ in the last bit."""
+    if exponent == 1:
+        return bases
+    if exponent == 0:
+        return bases * 0.0 + 1.0
+    if exponent == -1:
+        return 1.0 / bases
+    if exponent == 0.5:
+        return np.sqrt(bases)
+    return np.float_power(bases, exponent)

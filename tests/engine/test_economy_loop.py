@@ -1,0 +1,103 @@
+"""Beyond the paper's model too, the compiled loop and the agents give the same bits."""
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+
+from market_abm import Event, Market, MarketModel
+from market_abm.rules.ties import STOCK_RULES
+from tests.engine.test_engines import VALUES, assert_same_agents
+from tests.support import assert_same_run
+
+SMOOTH = ("ces", "cobb-douglas", "leontief", "nested-ces")
+
+
+def random_market(rng, one, by_bids):
+    n, m = one(1, 2, 5, 9, 14), one(1, 2, 3, 8, 9, 17, 40)
+    values = VALUES[one(*VALUES)](rng, (n, m))
+    exchange = not by_bids and one(False, False, True)
+    values[np.arange(n if exchange else 1), 0] = 1
+    kinds = ["linear", *["quasi-linear"] * (not exchange), *(["ces"] if by_bids else ["ces", *SMOOTH])]
+    utility = one([one(*kinds)] * n, [one(*kinds)] * n, [one(*kinds) for _ in range(n)])
+    curvatures = (0.3, 0.5, 0.9, 0.999) if by_bids else (-50, -1, -0.4, 0.3, 0.5, 0.9, 0.999)
+    extras = {}
+    if {"ces", "nested-ces"} & set(utility):
+        extras["rho"] = one(one(*curvatures), one(*curvatures), rng.choice(curvatures, n), rng.uniform(0.1, 0.9, n))
+    if "nested-ces" in utility:
+
+        def nest(goods):
+            joiner = one({"rho": one(*curvatures)}, {"utility": "leontief"}, {"utility": "cobb-douglas"})
+            inner = [nest(goods[2::2])] if len(goods) > 2 else []
+            return joiner | {"goods": goods[:1] + goods[1::2], "nests": inner, "weight": one(1, 2.5)}
+
+        goods = rng.permutation(m).tolist()
+        extras["nests"] = [nest(part) for part in (goods[::3], goods[1::3]) if part]
+    if exchange:
+        owned = rng.uniform(size=(n, m)) * (rng.uniform(size=(n, m)) < one(0.05, 1))
+        owned[rng.integers(n, size=m) * (np.arange(m) > 0), np.arange(m)] = 1
+        extras["endowments"] = one(np.asarray, sparse.csr_array)(owned)
+    else:
+        extras["budgets"] = one(np.ones(n), rng.uniform(0.1, 1, n), np.append(1, rng.integers(0, 3, n - 1))) * m / n
+        extras["supplies"] = one(1, rng.integers(1, 4, m))
+    return Market(one(np.asarray, sparse.csr_array)(values), utility=utility, **extras)
+
+
+def random_model(seed):
+    """A maker of identical models, with every utility and every stock feature switched on at random."""
+    rng = np.random.default_rng(seed)
+
+    def one(*items):
+        return items[rng.integers(len(items))]
+
+    rule = one("additive", "multiplicative", "entropic", "extragradient", "proportional-response")
+    market = random_market(rng, one, rule == "proportional-response")
+    n, m = market.n_buyers, market.n_goods
+    shock = Event(20, buyer=0, good=0, endowment=2) if market.is_exchange else Event(20, good=0, supply=2)
+    options = {
+        "rule": rule,
+        "tie_breaking": one(*STOCK_RULES, [one(*STOCK_RULES) for _ in range(n)]),
+        "tolerance": one(0, None, 0.02, 0.3),
+        "events": one([], [], [shock, Event(35, buyer=0, good=m - 1, value=2)]),
+        "tie_log_limit": one(None, 5),
+        "record_every": one(None, None, 7),
+        "measure": one("distance", "excess-demand") if n * m < 50 else "excess-demand",
+        "rng": seed,
+    }
+    if rule != "proportional-response":
+        updates = one("all", "all", "cyclic", "random")
+        polyak = rule == "additive" and updates == "all" and market.is_linear_fisher
+        options |= {
+            "step_size": one(2**-10, 0.003, 0.03, 0.25, 2),
+            "schedule": one("constant", "constant", "1/t", "1/sqrt(t)", "geometric", *["polyak"] * 5 * polyak),
+            "stage_length": one(1, 7),
+            "decay": 0.9,
+            "excess_cap": one(None, None, 1),
+            "price_floor": one(None, None, 0.5),
+            "price_ceiling": one(None, None, 1.5),
+            "initial_prices": one(1, "budget-share", rng.uniform(0.5, 2, m), rng.uniform(0.5, 2, m) * 1e40),
+            "updates": updates,
+            "numeraire": one(None, 0) if market.is_exchange else None,
+        }
+    return lambda: MarketModel(market, **options)
+
+
+@settings(max_examples=200)
+@given(seed=st.integers(0, 2**63 - 1))
+def test_fast_forward_equals_stepping(seed):
+    make = random_model(seed)
+    stepped, fast = make(), make()
+    assert_same_run(stepped.run(50, engine="agents"), fast.run(50, engine="compiled"))
+    assert_same_agents(stepped, fast)
+
+
+@settings(max_examples=50)
+@given(seed=st.integers(0, 2**63 - 1), pauses=st.lists(st.integers(0, 20), min_size=3, max_size=3))
+def test_engines_can_take_turns(seed, pauses):
+    make = random_model(seed)
+    mixed = make()
+    for steps, engine in zip(pauses, ("compiled", "agents", "compiled"), strict=True):
+        mixed.run(steps * mixed.running, engine=engine)
+    whole = make()
+    whole.run(sum(pauses), engine="agents")
+    assert_same_agents(whole, mixed)
