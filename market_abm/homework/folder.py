@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from market_abm.homework.rounds import needs_rounding
 from market_abm.homework.students import Student
 from market_abm.homework.variants import Variant
 from market_abm.numeric import to_plain
@@ -47,15 +48,17 @@ def save_homework(folder: Path, title: str, variants: Sequence[Variant], seed: i
 
 def _task(variant: Variant) -> dict[str, Any]:
     """All that a student's page is told, so that no change to its template can give an answer away."""
-    given = {key: getattr(variant, key) for key in ("student", "market", "rule", "step_size")}
+    given = {key: getattr(variant, key) for key in ("student", "market", "rule", "numeraire", "step_size")}
     return given | {"initial_prices": variant.prices[0], "rounds": len(variant.rounds)}
 
 
 def _document(title: str, variant: Variant) -> dict[str, Any]:
     """Built afresh, because the teacher's description, comments and lesson may hold answers."""
     auctioneer = {"rule": variant.rule, "step_size": to_plain(variant.step_size)}
+    if variant.numeraire is not None:
+        auctioneer["numeraire"] = variant.market.goods[variant.numeraire]
     return {
-        "format": 1,
+        "format": 1 if variant.market.is_linear_fisher else 2,
         "title": title,
         "description": f"Homework for {variant.student.name}.",
         "steps": len(variant.rounds),
@@ -67,7 +70,7 @@ def _document(title: str, variant: Variant) -> dict[str, Any]:
 def _key_rows(variant: Variant) -> Iterator[dict[str, Any]]:
     """A row for each good."""
     student, market, equilibrium = variant.student, variant.market, variant.equilibrium
-    columns: dict[str, Sequence[Fraction]] = {"price": equilibrium.prices}
+    columns: dict[str, Sequence[Fraction | int]] = {"price": equilibrium.prices}
     columns |= {
         f"units for {buyer}": bundle for buyer, bundle in zip(market.buyers, equilibrium.allocation, strict=True)
     }
@@ -76,9 +79,10 @@ def _key_rows(variant: Variant) -> Iterator[dict[str, Any]]:
         columns[f"excess demand at step {step}"] = played.excess_demand
         columns[f"price at step {step + 1}"] = played.next_prices
     for position, good in enumerate(market.goods):
-        answers = {heading: to_plain(numbers[position]) for heading, numbers in columns.items()}
+        answers = {heading: to_plain(Fraction(numbers[position])) for heading, numbers in columns.items()}
         yield {"student": student.file_name, "good": good, **answers, "name": student.name, "id": student.id}
 
 
 def _write_page(path: Path, template: str, **values: Any) -> None:
-    path.write_text(render(template, _ASSETS, **values), encoding="utf-8", errors="replace", newline="\n")
+    page = render(template, _ASSETS, needs_rounding=needs_rounding, **values)
+    path.write_text(page, encoding="utf-8", errors="replace", newline="\n")

@@ -7,17 +7,16 @@ from dataclasses import dataclass
 from fractions import Fraction
 from random import Random
 
-from market_abm.equilibrium import solve
-from market_abm.equilibrium.exact import ExactEquilibrium
 from market_abm.errors import InputError, counted
-from market_abm.homework.markets import Pattern, draw_market, pattern_of
+from market_abm.homework.markets import Answer, draw_market
+from market_abm.homework.patterns import Pattern, pattern_of
 from market_abm.homework.rounds import RULES, Round, draw_rounds
 from market_abm.homework.students import Student
 from market_abm.market import Market
 from market_abm.scenario.scenario import Scenario
 
 _MOST_DRAWS = 5_000
-_REDRAWN = ("rule", "step_size", "initial_prices")
+_REDRAWN = ("rule", "step_size", "initial_prices", "numeraire")
 
 
 @dataclass(frozen=True)
@@ -27,9 +26,10 @@ class Variant:
     student: Student
     market: Market
     rule: str
+    numeraire: int | None
     step_size: Fraction
     rounds: list[Round]
-    equilibrium: ExactEquilibrium
+    equilibrium: Answer
 
     @property
     def prices(self) -> list[tuple[Fraction, ...]]:
@@ -46,9 +46,7 @@ def draw_variants(scenario: Scenario, students: Iterable[Student], seed: int) ->
     rule = scenario.spec.auctioneer.rule
     if rule not in RULES:
         raise InputError(f"The {rule} rule cannot be worked by hand. Add --set auctioneer.rule={RULES[0]}.")
-    if "endowments" in scenario.document["market"]:
-        raise InputError("Homework cannot be made of an exchange economy. Give budgets and supplies instead.")
-    pattern = pattern_of(scenario.market)
+    pattern = pattern_of(scenario.market, scenario.spec.auctioneer.numeraire)
     taken: set[Market] = set()
     for student in students:
         variant = _draw_variant(pattern, rule, student, seed, taken)
@@ -60,11 +58,17 @@ def _draw_variant(pattern: Pattern, rule: str, student: Student, seed: int, take
     for draw in range(_MOST_DRAWS):
         # Each draw has a stream of its own, so that passing over a market that is taken does not shift the next.
         random = Random(ascii((seed, pattern.goods, pattern.bought, student.name, student.namesakes_above, draw)))
-        market, prices = draw_market(pattern, random) or (None, [])
-        if market is None or market in taken:
+        drawn = draw_market(pattern, random)
+        if drawn is None or drawn[0] in taken:
             continue
-        if (start := draw_rounds(market, prices, rule, random)) and (equilibrium := solve(market).exact):
-            return Variant(student, market, rule, *start, equilibrium)
+        market, answer = drawn
+        if start := draw_rounds(market, answer.prices, rule, pattern.numeraire, random):
+            return Variant(student, market, rule, pattern.numeraire, *start, answer)
+    if pattern.owned is not None and not taken:
+        raise InputError(
+            "No variant of this economy has one equilibrium with positive, whole prices. Let each buyer want a good "
+            "that another owns, so that all must trade."
+        )
     cure = "Split the class, or give a market with more goods" if len(taken) > 50 else "Give a smaller market"
     raise InputError(f"Only {counted(len(taken), 'variant')} of this market could be found in simple numbers. {cure}.")
 
