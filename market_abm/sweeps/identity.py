@@ -16,7 +16,10 @@ from market_abm.scenario.paths import is_path_key
 from market_abm.storage import folders
 from market_abm.sweeps.grid import Grid
 from market_abm.sweeps.jobs import users_rules
-from market_abm.version import __version__
+
+# The release since which a scenario has given the same numbers. A release that changes any must put its own number
+# here, and every other must leave it, so that saved sweeps go on.
+_SAME_RESULTS_SINCE = "1.0.0"
 
 
 def fingerprint(grid: Grid) -> str:
@@ -45,7 +48,7 @@ def fingerprint(grid: Grid) -> str:
     for name, kind in KINDS.items():
         if (digest := plugins.digest_of(kind)) and spelling(repr(name)) in named:
             rules[f"utility {name}"] = digest
-    facts = [__version__, document, swept, grid.replications, grid.match_step_sizes, rules]
+    facts = [_SAME_RESULTS_SINCE, document, swept, grid.replications, grid.match_step_sizes, rules]
     return hashlib.sha256(json.dumps(contents("", facts), sort_keys=True, default=str).encode()).hexdigest()
 
 

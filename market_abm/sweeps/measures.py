@@ -34,7 +34,13 @@ COLUMNS = {
     "bounds_held": "boolean",
     "verdict": None,
     "message": None,
+    "outcome": None,
+    "measured_by": None,
+    "equilibria": "Int64",
+    "equilibrium_reached": "Int64",
+    "prices_reached": None,
 }
+_MOST_PRICES_NAMED = 10
 
 
 class Outcome(NamedTuple):
@@ -47,26 +53,42 @@ class Outcome(NamedTuple):
 
 def measure(number: int, run: Run, points: int) -> Outcome:
     """The outcome of a run, with a curve of about `points` steps."""
-    observed, theory = run.observed, run.theory
+    observed, theory, rule = run.observed, run.theory, run.settings.price_rule
     checked = [bound.held for bound in theory.bounds if bound.held is not None]
     row = {
         "status": run.status,
         "steps": run.target,
         "last_step": run.steps,
-        "step_size": float(run.settings.price_rule.step_size),
+        "step_size": None if rule.by_bids else float(rule.step_size),
         "final_error": run.final_error,
         "largest_relative_gap": run.largest_gap,
         **{name: getattr(observed, name) for name in ("rate", "fit", "fall_steps", "floor", "settled", "period")},
         "lowest_price": float(run.record.extremes[0]),
         "ties": int(run.ties.count),
-        "certified": bool(run.equilibrium and run.equilibrium.certified),
-        "step_limit": float(theory.step_limit),
+        "certified": run.equilibrium.certified if run.equilibrium else None,
+        "step_limit": None if np.isnan(theory.step_limit) else float(theory.step_limit),
         "theorem_applies": bool(theory.applies),
         "bounds_held": all(checked) if checked else None,
         "verdict": theory.headline,
         "message": run.message,
+        "outcome": run.outcome,
+        "measured_by": run.measure,
+        "equilibria": len(run.equilibria) if run.equilibria.isolated else None,
     }
-    return Outcome(number, row, _outline(run, points))
+    return Outcome(number, row | _reached(run), _outline(run, points))
+
+
+def _reached(run: Run) -> dict[str, Any]:
+    """Which equilibrium a run converged to: its place in the list that `solve` gives, and among several its prices."""
+    found = run.equilibria
+    if run.outcome != "converged" or not found or not found.isolated:
+        return {}
+    reached: dict[str, Any] = {"equilibrium_reached": found.found.index(run.equilibrium) + 1}
+    if len(found) > 1 and run.market.n_goods <= _MOST_PRICES_NAMED:
+        prices, numeraire = run.equilibrium.prices, run.settings.price_rule.numeraire
+        level = 1 if numeraire is None else prices[numeraire] or 1
+        reached["prices_reached"] = f"[{', '.join(f'{price / level:.4g}' for price in prices)}]"
+    return reached
 
 
 def _outline(run: Run, points: int) -> np.ndarray:

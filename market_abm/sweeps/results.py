@@ -11,14 +11,14 @@ from market_abm.storage import folders
 from market_abm.storage.journal import Journal
 from market_abm.storage.tables import write_csv
 from market_abm.sweeps.grid import Grid
-from market_abm.sweeps.measures import COLUMNS
+from market_abm.sweeps.measures import COLUMNS, FAILED
 
 if TYPE_CHECKING:
     import pandas as pd
 
 KIND = "sweep"
 DATA_FILES = ("results.csv", "summary.json")
-VIEW_FILES = ("curves.csv", "errors.png", "floor.png", "heatmap.png", "final.png")
+VIEW_FILES = ("curves.csv", "errors.png", "floor.png", "heatmap.png", "final.png", "basins.png")
 
 
 class Results:
@@ -30,6 +30,13 @@ class Results:
 
     def columns(self) -> list[str]:
         return list(self.grid.cells(self.grid.point(1)) | COLUMNS)
+
+    def headline_columns(self) -> tuple[str, ...]:
+        """The few measures that say the most about this sweep, for a table that must fit a terminal."""
+        if any((row.get("equilibria") or 0) > 1 for _, row in self.journal.rows()):
+            return ("outcome", "equilibrium_reached", "prices_reached")
+        covered = all(row.get("step_limit") or row["status"] == FAILED for _, row in self.journal.rows())
+        return ("status" if covered else "outcome", "final_error", "rate", "floor")
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """A row for each finished run, in the grid's order. What a run cannot show is None."""
@@ -84,11 +91,11 @@ class Results:
         import pandas as pd
 
         from market_abm.figures.style import save_figure
-        from market_abm.figures.sweeps import SweepView
+        from market_abm.figures.sweeps import DRAWN, SweepView
 
-        grid, kept = self.grid, ["status", "step_size", "final_error", "floor", "settled"]
-        rows = ([run, *grid.point(run).choices, *map(row.get, kept)] for run, row in self.journal.rows())
-        runs = pd.DataFrame(rows, columns=["run", *grid.labels(), *kept])
+        grid = self.grid
+        rows = ([run, *grid.point(run).choices, *map(row.get, DRAWN)] for run, row in self.journal.rows())
+        runs = pd.DataFrame(rows, columns=["run", *grid.labels(), *DRAWN])
         view = SweepView(grid.base.title, grid.labels(), runs, self.journal.curve)
         for name, figure in view.figures():
             save_figure(figure, place / f"{name}.png")
