@@ -6,7 +6,7 @@ import io
 import itertools
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -20,8 +20,8 @@ from scipy import sparse
 from market_abm.numeric import to_fraction
 
 if TYPE_CHECKING:
-    from market_abm.equilibrium import Equilibrium
     from market_abm.market import Market
+    from market_abm.preferences.nested_ces import Nest
     from market_abm.run import Run
 
 EXCEL_ROWS, EXCEL_COLUMNS, EXCEL_CHARACTERS = 1_048_576, 16_384, 32_767
@@ -53,9 +53,7 @@ class _Sheet:
 
 def workbook_bytes(run: Run) -> bytes:
     """The bytes of an .xlsx file with the run's market, prices and allocation. Its first sheet explains the others."""
-    sheets = [_market(run.market), _prices(run), _allocation(run.equilibrium), _goods(run), _buyers(run.equilibrium)]
-    if run.settings.events:
-        sheets.append(_shocks(run))
+    sheets = list(_sheets(run))
     book = Workbook(write_only=True)
     book.properties.creator = "market-abm"
     _write_about(book.create_sheet("About"), run, sheets)
@@ -66,24 +64,77 @@ def workbook_bytes(run: Run) -> bytes:
     return file.getvalue()
 
 
+def _sheets(run: Run) -> Iterator[_Sheet]:
+    market = run.market
+    yield _market(market)
+    if market.is_exchange:
+        yield _endowments(market)
+    if market.nests:
+        yield _nests(market)
+    yield _prices(run)
+    if run.equilibrium:
+        yield _allocation(run)
+    yield _goods(run)
+    yield _buyers(run)
+    if len(run.equilibria) > 1:
+        yield _equilibria(run)
+    if run.settings.events:
+        yield _shocks(run)
+
+
 def _room(columns: int) -> int:
     """How many rows of this width fit between a sheet's header and a closing remark."""
     return min(EXCEL_ROWS - 2, MOST_CELLS // columns)
 
 
 def _market(market: Market) -> _Sheet:
-    """A grid where that fits and is mostly full, and otherwise a list."""
-    width = market.n_goods + 2
-    if market.is_sparse or width > EXCEL_COLUMNS or market.n_buyers >= _room(width):
-        values = sparse.coo_array(market.valuations)
-        entries = zip(values.row, values.col, values.data, strict=True)
-        listed = ((market.buyers[buyer], market.goods[good], value) for buyer, good, value in entries)
+    if not _fits_a_grid(market, market.valuations):
         contents = "The buyers' valuations at step 0, as a list. A buyer and good that are not listed have value 0."
-        return _Sheet("Market", contents, ["buyer", "good", "value"], listed, values.nnz)
+        return _listed("Market", contents, market, market.valuations, "value")
+    if market.is_exchange:
+        return _grid("Market", "Each buyer's valuations at step 0.", market, market.valuations)
     buyers = zip(market.buyers, market.valuations, market.budgets, strict=True)
     rows = itertools.chain(([name, *row, budget] for name, row, budget in buyers), [["supply", *market.supplies]])
     contents = "Each buyer's valuations and budget, and each good's supply, at step 0."
     return _Sheet("Market", contents, ["buyer", *market.goods, "budget"], rows, market.n_buyers + 1)
+
+
+def _endowments(market: Market) -> _Sheet:
+    contents = "The units of each good that each buyer owns at step 0."
+    if _fits_a_grid(market, market.endowments):
+        return _grid("Endowments", contents, market, market.endowments)
+    return _listed("Endowments", f"{contents} What is not listed is 0.", market, market.endowments, "units")
+
+
+def _fits_a_grid(market: Market, table: Any) -> bool:
+    """Whether a table with a number for each buyer and good is mostly full, and has room in a sheet."""
+    width = market.n_goods + 2
+    return not sparse.issparse(table) and width <= EXCEL_COLUMNS and market.n_buyers < _room(width)
+
+
+def _grid(name: str, contents: str, market: Market, table: np.ndarray) -> _Sheet:
+    rows = ([buyer, *row] for buyer, row in zip(market.buyers, table, strict=True))
+    return _Sheet(name, contents, ["buyer", *market.goods], rows, market.n_buyers)
+
+
+def _listed(name: str, contents: str, market: Market, table: Any, heading: str) -> _Sheet:
+    entries = sparse.coo_array(table)
+    places = zip(entries.row, entries.col, entries.data, strict=True)
+    rows = ((market.buyers[buyer], market.goods[good], number) for buyer, good, number in places)
+    return _Sheet(name, contents, ["buyer", "good", heading], rows, entries.nnz)
+
+
+def _nests(market: Market) -> _Sheet:
+    def rows_of(nests: Sequence[Nest], outer: str) -> Iterator[list[Any]]:
+        for number, nest in enumerate(nests, start=1):
+            name = f"{outer}.{number}" if outer else f"Nest {number}"
+            for good in [market.goods[good] for good in nest.goods] or [None]:
+                yield [name, outer or None, nest.utility, nest.rho, nest.weight, good]
+            yield from rows_of(nest.nests, name)
+
+    rows = list(rows_of(market.nests, ""))
+    contents = "The groups of goods in nested utility, with a row for each good. The rho among groups is in Buyers."
+    return _Sheet("Nests", contents, ["nest", "within", "kind", "rho", "weight", "good"], rows, len(rows))
 
 
 def _prices(run: Run) -> _Sheet:
@@ -107,37 +158,68 @@ def _prices(run: Run) -> _Sheet:
     return _Sheet("Prices", contents, ["good", *(f"step {step}" for step in steps)], turned, len(goods))
 
 
-def _allocation(equilibrium: Equilibrium) -> _Sheet:
-    market, bought = equilibrium.market, sparse.coo_array(equilibrium.allocation)
+def _allocation(run: Run) -> _Sheet:
+    market, bought, prices = run.market, sparse.coo_array(run.equilibrium.allocation), _equilibrium_prices(run)
     rows = (
-        (market.buyers[buyer], market.goods[good], units, units * equilibrium.prices[good])
+        (market.buyers[buyer], market.goods[good], units, units * prices[good])
         for buyer, good, units in zip(bought.row, bought.col, bought.data, strict=True)
     )
-    contents = "Who buys what in equilibrium. Where buyers are indifferent, other allocations may do as well."
+    contents = "Who buys what in equilibrium."
+    contents += " Where buyers are indifferent, other allocations may do as well." * market.has_ties
     return _Sheet("Allocation", contents, ["buyer", "good", "units", "spending"], rows, bought.nnz)
+
+
+def _equilibrium_prices(run: Run) -> np.ndarray:
+    """At the level of the last prices; or as they were solved, if a free numeraire or an overflow leaves no level."""
+    return run.equilibrium_prices if np.isfinite(run.equilibrium_prices).all() else run.equilibrium.prices
 
 
 def _goods(run: Run) -> _Sheet:
     columns = {
         "good": run.market.goods,
-        "supply": run.equilibrium.market.supplies,
-        "equilibrium price": run.equilibrium.prices,
+        "supply": run.epochs[-1].market.supplies,
+        **({"equilibrium price": _equilibrium_prices(run)} if run.equilibrium else {}),
         "last price": run.final_prices,
         "average price": run.average_prices,
         "lowest price": run.lowest_prices,
         "highest price": run.highest_prices,
     }
-    return _from_columns("Goods", "Each good's equilibrium price, beside its prices in the run.", columns)
+    subject = "equilibrium price, beside its prices" if run.equilibrium else "prices"
+    return _from_columns("Goods", f"Each good's {subject} in the run.", columns)
 
 
-def _buyers(equilibrium: Equilibrium) -> _Sheet:
-    columns = {
-        "buyer": equilibrium.market.buyers,
-        "budget": equilibrium.market.budgets,
-        "utility": equilibrium.utilities,
-        "money kept": equilibrium.leftover,
-    }
-    return _from_columns("Buyers", "Each buyer's budget, and its utility and unspent money in equilibrium.", columns)
+def _buyers(run: Run) -> _Sheet:
+    market, equilibrium = run.epochs[-1].market, run.equilibrium
+    columns: dict[str, Any] = {"buyer": market.buyers}
+    if not market.is_linear_fisher:
+        columns["kind"] = [kind.name for kind in market.kinds]
+    if market.rho:
+        columns["rho"] = market.rho
+    if not market.is_exchange:
+        columns["budget"] = market.budgets
+    contents = f"Each buyer's {' and '.join(list(columns)[1:])}."
+    if equilibrium and market.is_exchange:
+        columns |= {"income": market.endowments @ _equilibrium_prices(run), "utility": equilibrium.utilities}
+        contents += " Its income and utility are those in equilibrium."
+    elif equilibrium:
+        columns |= {"utility": equilibrium.utilities, "money kept": equilibrium.leftover}
+        contents += " Its utility and unspent money are those in equilibrium."
+    return _from_columns("Buyers", contents, columns)
+
+
+def _equilibria(run: Run) -> _Sheet:
+    found, goods = run.equilibria, run.market.goods
+    stability = {True: "yes", False: "no", None: "unknown"}
+    rows = (
+        (number, "yes" if one is run.equilibrium else "no", stability[one.stable], good, price)
+        for number, one in enumerate(found, start=1)
+        for good, price in zip(goods, one.prices, strict=True)
+    )
+    contents = "The known equilibria" + ", each with prices that sum to 1" * run.market.is_exchange
+    contents += ". The other sheets describe the one that is nearest to the last prices."
+    contents += " There may be more." * (not found.complete or not found.isolated)
+    header = ["equilibrium", "nearest", "stable", "good", "price"]
+    return _Sheet("Equilibria", contents, header, rows, len(found) * len(goods))
 
 
 def _shocks(run: Run) -> _Sheet:
@@ -147,7 +229,7 @@ def _shocks(run: Run) -> _Sheet:
         "buyer": [None if event.buyer is None else market.buyers[market.buyer_index(event.buyer)] for event in events],
         "good": [None if event.good is None else market.goods[market.good_index(event.good)] for event in events],
     }
-    for key in ("budget", "supply", "value"):
+    for key in ("value", "endowment") if market.is_exchange else ("budget", "supply", "value"):
         given = (getattr(event, key) for event in events)
         columns[f"new {key}"] = [None if number is None else to_fraction(number) for number in given]
     contents = "Changes to the market. Allocation, Goods and Buyers describe the market as it was when the run ended."
@@ -161,6 +243,12 @@ def _from_columns(name: str, contents: str, columns: dict[str, Any]) -> _Sheet:
 
 def _write_about(page: Any, run: Run, sheets: Sequence[_Sheet]) -> None:
     remarks = [run.message, *run.notices]
+    if not run.equilibrium:
+        remarks.append("No equilibrium is known, so there is no Allocation sheet and no equilibrium price or utility.")
+    elif run.market.is_exchange:
+        remarks.append(
+            "Only relative prices matter here. Equilibrium prices and incomes are at the last prices' level."
+        )
     if run.settings.exact:
         remarks.append("The run used exact fractions, which are rounded here. prices_exact.csv has them in full.")
     if any(len(_escaped(name)) > EXCEL_CHARACTERS for name in (*run.market.goods, *run.market.buyers)):

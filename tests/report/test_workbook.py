@@ -8,7 +8,7 @@ import pytest
 from openpyxl.utils.escape import unescape
 from scipy import sparse
 
-from market_abm import Event, Market, MarketModel
+from market_abm import Event, Market, MarketModel, load_scenario
 from market_abm.report import workbook
 from market_abm.report.workbook import workbook_bytes
 from tests.support import cafe
@@ -114,3 +114,44 @@ def test_a_run_that_overflows_says_so():
     sheets = sheets_of(run)
     assert "inf" in sheets["Prices"][-1]
     assert ["Remark", run.message] in sheets["About"]
+
+
+def test_each_buyers_kind_and_rho_and_the_nests_are_there():
+    nests = [{"goods": ["tea"], "rho": -1, "weight": 2, "nests": [{"goods": ["cake"], "utility": "leontief"}]}]
+    sheets = sheets_of(played(cafe(utility=["nested-ces", "cobb-douglas"], rho=0.5, nests=nests)))
+    assert [row[:4] for row in sheets["Buyers"]] == [
+        ["buyer", "kind", "rho", "budget"],
+        ["Ann", "nested-ces", 0.5, 60],
+        ["Bob", "cobb-douglas", None, 40],
+    ]
+    assert sheets["Nests"][1:] == [
+        ["Nest 1", None, "ces", -1, 2, "tea"],
+        ["Nest 1.1", "Nest 1", "leontief", None, 1, "cake"],
+    ]
+
+
+def test_an_exchange_economy_has_its_equilibrium_at_the_level_of_its_prices():
+    market = Market([[1, 1], [1, 1]], utility="cobb-douglas", endowments=np.eye(2), goods=["x", "y"], buyers=["a", "b"])
+    shock = Event(step=1, buyer="b", good="y", endowment=3)
+    sheets = sheets_of(played(market, numeraire="y", initial_prices=10, events=[shock]))
+    assert sheets["Market"] == [["buyer", "x", "y"], ["a", 1, 1], ["b", 1, 1]]
+    assert sheets["Endowments"][1:] == [["a", 1, 0], ["b", 0, 1]]
+    assert sheets["Shocks"] == [["step", "buyer", "good", "new value", "new endowment"], [1, "b", "y", None, 3]]
+    # Half of all income goes to each good, so the one x is worth the three y.
+    assert [row[2] for row in sheets["Goods"][1:]] == pytest.approx([30, 10])
+    assert [row[2] for row in sheets["Buyers"][1:]] == pytest.approx([30, 30])
+    assert [row[3] for row in sheets["Allocation"][1:]] == pytest.approx([15] * 4)
+
+
+def test_a_market_with_no_equilibrium_says_so():
+    sheets = sheets_of(played(Market(np.eye(2), endowments=sparse.csr_array([[1, 1], [0, 1]]))))
+    assert list(sheets) == ["About", "Market", "Endowments", "Prices", "Goods", "Buyers"]
+    assert sheets["Endowments"][0] == ["buyer", "good", "units"] and len(sheets["Endowments"]) == 4
+    assert "equilibrium price" not in sheets["Goods"][0]
+    assert any(text.startswith("No equilibrium") for _, text in sheets["About"])
+
+
+def test_several_equilibria_are_listed_with_the_nearest_marked():
+    rows = sheets_of(load_scenario("three-equilibria", {"auctioneer.initial_prices": [2, 1]}).run(3))["Equilibria"]
+    found = sorted((round(price * 91, 6), nearest, stable) for _, nearest, stable, _, price in rows[1::2])
+    assert found == [(27, "no", "yes"), (45.5, "no", "no"), (64, "yes", "yes")]
