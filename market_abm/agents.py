@@ -61,7 +61,7 @@ class Buyer(mesa.Agent):
 
     def best_options(self, prices: np.ndarray) -> tuple[int, ...]:
         """A linear buyer's options with maximum bang-per-buck v_ij / p_j. Other buyers want some of each good."""
-        return self.model.today.best_options(self, prices, self.model.tolerance)
+        return self.preferences.best_options(prices, self.model.tolerance) if self.preferences else ()
 
     def break_tie(self, tie: Tie) -> Choice:
         """One of `tie.options`, or shares of the budget for several."""

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cached_property, partial, wraps
 from typing import Any
 
 import mesa
@@ -24,7 +24,7 @@ from market_abm.numeric import digits
 from market_abm.record.recorder import Recorder
 from market_abm.record.state import State
 from market_abm.record.tie_log import TieBreak, TieLog
-from market_abm.rules import demand
+from market_abm.rules.demand import Screen
 from market_abm.rules.dynamics import Dynamics
 from market_abm.rules.prices import are_valid
 from market_abm.rules.round import Round
@@ -38,10 +38,29 @@ _MOST_COLLECTED_ROUNDS, _MOST_COLLECTED_PRICES = 10_000, 1_000_000
 _FEW_BUYERS = 4
 
 
+class _BetweenRounds:
+    """An agent that is called by hand, when no round is under way, gets a round that is not kept."""
+
+    def __get__(self, model: Any, kind: Any = None) -> Any:
+        return self if model is None else model._new_round()
+
+
+def on_the_record(economics: Callable[[Any], None]) -> Callable[[Any], None]:
+    """Decorator for a model's `step`: shocks come before it, and the record and the checks after it."""
+
+    @wraps(economics)
+    @np.errstate(all="ignore")  # an overflow ends the run in `_check_prices`, in words
+    def step(self: Any) -> None:
+        self._play(economics)
+
+    return step
+
+
 class RecordedModel(PortableModel):
     """The part of `MarketModel` that is not economics.
 
     Attributes:
+        today: The round under way.
         epoch: Which of `settings.epochs` is in force.
         target: The step that the latest call of `run` aimed for.
         stop: A status and a reason, once the model cannot go on.
@@ -51,6 +70,8 @@ class RecordedModel(PortableModel):
     market: Market
     buyers: list[Buyer]
     auctioneer: Auctioneer
+    error: Any
+    today: Round = _BetweenRounds()  # type: ignore[assignment]
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings.seed)
@@ -63,7 +84,7 @@ class RecordedModel(PortableModel):
         envelope = partial(envelope_if_defined, self.market, settings.price_rule, settings.initial_prices)
         yardstick = settings.yardstick(0)
         self.recorder = Recorder(settings.initial_prices, settings.record_every, yardstick, envelope)
-        self._today: Round | None = None
+        self._screen = self._new_screen()
         self._winners: Any = ()  # that the compiled loop found for the next round
         self._unattended = False  # within `run`, while no code of the user's can change the model between rounds
         self._collect_until = math.inf
@@ -76,54 +97,60 @@ class RecordedModel(PortableModel):
         collector.collect(self)
         return collector
 
-    @property
-    def today(self) -> Round:
-        """The round under way. Between rounds, an agent that is called by hand gets one that is not kept."""
-        return self._today or self._new_round()
-
     def _new_round(self) -> Round:
-        prices, rules = self.auctioneer.prices, (self.auctioneer.price_rule, self.tolerance, self.settings.seed)
-        target = partial(self.recorder.yardstick.target, prices)
-        return Round(self.round, prices, self.market, *rules, target, self.buyers, self._ask_again)
+        prices, rule, seed = self.auctioneer.prices, self.auctioneer.price_rule, self.settings.seed
+        return Round(
+            self.round, prices, self.market, rule, self.tolerance, seed, self._target, self.buyers, self._ask_again
+        )
+
+    def _new_screen(self) -> Screen | None:
+        market, settings = self.market, self.settings
+        suits = market.n_buyers > _FEW_BUYERS and market.is_linear_fisher and not settings.exact
+        return Screen(market) if suits and not settings.price_rule.by_bids else None
+
+    def _target(self) -> np.ndarray:
+        return self.recorder.yardstick.target(self.auctioneer.prices)
 
     def _ask_again(self, prices: np.ndarray) -> list[Any]:
         """What the agents would spend at trial prices. The round's own orders stand, and its ties alone are logged."""
         orders = [(buyer.budget, buyer.options, buyer.spending) for buyer in self.buyers]
-        today, posted, self.auctioneer.prices = self._today, self.auctioneer.prices, prices
+        today, posted, self.auctioneer.prices = self.today, self.auctioneer.prices, prices
         try:
-            self._today = trial = self._new_round()
+            self.today = trial = self._new_round()
             for buyer in self.buyers:
                 buyer.step()
             trial.let_coalitions_decide()
             return trial.totals()
         finally:
-            self._today, self.auctioneer.prices = today, posted
+            self.today, self.auctioneer.prices = today, posted
             for buyer, order in zip(self.buyers, orders, strict=True):
                 buyer.budget, buyer.options, buyer.spending = order
 
-    @contextlib.contextmanager
-    def _on_the_record(self) -> Iterator[Round]:
-        """Open a round and, once it has been played, keep its outcome."""
+    def _play(self, economics: Callable[[Any], None]) -> None:
+        """Open a round, let `economics` play it, and keep its outcome."""
         if self.stop:
             raise InputError(f"The run has ended. {self.stop[1]}")
         collector, plain = self.datacollector, self._unattended or not self._note_changes()
-        self._note_prices()
+        if not self.recorder.ends_with(self.auctioneer.prices):
+            self._accept_prices_set_by_hand()
         self._apply_shocks()
-        self._today = today = self._new_round()
+        self.today = today = self._new_round()
         try:
-            with np.errstate(all="ignore"):  # an overflow ends the run in `_check_prices`, in words
-                today.winners, self._winners = self._winners, ()
-                if plain and not today.winners and self._worth_screening():
-                    today.winners = demand.winners(self.market, today.prices, self.tolerance)
-                yield today
-                self._keep(today)
-                if self.round > today.step and today.step < self._collect_until:
-                    collector.collect(self)
+            today.winners, self._winners = self._winners if plain else (), ()
+            if plain and self._screen and not today.winners:
+                today.winners = self._screen.winners(today.prices, self.tolerance)
+            economics(self)
+            self._keep(today)
         finally:
-            self._today = None
-
-    def _worth_screening(self) -> bool:
-        return len(self.buyers) > _FEW_BUYERS and self.market.is_linear_fisher and not self.settings.exact
+            del self.today
+        if today.step < self.round <= self._collect_until:
+            if self._unattended:  # the same row, without Mesa's deep copies
+                rows = collector.model_vars
+                rows["round"].append(self.round)
+                rows["prices"].append(self.auctioneer.prices.copy())
+                rows["error"].append(self.error)
+            else:
+                collector.collect(self)
 
     def _keep(self, today: Round) -> None:
         auctioneer = self.auctioneer
@@ -159,6 +186,7 @@ class RecordedModel(PortableModel):
 
     def _enter_epoch(self, epoch: int) -> None:
         self.epoch, self.market, self._winners = epoch, self.settings.epochs[epoch].market, ()
+        self._screen = self._new_screen()
         self.recorder.measure_by(self.settings.yardstick(epoch))
         self.auctioneer.read_market()
         for buyer in self.buyers:
@@ -169,11 +197,11 @@ class RecordedModel(PortableModel):
         self.departures |= dict.fromkeys(changes)
         return changes
 
-    def _note_prices(self) -> None:
-        auctioneer = self.auctioneer
-        if not self.recorder.ends_with(auctioneer.prices):
-            auctioneer.prices = starts.initial_prices(self.market, auctioneer.prices, Fraction(0), self.settings.exact)
-            self.departures["prices were set by hand"] = None
+    def _accept_prices_set_by_hand(self) -> None:
+        self.auctioneer.prices = starts.initial_prices(
+            self.market, self.auctioneer.prices, Fraction(0), self.settings.exact
+        )
+        self.departures["prices were set by hand"] = None
 
     def reset_rng(self, rng: Any = None) -> None:
         """Reseed Mesa's generator and, if a seed is given, the random tie-breaks of the rounds to come."""

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from market_abm.agents import Auctioneer, Buyer
 
-_BUYER_METHODS, _AUCTIONEER_METHODS = (
-    frozenset(name for name, member in vars(kind).items() if callable(member)) for kind in (Buyer, Auctioneer)
-)
+_METHODS = {kind: {name: it for name, it in vars(kind).items() if callable(it)} for kind in (Buyer, Auctioneer)}
 REPORTERS = {"round": "round", "prices": "prices", "error": "error"}
 
 
@@ -18,23 +18,33 @@ def changes_by_hand(model: Any) -> Iterator[str]:
     settings, buyers, auctioneer = model.settings, model.buyers, model.auctioneer
     if not type(model).__module__.startswith("market_abm.") or model.has_own_schedule():
         yield "the model has behaviour of its own"
-    elif type(auctioneer) is not Auctioneer or not _AUCTIONEER_METHODS.isdisjoint(vars(auctioneer)):
+    elif not _unmodified([auctioneer], Auctioneer):
         yield "the auctioneer has behaviour of its own"
     elif len(buyers) != model.market.n_buyers:
         yield "buyers were added or dropped by hand"
-    elif set(map(type, buyers)) != {Buyer} or not all(map(_BUYER_METHODS.isdisjoint, map(vars, buyers))):
+    elif not _unmodified(buyers, Buyer):
         yield "a buyer has behaviour of its own"
     _, budgets, supplies = model.market.quantities(settings.exact)
     if model.market.is_exchange:  # incomes are worked out afresh in every round
         other_money = not all(buyer.owns_goods for buyer in buyers)
     else:
         other_money = [buyer.budget for buyer in buyers] != budgets.tolist()
-    if other_money or (auctioneer.supplies != supplies).any():
+    if other_money or np.ravel(auctioneer.supplies).tolist() != supplies.tolist():
         yield "a budget or a supply was changed by hand"
-    if auctioneer.price_rule != settings.price_rule or model.tolerance != settings.tolerance:
+    if (auctioneer.price_rule, model.tolerance) != (settings.price_rule, settings.tolerance):
         yield "the step size, price rule or tolerance was changed by hand"
     if tuple([buyer.tie_rule for buyer in buyers]) != settings.tie_rules:
         yield "a tie rule was changed by hand"
+
+
+def _unmodified(agents: list[Any], kind: type[Buyer | Auctioneer]) -> bool:
+    """Whether agents are of this very class, with no method replaced on them or on it."""
+    methods = _METHODS[kind]
+    return (
+        set(map(type, agents)) == {kind}
+        and methods.items() <= vars(kind).items()
+        and methods.keys().isdisjoint(set().union(*map(vars, agents)))
+    )
 
 
 def has_own_reporters(collector: Any) -> bool:

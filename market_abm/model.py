@@ -9,7 +9,7 @@ import numpy as np
 
 from market_abm import limits
 from market_abm.agents import Auctioneer, Buyer
-from market_abm.bookkeeping import RecordedModel
+from market_abm.bookkeeping import RecordedModel, on_the_record
 from market_abm.engine import driver
 from market_abm.equilibrium import Equilibrium
 from market_abm.market import Event, Market
@@ -113,13 +113,13 @@ class MarketModel(RecordedModel):
         else:
             self.buyers = [buyer_class(self, index) for index in range(market.n_buyers)]
 
+    @on_the_record
     def step(self) -> None:
         """One round: buyers answer the posted prices, then the auctioneer moves them."""
-        with self._on_the_record() as today:
-            for buyer in self.buyers:
-                buyer.step()
-            today.let_coalitions_decide()
-            self.auctioneer.step()
+        for buyer in self.today.shoppers():
+            buyer.step()
+        self.today.let_coalitions_decide()
+        self.auctioneer.step()
 
     def run(
         self, steps: int | None = None, *, engine: str = "auto", progress: Callable[[MarketModel], None] | None = None

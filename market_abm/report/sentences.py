@@ -50,7 +50,7 @@ def headline(run: Run) -> str:
         opening = "This market has no equilibrium." if run.equilibria.complete else "No equilibrium is known here."
     elif run.outcome == "cycled" and period:
         predicted = ", as the paper predicts" * (period == run.theory.predicted_period)
-        opening = f"Prices repeat every {period} steps{predicted}: a cycle of period {period}."
+        opening = f"Prices repeat every {period} steps: a cycle of period {period}{predicted}."
     return f"{opening} After {counted(run.steps, 'step')}, {distance(run)}."
 
 

@@ -45,25 +45,43 @@ def best_rates(market: Market, prices: np.ndarray) -> np.ndarray:
     return np.where(market.active_buyers, np.maximum(best, market.keep_rates), 1.0)
 
 
+class Screen:
+    """Finds at one stroke the buyers who have a single best option, which is nearly all of them."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        parts = (
+            [] if market.is_sparse else [(market.valuations[rows], market.keep_rates[rows]) for rows in _blocks(market)]
+        )
+        self.blocks = [(values, keep, np.arange(0, values.size, market.n_goods)) for values, keep in parts]
+        self.idle = np.flatnonzero(~market.active_buyers).tolist()
+
+    def winners(self, prices: np.ndarray, tolerance: float) -> list[int]:
+        """Each buyer's only MBB option, or `UNSURE` if it has a tie or sits out."""
+        market, found = self.market, []
+        if not market.all_goods_active:
+            prices = np.where(market.active_goods, prices, np.inf)
+        if not self.blocks:
+            return _sparse_winners(market, prices, tolerance).tolist()
+        for values, keep_rates, row_starts in self.blocks:
+            rates = bang_per_buck(values, prices)
+            leaders, flat = rates.argmax(axis=1), rates.ravel()
+            places = row_starts + leaders
+            best, flat[places] = flat[places], 0
+            second = flat[row_starts + rates.argmax(axis=1)]
+            if market.keeps_money:
+                leaders[best <= keep_rates] = market.keep
+                best, second = np.maximum(best, keep_rates), np.maximum(second, np.minimum(best, keep_rates))
+            leaders[second >= cutoff(best, tolerance)] = UNSURE
+            found += leaders.tolist()
+        for buyer in self.idle:
+            found[buyer] = UNSURE
+        return found
+
+
 def winners(market: Market, prices: np.ndarray, tolerance: float) -> list[int]:
-    """Each buyer's only MBB option, which nearly all have, or `UNSURE` if it has a tie or sits out."""
-    if not market.all_goods_active:
-        prices = np.where(market.active_goods, prices, np.inf)
-    if market.is_sparse:
-        return _sparse_winners(market, prices, tolerance).tolist()
-    found = []
-    for rows in _blocks(market):
-        rates = bang_per_buck(market.valuations[rows], prices)
-        leaders, flat, row_starts = rates.argmax(axis=1), rates.ravel(), np.arange(0, rates.size, len(prices))
-        places = row_starts + leaders
-        best, flat[places] = flat[places], 0
-        second = flat[row_starts + rates.argmax(axis=1)]
-        if market.keeps_money:
-            keep_rates = market.keep_rates[rows]
-            leaders[best <= keep_rates] = market.keep
-            best, second = np.maximum(best, keep_rates), np.maximum(second, np.minimum(best, keep_rates))
-        found += np.where(market.active_buyers[rows] > (second >= cutoff(best, tolerance)), leaders, UNSURE).tolist()
-    return found
+    """`Screen.winners` for one set of prices."""
+    return Screen(market).winners(prices, tolerance)
 
 
 def _sparse_winners(market: Market, prices: np.ndarray, tolerance: float) -> np.ndarray:

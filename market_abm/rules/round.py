@@ -7,8 +7,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import Any, Protocol
 
 import numpy as np
@@ -67,11 +68,13 @@ class Round:
     ties: dict[int, Tie] = field(default_factory=dict)
     shares: dict[int, Shares] = field(default_factory=dict)
 
-    def best_options(self, buyer: Shopper, prices: np.ndarray, tolerance: Any) -> tuple[int, ...]:
-        """What the buyer's preferences answer; nothing for one who sits out."""
-        if self.winners and prices is self.prices and (winner := self.winners[buyer.index]) != UNSURE:
-            return (winner,)
-        return buyer.preferences.best_options(prices, tolerance) if buyer.preferences else ()
+    def shoppers(self) -> Iterator[Any]:
+        """The buyers, in order, for each to answer. One whose only best option is among `winners` need not be asked."""
+        for buyer, winner in zip(self.buyers, self.winners or repeat(UNSURE), strict=False):
+            if winner == UNSURE or buyer.tie_rule.sees_every_round:
+                yield buyer
+            else:
+                buyer.options, buyer.spending = (winner,), {winner: buyer.budget}
 
     def take_order(self, buyer: Shopper) -> None:
         """Have a buyer spend on its `options`: all on one, as it demands, or as its tie rule says."""
@@ -107,6 +110,8 @@ class Round:
 
     def let_coalitions_decide(self) -> None:
         """Buyers who share a whole-market rule break their ties together, knowing what the others have spent."""
+        if not self.ties:
+            return
         coalitions: dict[int, tuple[JointRule, list[Tie]]] = {}
         for tie in self.waiting:
             buyer = self.buyers[tie.buyer]

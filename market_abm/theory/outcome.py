@@ -32,11 +32,12 @@ def outcome(
     """
     if ended:
         steps, prices, errors = steps[:-1], prices[:-1], errors[:-1]
-    elif (
-        observed.period and observed.period > 1 and np.sqrt(errors[-observed.period :].max()) > _VISIBLE * prices.max()
-    ):
+    late = prices[np.searchsorted(steps, 0.5 * (steps[0] + steps[-1])) :] if len(steps) else prices
+    # Prices that only flutter, far from equilibrium, are held there. They do not circle it.
+    wide = len(late) > 0 and bool((np.ptp(late, axis=0) > max(min(gap, 1) / 4, _VISIBLE) * late.max(axis=0)).any())
+    if not ended and wide and (observed.period or 1) > 1 and np.ptp(late[-2:], axis=0).max() > _VISIBLE * late.max():
         return "cycled"
-    elif gap <= _AT or (gap <= NEAR and (jumpy or observed.settled)):
+    if not ended and (gap <= _AT or (gap <= NEAR and (jumpy or observed.settled))):
         return "converged"
     if len(steps) < 6:
         return "diverged" if ended else "approaching" if errors[-1] <= errors[0] else "drifted away"
@@ -44,12 +45,12 @@ def outcome(
     cuts = np.minimum(np.searchsorted(steps, np.linspace(steps[0], steps[-1], 4)[:3]), len(steps) - 1)
     first, middle, last = np.fmax.reduceat(errors, cuts)
     margin = 1.5 if jumpy else 1.005
-    grows, swings = last > margin * middle and last > margin * first, _swings(prices[0 if ended else cuts[1] :])
+    grows, swings = last > margin * max(first, middle), wide and _swings(prices[0 if ended else cuts[1] :])
     if ended:
         return "spiralled out" if grows and swings else "diverged"
     if grows:
         return "spiralled out" if swings else "drifted away"
-    if last * (margin if swings else 1.005) < middle:
+    if last * (margin if swings else 1.02 if jumpy else 1.005) < middle:
         return "approaching"
     return "cycled" if swings else "stalled"
 

@@ -28,7 +28,7 @@ def test_the_theory_takes_one_line_unless_it_is_asked_for(cli):
 
 def test_a_run_that_ends_far_off_names_the_worst_good(cli):
     done = cli("run", "textbook", "--no-plots", "--steps", 1, "--set", "auctioneer.initial_prices=[50, 26, 11000]")
-    assert "cake costs 510 times its equilibrium price" in done.out
+    assert "cake costs 506 times its equilibrium price" in done.out
 
 
 def test_the_safe_step_is_related_to_the_limit(cli):

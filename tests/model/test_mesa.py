@@ -226,3 +226,11 @@ def test_a_model_is_built_without_solving(monkeypatch):
     assert tied_cafe(events=shock).prices.sum() == pytest.approx(100)
     run = MarketModel(Market([[1, 2]]), 0.125, measure="excess-demand", initial_prices=1, events=shock).run(5)
     assert run.errors[:2].tolist() == [1, 1]
+
+
+def test_a_method_replaced_on_the_class_is_not_bypassed(monkeypatch):
+    monkeypatch.setattr(Buyer, "best_options", lambda self, prices: (0,))
+    model = MarketModel(Market(np.eye(6) + 1), 0.01)
+    assert model.obstacle() == "a buyer has behaviour of its own"
+    model.run(2)
+    assert model.auctioneer.spending.tolist() == [6, 0, 0, 0, 0, 0]

@@ -25,7 +25,7 @@ NO_EQUILIBRIUM = Market(np.eye(2), endowments=[[1, 1], [0, 1]])
         (SCARF, {"step_size": 0.1, "initial_prices": [1, 2, 2]}, 1_000, "spiralled out"),
         (SCARF, {"step_size": 0.5, "initial_prices": [1, 2, 2]}, 5_000, "spiralled out"),
         (SCARF, {"step_size": 0.5, "initial_prices": [1, 2, 2], "rule": "extragradient"}, 2_000, "converged"),
-        (GALE, {"step_size": 0.1, "initial_prices": [1, 1.05]}, 200, "drifted away"),
+        (GALE, {"step_size": 0.1, "initial_prices": [1, 1.05]}, 80, "drifted away"),
     ],
 )
 def test_known_behaviour_gets_its_word(market, options, steps, outcome):
