@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -76,24 +77,31 @@ def recognised(market: Market, prices: np.ndarray, allocation: Any) -> ExactEqui
     if not all(wants.is_rational for wants in tastes.values()):
         return None
     units = allocation.toarray() if market.is_sparse else allocation
-    for guess in _guesses(market, prices, tastes):
-        bundles = np.full(units.shape, Fraction(0))
-        try:
-            for buyer, wants in tastes.items():
-                own, income = wants.goods, market.income(buyer, guess)
-                if income:
-                    bundles[buyer, own] = (
-                        _simple(units[buyer, own]) if wants.has_ties else wants.demand(guess[own], income)
-                    )
-            if answer := _verified(market, guess, bundles):
+    numeraire = np.flatnonzero((prices == 1) & market.is_exchange)[:1]
+    for guess in _guesses(market, prices / prices.sum() if market.is_exchange else prices, tastes):
+        with suppress(ZeroDivisionError):  # a price too small to recognise was taken for 0
+            scaled = guess / guess[numeraire] if len(numeraire) else guess
+            if np.allclose(scaled.astype(float), prices, rtol=1e-6, atol=0) and (
+                answer := _verified(market, scaled, _bundles(market, scaled, tastes, units))
+            ):
                 return answer
-        except ZeroDivisionError:  # a price too small to recognise was taken for 0
-            continue
     return None
 
 
+def _bundles(market: Market, prices: np.ndarray, tastes: dict[int, Preferences], units: np.ndarray) -> np.ndarray:
+    """Each buyer's demand. One with ties gets the fractions nearest its `units`."""
+    bundles = np.full(units.shape, Fraction(0))
+    for buyer, wants in tastes.items():
+        own, income, bundle = wants.goods, market.income(buyer, prices), bundles[buyer]
+        if income and not wants.has_ties:
+            bundle[own] = wants.demand(prices[own], income)
+        elif income:
+            bundle[own] = _simple(units[buyer, own])
+    return bundles
+
+
 def _guesses(market: Market, prices: np.ndarray, tastes: dict[int, Preferences]) -> Iterator[np.ndarray]:
-    """The simplest fractions near the prices; then the prices that clear if buyers' shares are the same at all."""
+    """Simple fractions near the prices; then the prices that clear if buyers spend fixed shares (Cobb-Douglas)."""
     yield _simple(prices)
     ratios = _simple(prices / prices.max())
     supplies, budgets = market.quantities(exact=True).supplies, market.quantities(exact=True).budgets
@@ -104,13 +112,11 @@ def _guesses(market: Market, prices: np.ndarray, tastes: dict[int, Preferences])
     shares = np.full((len(tastes), market.n_goods), Fraction(0))
     for row, wants in zip(shares, tastes.values(), strict=True):
         row[wants.goods] = wants.spending(basis.sum(axis=0), Fraction(1))
-    if not market.is_exchange:
-        guess = budgets[list(tastes)] @ shares / supplies
-    else:
+    if market.is_exchange:
         owned = np.array([[market.income(buyer, good) for good in basis] for buyer in tastes])
-        guess = _summing_to_one(shares.T @ owned - basis * supplies)
-    if np.allclose(guess.astype(float), prices, rtol=1e-6, atol=0):
-        yield guess
+        yield _summing_to_one(shares.T @ owned - basis * supplies)
+    else:
+        yield budgets[list(tastes)] @ shares / supplies
 
 
 def _simple(numbers: np.ndarray) -> np.ndarray:

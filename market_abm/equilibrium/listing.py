@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from market_abm.equilibrium.result import Equilibrium
 from market_abm.errors import InputError
@@ -43,6 +43,11 @@ class Equilibria:
         if not self.found:
             raise InputError(self.describe())
         return next((one for one in self.found if one.stable), self.found[0])
+
+    def in_terms_of(self, good: str | int) -> Equilibria:
+        """The same list with prices in units of a numeraire. An equilibrium in which it is free stays as it is."""
+        found, boundary = (tuple(one.in_terms_of(good) for one in some) for some in (self.found, self.boundary))
+        return replace(self, found=found, boundary=boundary)
 
     def describe(self) -> str:
         """How many equilibria there are, and whether there may be others, in words."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -159,6 +159,13 @@ class Equilibrium:
             return exact_equilibrium(self.market, *self._purchases)
         return recognised(self.market, self.prices, self.allocation)
 
+    def in_terms_of(self, good: str | int) -> Equilibrium:
+        """This equilibrium of an exchange economy, with prices scaled so that `good` costs 1, unless it is free."""
+        if not self.market.is_exchange:
+            raise InputError("in_terms_of: a Fisher market's prices are in the money of its budgets. Use `prices`.")
+        unit, (buyers, goods, money) = self.prices[self.market.good_index(good)] or 1, self._purchases
+        return replace(self, prices=self.prices / unit, _purchases=(buyers, goods, money / unit))
+
     def to_frame(self) -> pd.DataFrame:
         """A row for each good, with its price, its supply and the revenue from it."""
         import pandas as pd
@@ -185,9 +192,11 @@ class Equilibrium:
         table = (sparse.csr_array(market.valuations[among]) @ per_money.T).toarray()
         table -= np.outer(market.keep_rates[among], per_money @ self.prices)
         table *= self.incomes[among, None]
-        for row in np.flatnonzero(~self._tied[among]).tolist():
+        others = np.flatnonzero(~self._tied[among]).tolist()
+        bundles = per_money.toarray() if others else ()
+        for row in others:
             wants, income = market.preferences(among[row]), self.incomes[among[row]]
-            table[row] = [_utility(wants, income * bundle) for bundle in per_money.toarray()]
+            table[row] = [_utility(wants, income * bundle) for bundle in bundles]
         np.fill_diagonal(table, self.utilities[among])
         return table
 

@@ -67,10 +67,11 @@ def follow(economy: Economy, centre: np.ndarray, sharpness: float = 2.0) -> Poin
         goal = max(min(_ON_THE_WAY, 0.01 / sharper), _SOLVED)
         trial, error, steps = newton(economy.at(point.logs + gain * trend, sharper), centre, goal, most=20)
         if error > max(goal, _GOOD_ENOUGH):
-            factor **= 0.5
+            factor = (sharper / point.sharpness) ** 0.5
             continue
         trend = (trial.logs - point.logs) / (gain or np.inf)
-        point, factor = trial, min(factor ** (1.6 if steps <= 4 else 1.0 if steps <= 10 else 0.7), 100)
+        point, factor = trial, factor ** (1.7 if steps <= 5 else 1.2 if steps <= 10 else 0.7)
+        factor = min(factor, 100 if economy.has_ties else 1e5)
     return point
 
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.special import entr
 
 from market_abm.equilibrium.general.slopes import Slopes, table
 from market_abm.market import Market
@@ -23,6 +24,7 @@ CES_FAMILY = (CES, CobbDouglas, Leontief, NestedCES)
 SHARPEST = 1e12
 """The elasticity at which a CES buyer cannot be told from a linear one by the certificate."""
 
+_LEAST_LOG = -690.0  # smaller powers of e are subnormal numbers, which are slow
 _NUDGE = 1e-6  # in log price, for central differences
 
 
@@ -60,7 +62,8 @@ class Choices:
         """Each entry's share of its row, given log(quality / price), and the log of each row's total weight."""
         logs = self.log_weights + (elasticities - 1)[self.rows] * log_appeal
         largest = np.maximum.reduceat(logs, self.starts[:-1])
-        weights = np.exp(logs - largest[self.rows])
+        logs -= largest[self.rows]
+        weights = np.exp(logs, out=np.zeros(len(logs)), where=~(logs < _LEAST_LOG))
         totals = self.sums(weights)
         return weights / totals[self.rows], largest + np.log(totals)
 
@@ -143,7 +146,7 @@ class CESBuyers:
             share, log_totals = choices.shares(choices.log_qualities - logs, s)
             shares.insert(0, share)
             if choices is not self.depths[0]:
-                log_costs = np.where(s == 1, choices.sums(share * (logs - np.log(share))), log_totals / (1 - s))
+                log_costs = np.where(s == 1, choices.sums(share * logs + entr(share)), log_totals / (1 - s))
         funds, money = [incomes[self.members]], []
         for choices, share in zip(self.depths, shares, strict=True):
             money.append(share * funds[-1][choices.rows])
