@@ -1,20 +1,83 @@
-"""How far `explore` gets, and what merging symmetric states saves. Run: python -m benchmarks.explore"""
+"""How fast and how far `explore` goes, and what merging symmetric states saves. Run: python -m benchmarks.explore"""
 
 from __future__ import annotations
 
 import time
+import tracemalloc
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
-from benchmarks.common import table
-from market_abm import Market, explore, load_scenario
+import numpy as np
+
+from benchmarks.common import exponential_market, table
+from benchmarks.simulation import verdict
+from market_abm import Market, MarketModel, explore, load_scenario
 from market_abm.adversary import Exploration, Objective
+from market_abm.rules.lookahead import Fork
+
+LEAST, AIM = 10, 50
+IN_FLOATS = {"arithmetic": "float", "initial_prices": "equilibrium", "step_size": 0.001, "tolerance": 0.05}
 
 
 def timed(*arguments: Any, **options: Any) -> tuple[Exploration, float]:
     start = time.perf_counter()
     found = explore(*arguments, **options)
     return found, time.perf_counter() - start
+
+
+def one_state_at_a_time(market: Market, depth: int) -> tuple[int, float]:
+    """The baseline, a search that plays a round for every state: how many it reaches, and the farthest's error."""
+    settings = MarketModel(market, **IN_FLOATS).settings
+    dynamics = replace(settings.dynamics(0), rules=[None] * market.n_buyers)
+    target, layer, states = settings.epochs[0].equilibrium.prices, [(0.0, settings.initial_prices)], 1
+    for step in range(depth):
+        children = {}
+        for _, before in layer:
+            fork = Fork(dynamics, step, before)
+            for move, _ in fork.moves.every(1_000):
+                prices = dynamics.advance(step, before, fork.play(move)[1])[1]
+                if not dynamics.diverged(prices):
+                    children[prices.tobytes()] = float(np.sum((prices - target) ** 2)), prices
+        layer, states = list(children.values()), states + len(children)
+    return states, max(error for error, _ in layer)
+
+
+def speed() -> Iterator[tuple[object, ...]]:
+    market, depth = exponential_market(3, 4), 5
+    started = time.process_time()
+    states, farthest = one_state_at_a_time(market, depth)
+    baseline = states / (time.process_time() - started)
+    whole = explore(market, depth, "farthest", max_states=states, **IN_FLOATS)
+    if not whole.exhaustive or not np.isclose(whole.value, farthest):
+        raise SystemExit("The search and its baseline disagree.")
+    yield "one state at a time", depth, "", f"{states:,}", f"{baseline:,.0f}", "1x", ""
+    for rounds, budget in ((depth, states), (40, 20_000), (40, 500_000), (1_000, 20_000), (1_000, 500_000)):
+        times = []
+        for _ in range(3):
+            started = time.process_time()
+            found = explore(market, rounds, "farthest", max_states=budget, **IN_FLOATS)
+            times.append(time.process_time() - started)
+        pace, kind = found.states / min(times), "exhaustive" if found.exhaustive else "beam"
+        ratio = pace / baseline
+        yield (
+            kind,
+            rounds,
+            f"{budget:,}",
+            f"{found.states:,}",
+            f"{pace:,.0f}",
+            f"{ratio:.0f}x",
+            verdict(ratio, LEAST, AIM),
+        )
+
+
+def memory() -> Iterator[tuple[object, ...]]:
+    for depth, budget in ((40, 20_000), (40, 1_000_000), (1_000, 1_000_000)):
+        tracemalloc.start()
+        found = explore(exponential_market(3, 4), depth, "farthest", max_states=budget, **IN_FLOATS)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        yield depth, f"{budget:,}", f"{found.states:,}", f"{peak / 1e6:.0f}"
 
 
 def searches() -> Iterator[tuple[object, ...]]:
@@ -47,6 +110,9 @@ def symmetry() -> Iterator[tuple[object, ...]]:
 
 def main() -> None:
     explore("tightness", 1)  # imports and caches are not what is measured
+    header = ["Search", "Depth", "Budget", "States", "States a second", "Ratio", f"At least {LEAST}x, aim {AIM}x"]
+    table("In floats, 3 buyers and 4 goods", header, speed())
+    table("Memory", ["Depth", "Budget", "States", "Peak MB"], memory())
     table("Searches", ["Market", "Depth", "States", "Exhaustive", "Arithmetic", "Seconds"], searches())
     table("Symmetry on tightness", ["Goods and depth", "States without", "States with", "Faster by"], symmetry())
 

@@ -21,11 +21,10 @@ def long_run_error(run: Run) -> tuple[float | None, bool]:
     steps, errors = run.recorded_steps[kept], run.errors[kept]
     if len(steps) == len(late):
         return float(errors.mean()), False
-    period = run.observed.period
-    if period and len(steps) >= period and steps[-period] == run.steps + 1 - period:
+    if period := run.observed.period:
         # Evenly spaced steps can miss some phases of a cycle. If all lie on the last cycle, it gives the others.
-        cycle = errors[-period:]
-        if np.allclose(errors, cycle[(steps - steps[-period]) % period], rtol=1e-4, atol=0):
+        cycle = run.settings.yardstick(len(run.epochs) - 1).errors(run.record.tail()[-period:].astype(float))
+        if np.allclose(errors, cycle[(steps - run.steps - 1) % period], rtol=1e-4, atol=0):
             return float(cycle.mean()), True
     return float(np.average(errors, weights=np.gradient(steps) if len(steps) > 1 else None)), True
 

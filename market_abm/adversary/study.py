@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from market_abm.adversary.long_run import long_run_error
+from market_abm.adversary.long_run import long_run_error, rounding_error
 from market_abm.adversary.worst_case.explore import explore
 from market_abm.market import Market
 from market_abm.model import MarketModel
@@ -50,10 +50,11 @@ class _Setting(NamedTuple):
         market = self.market()
         rules: dict[str, Any] = {"step_size": self.step_size, "schedule": self.schedule, "tolerance": self.tolerance}
         rules |= {"initial_prices": "equilibrium", "arithmetic": "float"}
-        first = long_run_error(MarketModel(market, record_every=1, rng=1, **rules).run(self.steps))[0]
+        run = MarketModel(market, record_every=1, rng=1, **rules).run(self.steps)
+        first, least = long_run_error(run)[0], rounding_error(run)
         found = explore(market, self.steps, "long-run", max_states=_BEAM * self.steps, **rules)
         worst = None if found.status == "diverged" else found.value
-        ratio = worst / first if worst and first else None
+        ratio = None if worst is None or first is None else max(worst, least) / max(first, least)
         return {"first": first, "worst": worst, "ratio": ratio, "exhaustive": found.exhaustive}
 
 

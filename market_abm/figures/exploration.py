@@ -60,14 +60,14 @@ def fan_chart(
         axes.fill_between(np.arange(len(low)), low[:, k], high[:, k], color=_REACHED, alpha=0.22, label=name)
         marker = "o" if len(prices) <= 60 else ""
         axes.plot(prices[:, k], color=_WORST, marker=marker, markersize=3.5, label="worst trajectory")
-        _draw_levels(axes, run, k)
+        _draw_levels(axes, run, k, is_first=k == goods[0])
         dress(axes, label(market.goods[k]), "step", "price" if k == goods[0] else "")
     named = {name: artist for axes in page.axes for artist, name in zip(*axes.get_legend_handles_labels(), strict=True)}
     page.legend(named.values(), named, loc="outside lower center", ncols=len(named), fontsize=9, frameon=False)
     return page
 
 
-def _draw_levels(axes: Axes, run: Run, good: int) -> None:
+def _draw_levels(axes: Axes, run: Run, good: int, is_first: bool) -> None:
     """Lines for the levels that matter. One that would flatten the fan is given in words."""
     market, step_size = run.market, run.settings.price_rule.step_size
     proven = {bound.name for bound in run.theory.bounds if bound.proven}
@@ -84,7 +84,7 @@ def _draw_levels(axes: Axes, run: Run, good: int) -> None:
             axes.axhline(level, color=colour, linestyle=dashes, linewidth=1.1, label=name)
         else:
             far.append(f"{name} {level:.3g}")
-    far += ["no proven bound applies"] * (not proven)
+    far += ["no proven bound applies"] * (is_first and not proven)
     bottom, top = axes.get_ylim()
     axes.set_ylim(bottom, top + 0.075 * len(far) * (top - bottom))
     axes.text(0.02, 0.99, "\n".join(far), transform=axes.transAxes, va="top", size=8, color=MUTED)

@@ -57,6 +57,30 @@ def test_compare_writes_one_table_and_one_figure(command, tmp_path):
     assert (tmp_path / "both" / "comparison.png").exists()
 
 
+def test_a_plugin_gives_its_rules_to_both_commands(command, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from market_abm import tie_rule\n@tie_rule('hindmost')\ndef hindmost(tie):\n    return tie.options[-1]\n"
+    )
+    mine, last = command("compare knife-edge --plugin mine.py --rules hindmost,last --steps 9 --no-plots")["rules"]
+    assert mine | {"rule": "last"} == last
+    line = "explore coalition --plugin mine.py --depth 2 --no-plots --set ties.others="
+    assert command(line + "hindmost")["value"] == command(line + "last")["value"]
+
+
+def test_the_study_sets_the_worst_found_against_first(command, tmp_path):
+    medians = command("tie-study --markets 1 --steps 8 --out study")["medians"]
+    assert {row["varied"] for row in medians} == {"step_size", "goods", "tolerance", "steps"}
+    assert min(row["ratio"] for row in medians) == pytest.approx(1)
+    # Under `first`, three buyers of two like goods act as one, and all is a closed form.
+    prices, errors = np.array([0.5, 0.5]), []
+    for _ in range(8):
+        prices = prices + 0.001 * (np.eye(2)[prices.argmin()] / prices - 1)
+        errors.append(((prices - 0.5) ** 2).sum())
+    (pair,) = (row for row in medians if (row["ties"], row["value"]) == ("exact, like goods", 2))
+    assert pair["first"] == pytest.approx(np.mean(errors[4:]))
+    assert (tmp_path / "study" / "study.png").exists()
+
+
 def test_deepest_fall_command(command, tmp_path):
     found = command("deepest-fall 33 --trials 1 --out fall")
     assert (found["exact_value"], found["beats_example"], found["method"]) == ("33", True, "staircase")

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from market_abm import InputError, Market, explore, solve
+from market_abm import InputError, Market, compare, explore, load_scenario, solve
 from market_abm.adversary.worst_case.layers import distinct
 from tests.adversary.brute import random_case, trajectories
 
@@ -76,6 +76,36 @@ def test_more_choices_are_never_milder(objective):
     assert found[1].value <= min(found[2].value, found[3].value)
     assert max(found[2].value, found[3].value) <= found[6].value
     np.testing.assert_array_equal(found[6].run.prices, found[6].path)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_even_the_narrowest_beam_is_no_milder_than_the_rule_first(seed):
+    scenario = load_scenario("near-ties", {"seed": seed, "auctioneer.initial_prices": "equilibrium"})
+    first = compare(scenario, ["first"], 80).to_frame()["long_run_error"]["first"]
+    assert explore(scenario, 80, "long-run", max_states=1).value >= first * (1 - 1e-12)
+
+
+def test_the_beam_finds_a_worse_place_to_stay_than_any_built_in_rule():
+    table = compare("good-enough").to_frame()["long_run_error"]
+    assert table["clearing"] == 0 < table["farthest"] < table.max() / 3  # looking one round ahead is not enough
+    assert explore("good-enough", 200, "long-run").value >= table.max()
+
+
+def test_a_thinned_record_does_not_miss_the_phases_of_a_cycle():
+    # Three goods of unequal supply take turns, so the error differs from step to step.
+    market, settings = Market([[1, 1, 1]], supplies=[1, 1, 2]), {"step_size": 0.05}
+    whole, thinned = (compare(market, ["first"], 800, record_every=every, **settings) for every in (1, 4))
+    errors = whole.runs["first"].errors[401:]
+    assert errors.max() > 1.1 * errors.min()
+    assert whole.to_frame()["long_run_error"].item() == pytest.approx(errors.mean())
+    assert thinned.to_frame()["long_run_error"].item() == pytest.approx(errors.mean(), rel=1e-3)
+    assert ["estimated" in " ".join(found.notices) for found in (whole, thinned)] == [False, True]
+
+
+def test_the_cycle_is_drawn_only_if_there_is_one(tmp_path):
+    assert (explore("cycling", 6, "long-run").save(tmp_path / "out") / "cycle.png").exists()
+    with pytest.raises(InputError, match="met no cycle"):
+        explore("knife-edge", 2).plot("cycle")
 
 
 def test_rows_that_share_a_hash_are_still_told_apart(monkeypatch):

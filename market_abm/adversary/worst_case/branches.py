@@ -54,8 +54,7 @@ class Branches:
         wasted: How many moves were listed only to find that there were too many.
     """
 
-    def __init__(self, game: Game, most: int, reties: int, first_only: bool) -> None:
-        self._first_only = first_only
+    def __init__(self, game: Game, most: int, reties: int) -> None:
         self.game, self.most, self.limit, self.reties = game, most, most, reties
         self.totals = np.zeros((1, game.market.n_goods + 1), dtype=game.settings.initial_prices.dtype)
         self.memory = np.zeros(1, dtype=np.int64)
@@ -108,7 +107,7 @@ class Branches:
                 groups = groups[:row]
                 break
             numbers = self._lists.get(key := (when, keys[row].tobytes()))
-            if numbers is None or len(numbers) > self.limit:
+            if numbers is None or len(numbers) > self.limit + 1:
                 memory = self[arrivals[row]].fork.memory if arrivals[row] else ()
                 fork = Fork(game.leading_to(step + 1), step, posted[row].copy(), memory, offers.by_buyer(best[row]))
                 moves, complete = self._moves(fork, None if likeness is None else likeness[row].tolist())
@@ -126,15 +125,14 @@ class Branches:
         return rows, np.arange(len(rows)) + (stops - ends)[rows]
 
     def _moves(self, fork: Fork, likeness: list[int] | None) -> tuple[list[Move], bool]:
-        """A state's moves, and whether those are all."""
-        if self._first_only:
-            return [fork.moves.following(range(len(fork.prices) + 1))], True
+        """A state's moves, and whether those are all. Without re-ties, the first is that of the rule `first`."""
         every = fork.moves.every(self.limit, likeness)
         if every is None:
             self.wasted += min(self.limit, LONG_LIST)
             dearest_first = [len(fork.prices), *np.argsort(-fork.prices.astype(float), kind="stable").tolist()]
             some = fork.moves.some(self.most, self.game.settings.seed + len(self._branches), dearest_first)
         moves, complete = [move for move, _ in every or some], every is not None
+        moves = list(dict.fromkeys([fork.moves.following(range(len(fork.prices) + 1)), *moves]))
         if self.reties and fork.moves.blocs:
             moves = list(islice(with_reties(fork, moves, self.reties, likeness), self.limit + 1))
             moves, complete = moves[: self.limit], complete and len(moves) <= self.limit

@@ -107,7 +107,7 @@ class Game:
             excess, prices = zip(*map(partial(dynamics.advance, step), posted, totals), strict=True)
             return np.array(excess), np.array(prices)
         # Each price moves by its own good's excess demand alone, so the states can be one market with many goods.
-        supplies = np.tile(dynamics.market.quantities(dynamics.exact).supplies, len(posted))
+        supplies = dynamics.market.quantities(dynamics.exact).supplies[None].repeat(len(posted), axis=0).ravel()
         excesses = market_excess(totals[:, :-1].ravel(), posted.ravel(), supplies)
         moved = rule.move(posted.ravel(), excesses, supplies, rule.step_at(step))
         return excesses.reshape(posted.shape), moved.reshape(posted.shape)
@@ -115,6 +115,8 @@ class Game:
     def diverged(self, step: int, prices: np.ndarray) -> np.ndarray:
         """Which states would end a run."""
         market = self.leading_to(step).market
+        if market.all_goods_active and prices.min() > 0 and prices.max() < np.inf:
+            return np.zeros(len(prices), dtype=bool)
         traded = prices.T[market.active_goods]
         return ~((traded > 0) & (traded < np.inf)).all(axis=0)
 

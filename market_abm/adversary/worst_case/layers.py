@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+_FEW_ROWS = 100  # up to which a dictionary is quicker than arrays
+
 
 @dataclass
 class Layer:
@@ -34,7 +36,8 @@ class Layer:
         return len(self.score)
 
     def take(self, rows: Any) -> Layer:
-        return Layer(*(column.take(rows, axis=0) for column in vars(self).values()))
+        rows = np.asarray(rows)
+        return Layer(*[column.take(rows, axis=0) for column in vars(self).values()])
 
     @staticmethod
     def joined(layers: Sequence[Layer]) -> Layer:
@@ -64,8 +67,12 @@ class Layer:
 def distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each different row of whole numbers first occurs, in order, and which of those each row equals."""
     places = np.arange(len(rows))
-    if len(rows) < 2:
-        return places, places
+    if len(rows) <= _FEW_ROWS:
+        seen: dict[bytes, int] = {}
+        whole_rows = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel().tolist()
+        found = list(map(seen.setdefault, whole_rows, range(len(rows))))
+        firsts = np.array(list(seen.values()), dtype=np.int64)
+        return firsts, firsts.searchsorted(found)
     # Sorting one hash is many times quicker than sorting rows. Its low bits give way to the row's place.
     bits = len(rows).bit_length()
     tagged = np.sort((rows ^ (rows >> 29)) @ _multipliers(rows.shape[1]) >> bits << bits | places)

@@ -55,7 +55,9 @@ class Referee:
     def verdict(self, step: int, row: int) -> np.ndarray | None:
         """A state's true best options, marked as by `Offers.best`; None if even fractions cannot tell."""
         market, marks = self.exact.leading_to(step + 1).market, []
-        prices = self.exact.posted(step, self._true_prices(step, row)[None])[0]
+        if (prices := self._true_prices(step, row)) is None:
+            return None
+        prices = self.exact.posted(step, prices[None])[0]
         for buyer in self.game.offers(step).buyers:
             wants: Any = market.preferences(buyer, exact=True)
             rates = wants.rates(prices)
@@ -67,7 +69,8 @@ class Referee:
                 marks.append(tied or gap > 0)
         return np.array(marks)
 
-    def _true_prices(self, step: int, row: int) -> np.ndarray:
+    def _true_prices(self, step: int, row: int) -> np.ndarray | None:
+        """None if the trajectory diverges in fractions, as when rounding keeps a price just off 0."""
         line = []
         while (step, row) not in self._known:
             parent, branch = self._arrival(step, row)
@@ -78,6 +81,8 @@ class Referee:
             fork = self.exact.fork(step, prices, memory, branch.fork.options())
             prices, memory = np.array([_cut(price) for price in branch.replay(fork)[2]]), fork.memory
             step += 1
+            if self.exact.leading_to(step).diverged(prices):
+                return None
             self._known[step, row] = prices, memory
         return prices
 

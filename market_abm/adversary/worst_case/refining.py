@@ -14,21 +14,12 @@ def coarse_to_fine(
 ) -> tuple[Search, Trajectory]:
     """The search of `game(splits)`, and its worst trajectory. `exact` decides the close calls of a game in floats."""
 
-    def carry_out(parts: int, plan: Plan, guide: Trajectory | None = None) -> tuple[Search, Trajectory]:
-        search = Search(game(parts), plan, guide, exact)
-        return search, search.run(progress)
-
     @cache
     def searched(parts: int, reties: int) -> tuple[Search, Trajectory]:
-        own = plan._replace(reties=reties)
-        if coarser := [searched(*fewer)[1] for fewer in _coarser(parts, reties)]:
-            return carry_out(parts, own, worst_of(plan.scoring, coarser))
-        search, worst = carry_out(parts, own)
-        if search.exhaustive:
-            return search, worst
-        # Coarser still is to have no choice, as under the rule `first`. A beam can go astray and do less harm.
-        first = carry_out(parts, own._replace(first_only=True))[1]
-        return (search, worst) if worst_of(plan.scoring, [worst, first]) is worst else carry_out(parts, own, first)
+        coarser = [searched(*fewer)[1] for fewer in _coarser(parts, reties)]
+        guide = worst_of(plan.scoring, coarser) if coarser else None
+        search = Search(game(parts), plan._replace(reties=reties), guide, exact)
+        return search, search.run(progress)
 
     return searched(splits, plan.reties)
 

@@ -39,7 +39,6 @@ class Plan(NamedTuple):
     max_states: int
     max_branches: int
     reties: int = 0
-    first_only: bool = False  # each tied buyer takes its first option
 
 
 class Trajectory(NamedTuple):
@@ -59,13 +58,16 @@ class Search:
     """
 
     def __init__(self, game: Game, plan: Plan, guide: Trajectory | None = None, exact: Game | None = None) -> None:
-        """`guide` is a trajectory to improve on, which no beam drops. `exact` is the game that decides close calls."""
+        """`guide` is a trajectory to improve on, which no beam drops; by default, that of the rule `first`.
+
+        `exact` is the game that decides close calls.
+        """
         self.game, self.scoring, self.max_states, self._guide = game, plan.scoring, plan.max_states, guide
         self.depth = plan.scoring.depth
         self.width = max(1, plan.max_states // max(self.depth, 1))
         self.narrowed_at: int | None = None
         self.visited, self.moves, self.diverged = 1, 0, 0
-        self.branches = Branches(game, plan.max_branches, plan.reties, plan.first_only)
+        self.branches = Branches(game, plan.max_branches, plan.reties)
         self.reached = Reached(game, self.branches)
         self.referee = Referee(game, exact, self._arrival) if exact else None
         self._layers: list[Layer] = []  # for each step, the states that went on
@@ -81,13 +83,16 @@ class Search:
             origins = zero
             for step in range(1, self.depth + 1):
                 self._layers.append(layer)
-                layer = self._expand(step - 1, layer, origins, partial(progress or _ignore, step - 1))
+                layer, by_first = self._expand(step - 1, layer, origins, partial(progress or _ignore, step - 1))
                 failed = self.game.diverged(step, layer.prices)
                 if failed.any():
                     self.diverged += int(failed.sum())
                     ends.append((step, layer.take([layer.worst(np.flatnonzero(failed))])))
                 origins = self._worst_first(step, layer, np.flatnonzero(~failed))
-                layer, origins = self._with_guide(step, layer.take(origins), origins)
+                layer = layer.take(origins)
+                guided = self._guide_at(step) if self._guide else by_first
+                if guided and not self.game.diverged(step, guided.prices)[0]:
+                    layer, origins = Layer.joined([guided, layer]), np.concatenate(([OFF_THE_MAP], origins))
                 if not len(layer):
                     break
             else:
@@ -123,25 +128,26 @@ class Search:
         if self.scoring.spreads and len(rows) > self.width:
             rows = rows[_with_outposts(layer.prices.take(rows, axis=0), min(self.width // 2, _MOST_OUTPOSTS))]
         holder = layer.worst(rows)
-        rows = np.append(holder, rows[rows != holder])
+        rows = np.concatenate(([holder], rows[rows != holder]))
         if self._over_budget() and len(rows) > self.width:
             self._narrow(step)
             return rows[: self.width]
         return rows
 
-    def _with_guide(self, step: int, layer: Layer, origins: np.ndarray) -> tuple[Layer, np.ndarray]:
-        """The layer, headed by the guide's state unless that has diverged."""
+    def _guide_at(self, step: int) -> Layer | None:
+        """The guide's state, as the child of the first state of the step before."""
         if not self._guide or step >= len(self._guide.states):
-            return layer, origins
+            return None
         state = self._guide.states.take([step])
-        if self.game.diverged(step, state.prices)[0]:
-            return layer, origins
         state.parent[0], state.branch[0] = 0, self.branches.adopt(self._guide.branches[step - 1])
-        return Layer.joined([state, layer]), np.append(OFF_THE_MAP, origins)
+        return state
 
-    def _expand(self, step: int, layer: Layer, origins: np.ndarray, tick: Callable[[], None]) -> Layer:
+    def _expand(
+        self, step: int, layer: Layer, origins: np.ndarray, tick: Callable[[], None]
+    ) -> tuple[Layer, Layer | None]:
         """The states that follow from the first of `layer`, as many as the budget allows.
 
+        With them comes the very first of them before any merging, unless it is the only one.
         `origins` are the rows that the layer's states had when they were put on the map.
         """
         game, mapped = self.game, self.narrowed_at is None
@@ -165,7 +171,8 @@ class Search:
         following = children.merged()
         self.visited += len(following)
         self.reached.add_step(following, children.arrows, mapped)
-        return following
+        alone = len(following) == 1 and (following.prices == children.first.prices).all()
+        return following, None if alone else children.first
 
     def _children(self, step: int, layer: Layer, part: slice, room: int, tick: Callable[[], None]) -> Layer:
         """About `room` states that follow from the first of a part of the layer."""
@@ -261,6 +268,8 @@ class _Children:
         if self.mapped:
             ends = [origins[some.parent], some.branch, self.most + np.arange(len(some))]
             self.arrows.append(np.array(ends, dtype=np.int32))
+        if not self._parts:
+            self.first = some.take([0])
         self._parts.append(some)
         self.most += len(some)
         self._is_merged = False
