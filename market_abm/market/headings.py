@@ -30,12 +30,15 @@ _BUDGET = re.compile(r"[\w -]+[ _-]budget|budget[ _-]?(?:\d{4}|amount|cap|limit|
 _LONGEST = 40
 
 # These words have no role, because each may as well name a buyer, a good or a further column of a long table.
-_PARTIES = re.compile(
-    r"(?:group|team|tenant|roommate|flatmate|shop|store|firm|company|family|country|region|department|pupil|child|heir|"
-    r"guest|taster|judge|trader|investor|gruppe|groupe|grupo|équipe|equipo|mieter|teilnehmer)s?(?:name|number|nr|no)?"
-)
-_CODES = re.compile(r"sid|pid|uin|ssn|roll(?:no|number)?|zip|plz|postcode|matric|matrikel|\w+(?:nummer|number|nr|code)")
-_AMOUNTS: dict[Role, re.Pattern[str]] = {
+_HINTS = {
+    "party": re.compile(
+        r"(?:group|team|tenant|roommate|flatmate|shop|store|firm|company|family|country|region|department|pupil|"
+        r"child|heir|guest|taster|judge|trader|investor|gruppe|groupe|grupo|équipe|equipo|mieter|teilnehmer)s?"
+        r"(?:name|number|nr|no)?"
+    ),
+    "code": re.compile(
+        r"sid|pid|uin|ssn|roll(?:no|number)?|zip|plz|postcode|matric|matrikel|\w+(?:nummer|number|nr|code)"
+    ),
     "budget": re.compile(
         r"(?:initial|starting|total|monthly|weekly|annual|spending|pocket|available)?(?:income|money|endowment|wealth|"
         r"cash|fund|allowance|balance|credit|token|einkommen|geld|revenu|presupuesto)s?(?:available|tospend)?"
@@ -102,7 +105,7 @@ def names_ids(heading: str) -> bool:
 def names_rows(heading: str) -> bool:
     """Whether `heading`, over a table's first column, says that the column holds names."""
     corner = _CORNER.split(heading)[0]
-    return role(corner) in ("buyer", "name", "index") or names_ids(heading) or names_parties(corner)
+    return role(corner) in ("buyer", "name", "index") or names_ids(heading) or hints_at(corner, "party")
 
 
 def names_goods(heading: str) -> bool:
@@ -118,19 +121,12 @@ def names_both(heading: str) -> bool:
     )
 
 
-def names_parties(heading: str) -> bool:
-    """Whether `heading` is like "Team" or "Tenant"."""
-    return _PARTIES.fullmatch(_word(heading)) is not None
+def hints_at(heading: str, meaning: str) -> bool:
+    """Whether `heading` may mean a "party" (Tenant), a "code" (SID, Zip), a "budget" (Income) or a "supply" (Stock).
 
-
-def names_codes(heading: str) -> bool:
-    """Whether `heading` is like "SID" or "Zip". A "Roll" may be a good too, so the cells must agree."""
-    return _CODES.fullmatch(_word(heading)) is not None
-
-
-def hints_at(heading: str, amount: Role) -> bool:
-    """Whether `heading` may mean a "budget", as "Income" may, or a "supply", as "Stock" may."""
-    return _AMOUNTS[amount].fullmatch(_word(heading)) is not None
+    A "Roll" may be a good too, so the cells must agree.
+    """
+    return _HINTS[meaning].fullmatch(_word(heading)) is not None
 
 
 def describes_buyer(heading: str) -> bool:

@@ -8,16 +8,7 @@ from statistics import median_low
 import numpy as np
 
 from market_abm.errors import listed
-from market_abm.market.headings import (
-    hints_at,
-    names_both,
-    names_codes,
-    names_goods,
-    names_ids,
-    names_parties,
-    names_rows,
-    role,
-)
+from market_abm.market.headings import hints_at, names_both, names_goods, names_ids, names_rows, role
 from market_abm.readers.cells import as_id, is_padded, is_whole, name_in
 from market_abm.readers.draft import Axis, Draft, is_empty
 from market_abm.readers.layout.hints import wide_hint
@@ -85,7 +76,7 @@ def _name_column(table: Columns) -> int | None:
     if is_index and len(candidates) > 2 and (names_rows(table.headings[second]) or table.is_text(second)):
         return second
     # "Family" may head a good, so its numbers must look like the numbers of rows.
-    party = names_parties(heading) and not names_ids(heading)
+    party = hints_at(heading, "party") and not names_ids(heading)
     distinct = all(map(is_whole, cells)) and len(set(cells)) == len(cells)
     says_names = distinct and counts_from(sorted(cells, key=int)) is not None if party else names_rows(heading)
     if table.is_text(first) or holds_goods or says_names or (table.header and not heading):
@@ -151,7 +142,7 @@ def _without_codes(table: Columns, used: list[int]) -> list[int]:
     runs = {k for k in wholes if len(cells[k]) > 1 and counts_from(cells[k]) is not None}
     codes, doubtful = set(), []
     for k in wholes:
-        headed, count = names_codes(table.headings[k]), len(cells[k])
+        headed, count = hints_at(table.headings[k], "code"), len(cells[k])
         digits, least = min(map(len, cells[k])), min(map(int, cells[k]))
         # Sums of money are mostly round, and codes are not.
         large = digits >= 4 and least > _FAR_ABOVE * typical and not all(cell.endswith("0") for cell in cells[k])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from market_abm.errors import InputError
-from market_abm.market.headings import Role, names_codes, names_ids, role
+from market_abm.market.headings import Role, hints_at, names_ids, role
 from market_abm.readers.cells import as_id, is_padded, is_whole
 from market_abm.readers.options import columns_setting, setting
 from market_abm.readers.table.columns import Columns, counts_from, largest
@@ -90,7 +90,7 @@ def _cells_say_long(table: Columns, columns: list[int]) -> bool:
         return table.is_text(second) and table.is_text(third)
     if second in table.name_parts() or (table.is_remark(first) and table.is_remark(second)):
         return False
-    coded = table.role(first) in ("name", "buyer") and names_codes(table.headings[second])
+    coded = table.role(first) in ("name", "buyer") and hints_at(table.headings[second], "code")
     if coded and len(set(buyers)) == len(buyers) and table.role(third) != "value":
         return False
     extras = [k for k in columns[3:] if table.role(k) not in ("budget", "supply")]

@@ -10,16 +10,7 @@ from itertools import chain, pairwise
 import numpy as np
 
 from market_abm.errors import InputError, counted, listed, quoted, suggestion
-from market_abm.market.headings import (
-    Role,
-    name_parts,
-    names_both,
-    names_goods,
-    names_ids,
-    names_parties,
-    names_rows,
-    role,
-)
+from market_abm.market.headings import Role, hints_at, name_parts, names_both, names_goods, names_ids, names_rows, role
 from market_abm.readers.cells import is_failed_value, is_number, is_padded, is_whole, name_in, spelled
 from market_abm.readers.draft import Row
 from market_abm.readers.numbers import NumberReader
@@ -195,7 +186,7 @@ class Columns:
         name, top = self._cells[corner][0], [self._cells[k][0] for k in numbers]
         if not self.is_text(corner):
             return False
-        if names_parties(name):
+        if hints_at(name, "party"):
             return not (len(top) > 1 and counts_from(top) in (0, 1)) and not _is_scale(top, self.filled(numbers))
         return role(name) == "buyer" and not names_ids(name) and not (all(map(is_whole, top)) and _rises(top))
 
