@@ -12,7 +12,7 @@ from scipy import sparse
 
 from market_abm import limits
 from market_abm.errors import InputError, counted, listed, quoted, suggestion
-from market_abm.market.screening import check_frame
+from market_abm.market.screening import check_frame, is_frame
 from market_abm.numeric import amount, to_fraction
 
 Names = tuple[str, ...]
@@ -35,7 +35,7 @@ def check_size(buyers: int, goods: int, values: int) -> None:
 
 def unlabel(valuations: Any) -> tuple[Any, list[Any] | None, list[Any] | None]:
     """A matrix or list of rows, then the buyers' and goods' names if `valuations` carries them."""
-    if hasattr(valuations, "columns") and hasattr(valuations, "index"):
+    if is_frame(valuations):
         check_frame(valuations)
         buyers, goods = (
             None if type(axis).__name__ == "RangeIndex" and axis.start == 0 and axis.step == 1 else list(axis)

@@ -66,6 +66,10 @@ def unlike_columns(values: np.ndarray) -> list[int]:
     return columns[is_apart].tolist()
 
 
+def is_frame(given: Any) -> bool:
+    return hasattr(given, "columns") and hasattr(given, "index")
+
+
 def check_frame(frame: Any) -> None:
     """Refuse a DataFrame that is surely not a matrix of values, and warn of columns that may be no goods."""
     headings = [str(heading) for heading in frame.columns]

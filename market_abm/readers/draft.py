@@ -149,10 +149,6 @@ class Draft:
     def numbers(self) -> np.ndarray:
         return self.values.values if isinstance(self.values, Entries) else self.values
 
-    def with_numbers(self, numbers: np.ndarray) -> Draft:
-        values = self.values._replace(values=numbers) if isinstance(self.values, Entries) else numbers
-        return replace(self, values=values)
-
     def with_axes(self, change: Callable[[Axis, str], Axis]) -> Draft:
         return replace(self, rows=change(self.rows, "buyer"), columns=change(self.columns, "good"))
 

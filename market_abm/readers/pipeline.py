@@ -10,10 +10,10 @@ from typing import Any
 from market_abm import limits
 from market_abm.errors import WARNING, InputError, TableNotice, TableWarning, printable
 from market_abm.market import Market
-from market_abm.readers.draft import Draft, Entries, Rows
+from market_abm.market.screening import is_frame
+from market_abm.readers.draft import Draft, Entries
 from market_abm.readers.formats.detect import read_format
-from market_abm.readers.formats.frames import read_frame
-from market_abm.readers.formats.text import check_bytes, read_bytes
+from market_abm.readers.formats.text import check_bytes
 from market_abm.readers.layout.long import read_long
 from market_abm.readers.layout.wide import read_wide
 from market_abm.readers.layout.wide_or_long import long_columns
@@ -32,7 +32,7 @@ def read_market(path: Any, utility: str = "linear", **options: Any) -> Market:
     What the command line would print comes as Python warnings: a `TableNotice` if anything was left out, filled in or
     converted, and a `TableWarning` for each doubt that may make the answer wrong.
     """
-    reading = Reading("the frame" if _is_frame(path) else printable(os.fspath(path)), options_from(options))
+    reading = Reading("the frame" if is_frame(path) else printable(os.fspath(path)), options_from(options))
     try:
         table = as_table(read_draft(path, reading), reading)
     except InputError as error:
@@ -71,7 +71,7 @@ def parse_table(
 def read_draft(source: Any, reading: Reading) -> Draft:
     """The four stages, on a file's path, its contents or a DataFrame."""
     try:
-        content = _format_stage(source, reading)
+        content = read_format(source, reading)
         if isinstance(content, Draft):
             _refuse_idle_options(content, reading)
             return settled(content, reading)
@@ -81,16 +81,6 @@ def read_draft(source: Any, reading: Reading) -> Draft:
         return settled(replace(draft, beside=content.beside), reading)
     except MemoryError:
         raise reading.error("there is not enough memory to read it. Use a smaller table, or save it as npz.") from None
-
-
-def _format_stage(source: Any, reading: Reading) -> Rows | Draft:
-    if _is_frame(source):
-        return read_frame(source, reading)
-    return read_format(source if isinstance(source, bytes) else read_bytes(source), reading)
-
-
-def _is_frame(source: Any) -> bool:
-    return hasattr(source, "columns") and hasattr(source, "index")
 
 
 def _for_python(message: str) -> str:

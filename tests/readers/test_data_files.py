@@ -97,7 +97,7 @@ def test_damage_gives_a_market_or_our_own_error(name):
         read(FILES[name][: len(FILES[name]) // 3])
     for _ in range(25):
         try:
-            assert read(mutated(FILES[name], rng)).notice.isprintable()
+            assert all(map(str.isprintable, read(mutated(FILES[name], rng)).notices))
         except InputError as error:
             assert str(error).startswith("upload")
 

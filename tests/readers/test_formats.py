@@ -63,7 +63,7 @@ def test_a_table_in_the_middle_of_a_sheet_beside_a_cover():
     rows = [["Our survey"], [], *([None, None, *row] for row in ROWS)]
     table = read(saved(workbook(About=[["Read me"]], Data=rows, Empty=[]).save))
     assert table.to_market() == NAMED
-    assert 'sheets "About", "Empty" ignored' in table.notice
+    assert 'sheets "About", "Empty" ignored' in table.summary
 
 
 def test_two_tables_need_the_sheet_option():
@@ -281,7 +281,7 @@ def test_course_bids(data):
     (path,) = (data / "course-bids").glob("*.json")
     document, table = json.loads(path.read_text()), read_table(path)
     assert table.to_market() == Market(document["valuations"], supplies=document["item_capacities"])
-    assert '"agent_capacities", "agent_conflicts", "item_conflicts" ignored' in table.notice
+    assert '"agent_capacities", "agent_conflicts", "item_conflicts" ignored' in table.summary
 
 
 def test_movie_ratings(data):

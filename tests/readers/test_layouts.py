@@ -223,7 +223,7 @@ def test_budgets_and_supplies_in_a_long_table():
 def test_columns_choose_goods_and_keep_the_budget():
     table = read("name,tea,coffee,cake,budget\nAnn,8,4,2,60\nBob,2,6,5,40", columns=["Cake", 2])
     assert table.to_market() == Market([[2, 8], [5, 2]], [60, 40], goods=["cake", "tea"], buyers=BUYERS)
-    assert 'column "coffee" ignored' in table.notice
+    assert 'column "coffee" ignored' in table.summary
     with pytest.raises(InputError, match='Did you mean "coffee"'):
         read(WIDE, columns=["cofee"])
 
@@ -243,13 +243,14 @@ def test_shift_raises_only_the_values_that_are_given():
 
 
 def test_the_notice_says_how_the_table_was_read():
-    assert read("Poll\nid,name,tea,cake,budget\n5,Ann,,2,60\n9,Bob,2,,40\nTotal,,2,2,100").notice == (
+    (notice,) = read("Poll\nid,name,tea,cake,budget\n5,Ann,,2,60\n9,Bob,2,,40\nTotal,,2,2,100").notices
+    assert notice == (
         'Read values.csv as a wide table of 2 buyers and 2 goods; goods "tea", "cake"; 1 title line skipped ("Poll"); '
         "header in row 2; "
         'names in column "name"; column "id" ignored; budgets from column 5 ("budget"); totals in row 5 ("Total") '
         "ignored; 2 empty cells read as 0; no supplies in the file."
     )
-    assert '"Tea" and "tea" read as different names' in read("buyer,good,value\na,Tea,1\nb,tea,1").notice
+    assert '"Tea" and "tea" read as different names' in read("buyer,good,value\na,Tea,1\nb,tea,1").summary
 
 
 def test_tables_longer_than_a_block_keep_their_places_and_stay_sparse():

@@ -43,7 +43,7 @@ def many_rows(header, row):
 )
 def test_codes_are_no_goods(heading, cells, position):
     table = read(with_column(heading, cells, position))
-    assert table.to_market() == NAMED and f'column "{heading}" ignored' in table.notice
+    assert table.to_market() == NAMED and f'column "{heading}" ignored' in table.summary
 
 
 def test_a_column_that_may_hold_codes_is_asked_about_and_both_answers_work():
@@ -90,7 +90,7 @@ def test_a_first_buyer_may_have_rising_values(text):
 
 def test_numbered_groups_are_buyers():
     assert read("Group,Tea,Coffee\n1,8,4\n2,2,6").goods == tuple(GOODS)
-    assert "name_column=true" in read("Kto,Tea,Coffee\n1,8,4\n2,2,6").notice
+    assert "name_column=true" in read("Kto,Tea,Coffee\n1,8,4\n2,2,6").warnings[0]
     assert read("Family,Work\n8,4\n8,6").goods == ("Family", "Work")
 
 
@@ -124,7 +124,8 @@ def test_an_empty_corner_shows_budgets_and_supplies(budget, supply):
 def test_without_an_empty_corner_they_are_values_with_a_remark():
     table = read(with_column("Money", "60 40 20", 3) + "Stock,3,2,1")
     assert table.valuations.shape == (4, 3)
-    assert 'name it "budget"' in table.notice and 'name it "supply"' in table.notice
+    doubts = " ".join(table.warnings)
+    assert 'name it "budget"' in doubts and 'name it "supply"' in doubts
 
 
 @pytest.mark.parametrize("rest", ["Class average,4,5", "Total votes,12,15\nMean (all),4,5", ",,\nYear,2026,", "\nn,3"])
@@ -135,7 +136,7 @@ def test_summaries_and_notes_are_no_buyers(rest):
 @pytest.mark.parametrize(("rest", "remark"), [("Mean Girls,1,9", "not the sum or mean"), ("\nDi,7,", "stands apart")])
 def test_buyers_that_resemble_them_are_kept_with_a_remark(rest, remark):
     table = read(TABLE + rest)
-    assert len(table.buyers) == 4 and remark in table.notice
+    assert len(table.buyers) == 4 and any(remark in notice for notice in table.notices)
 
 
 def test_means_under_an_unknown_name_are_asked_about():
@@ -147,7 +148,7 @@ def test_means_under_an_unknown_name_are_asked_about():
 
 
 def test_the_notice_names_goods_and_what_the_file_lacks():
-    notice = read("a,b,c,d,e\n8,4,2,1,1").notice
+    notice = read("a,b,c,d,e\n8,4,2,1,1").summary
     assert '1 buyer and 5 goods; goods "a", "b", "c" and 2 more;' in notice
     assert notice.endswith("; no budgets or supplies in the file.")
 

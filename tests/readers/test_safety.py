@@ -151,7 +151,7 @@ def test_damaged_files_give_a_market_or_our_own_error(name):
         options = ReadOptions(**(rng.choice(OPTIONS) | rng.choice(OPTIONS)))
         try:
             table = parse_table(mutated(SAMPLES[name], rng), "upload", options)
-            assert table.notice.isprintable() and table.to_market().active_buyers.any()
+            assert all(map(str.isprintable, table.notices)) and table.to_market().active_buyers.any()
         except InputError as error:
             assert str(error).startswith("upload") and str(error).isprintable()
             refused += 1

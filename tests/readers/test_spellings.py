@@ -41,7 +41,7 @@ def test_other_code_pages_need_the_option(name, encoding):
 
 
 def test_an_assumed_code_page_is_in_the_notice():
-    assert "Windows-1252" in read("café,b\n1,2", "cp1252").notice
+    assert "Windows-1252" in read("café,b\n1,2", "cp1252").summary
 
 
 def test_files_that_cannot_be_read(tmp_path):

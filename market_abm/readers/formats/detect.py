@@ -9,15 +9,17 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from market_abm.errors import InputError
+from market_abm.market.screening import is_frame
 from market_abm.readers.draft import Draft, Rows
 from market_abm.readers.formats.arrays import read_npy, read_npz
 from market_abm.readers.formats.delimited import read_delimited
-from market_abm.readers.formats.frames import load_parquet, load_stata, read_frame_file
+from market_abm.readers.formats.frames import load_parquet, load_stata, read_frame, read_frame_file
 from market_abm.readers.formats.json_tables import read_json
 from market_abm.readers.formats.matrix_market import read_matrix_market, read_sized_matrix
-from market_abm.readers.formats.text import check_bytes, decode
+from market_abm.readers.formats.text import check_bytes, decode, read_bytes
 from market_abm.readers.formats.workbooks import ods_sheets, read_workbook, xls_sheets, xlsx_sheets
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
@@ -50,8 +52,11 @@ _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{])')
 _MATRIX_MARKET = re.compile(r"\s*%%?MatrixMarket", re.IGNORECASE)
 
 
-def read_format(data: bytes, reading: Reading) -> Rows | Draft:
-    """The rows of cells in `data`, or its matrix if the format stores one."""
+def read_format(source: Any, reading: Reading) -> Rows | Draft:
+    """The rows of cells in a file's path, its contents or a DataFrame, or the matrix if the format stores one."""
+    if is_frame(source):
+        return read_frame(source, reading)
+    data = source if isinstance(source, bytes) else read_bytes(source)
     if reading.name.lower().endswith(_R_SUFFIXES):  # which R may pack in ways that hide its mark
         raise reading.error(f"this is {_R_DATA}.")
     try:
@@ -73,10 +78,10 @@ def read_format(data: bytes, reading: Reading) -> Rows | Draft:
 
 
 def _read_text(data: bytes, reading: Reading) -> Rows | Draft:
-    option, name = setting("encoding", "NAME").replace("NAME", "{}"), reading.name.lower().removesuffix(".gz")
+    option, name = setting("encoding", ""), reading.name.lower().removesuffix(".gz")
     text, assumed = decode(data, reading.name, reading.options.encoding, option)
     if assumed:
-        reading.note(f"encoding taken to be Windows-1252 (if names look wrong, {option.format('cp1250')} or another)")
+        reading.note(f"encoding taken to be Windows-1252 (if names look wrong, {option}cp1250 or another)")
     if text.startswith("```"):  # pasted with its Markdown fence; the lines keep their numbers
         text = "\n" + text.partition("\n")[2].rstrip().removesuffix("```")
     if _MATRIX_MARKET.match(text):

@@ -64,7 +64,7 @@ def check_bytes(size: int, limit: int, what: str) -> None:
 def decode(data: bytes, name: str, encoding: str | None = None, option: str | None = None) -> tuple[str, bool]:
     """The text in `data`, and whether it was assumed to be Windows-1252.
 
-    `option` is how the user can name an encoding, with {} for its name.
+    `option` is what the user can type before the name of an encoding.
     """
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     known = marked or encoding or _wide_encoding(data[:4096])
@@ -72,8 +72,8 @@ def decode(data: bytes, name: str, encoding: str | None = None, option: str | No
     try:
         text = data.decode(known or "utf-8")
     except UnicodeDecodeError as error:
-        text, assumed = ("" if known else _western(data)), True
-        if not text:
+        text, assumed = data.decode("cp1252", errors="replace"), True
+        if known or _NOT_WESTERN.search(text):
             raise _undecodable(data, error.start, name, known, option) from None
     except (LookupError, ValueError):
         raise InputError(f"{name}: {quoted(known)} is not an encoding. Use one such as utf-8 or cp1252.") from None
@@ -93,12 +93,6 @@ def _wide_encoding(start: bytes) -> str | None:
     return "utf-16-le" if zeros[1] + zeros[3] > zeros[0] + zeros[2] else "utf-16-be"
 
 
-def _western(data: bytes) -> str:
-    """`data` as Windows-1252 if that makes sense of it, and otherwise nothing."""
-    text = data.decode("cp1252", errors="replace")
-    return "" if _NOT_WESTERN.search(text) else text
-
-
 def _undecodable(data: bytes, position: int, name: str, known: str | None, option: str | None) -> InputError:
     if known:
         return InputError(f"{name}: byte {position + 1:,} is not valid {known}. Save the file again as UTF-8.")
@@ -109,7 +103,7 @@ def _undecodable(data: bytes, position: int, name: str, known: str | None, optio
     if option:
         start = data.rfind(b"\n", 0, position) + 1
         (first, word), *others = _likely_pages(data[start : start + _SAMPLE]).items()
-        cure += f", or name its code page: {option.format(first)} reads {quoted(word, 20)}"
+        cure += f", or name its code page: {option}{first} reads {quoted(word, 20)}"
         cure += "".join(f", {page} reads {quoted(word, 20)}" for page, word in others)
     return InputError(f"{name}, line {line}: the text is not UTF-8, and its encoding cannot be told for sure. {cure}.")
 

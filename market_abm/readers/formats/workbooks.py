@@ -137,9 +137,8 @@ def _ods_faults(archive: zipfile.ZipFile, reading: Reading) -> dict[tuple[int, i
             for cell in element:
                 given = attributes(cell)
                 if "formula" in given:
-                    faults[sheet, top, right] = (
-                        "".join(cell.itertext()).strip() if "value-type" in given else _NO_RESULT
-                    )
+                    shown = "".join(cell.itertext()).strip()
+                    faults[sheet, top, right] = shown if "value-type" in given else _NO_RESULT
                 right += abs(int(given.get("number-columns-repeated", 1)))
                 if "formula" in given or any("value" in name for name in given):
                     width = max(width, right)

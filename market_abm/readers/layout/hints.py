@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from itertools import chain
 
 from market_abm.market.headings import role
 from market_abm.readers.cells import is_number, scale_point
@@ -43,9 +44,9 @@ def wide_hint(table: Columns, block: Block, columns: list[int], has_names: bool,
 
 
 def _words(table: Columns, block: Block, columns: list[int]) -> dict[int, list[str]]:
-    """The cells of each column that are no numbers, from `block` to the end of the file."""
+    """The cells of each column that are no numbers, from `block` on, so that one error names every fault."""
     found: dict[int, dict[str, None]] = {k: {} for k in columns}
-    for each in table.blocks_from(block):
+    for each in chain([block], table.unread):
         for k in columns:
             found[k] |= dict.fromkeys(table.reader.unknown(each.cells[:, k]))
     return {k: [word for word in words if role(word) != "total"] for k, words in found.items()}

@@ -125,9 +125,7 @@ def _value_columns(table: Columns, name_column: int | None) -> list[int]:
         names = (names_rows(heading) and table.is_text(k)) or (role(heading) == "name" and not any(table.cells(k)))
         return names_ids(heading) or counts or names or table.is_remark(k)
 
-    if options.name_column is False:
-        return [k for k in others if k == table.live[0] or not describes_rows(k)]
-    return [k for k in others if not describes_rows(k)]
+    return [k for k in others if (options.name_column is False and k == table.live[0]) or not describes_rows(k)]
 
 
 def _without_codes(table: Columns, used: list[int]) -> list[int]:

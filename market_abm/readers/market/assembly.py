@@ -48,16 +48,10 @@ class Table:
     def notices(self) -> tuple[str, ...]:
         return (self.summary, *self.warnings)
 
-    @property
-    def notice(self) -> str:
-        """The summary and the warnings as one text."""
-        return " ".join(self.notices)
-
-    def to_market(self, **overrides: Any) -> Market:
-        """The market, with any of `Market`'s arguments given in place of the file's. None overrides nothing."""
-        parts = {part: getattr(self, part) for part in ("valuations", "buyers", "goods", "budgets", "supplies")}
+    def to_market(self, utility: Any = None) -> Market:
+        utility = "linear" if utility is None else utility
         try:
-            return Market(**(parts | {key: value for key, value in overrides.items() if value is not None}))
+            return Market(self.valuations, self.budgets, self.supplies, utility, self.goods, self.buyers)
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
 
@@ -83,7 +77,8 @@ def settled(draft: Draft, reading: Reading) -> Draft:
         raise reading.empty()
     reading.check_size(values=draft.numbers.size)
     draft = draft.with_axes(lambda axis, noun: with_second_files(axis, noun, reading))
-    return _without_negatives(draft, reading)
+    _lift_negatives(draft.numbers, reading)
+    return draft
 
 
 def _named(axis: Axis, reading: Reading) -> Axis:
@@ -98,13 +93,10 @@ def _named(axis: Axis, reading: Reading) -> Axis:
     return axis
 
 
-def _without_negatives(draft: Draft, reading: Reading) -> Draft:
-    if reading.options.negatives == "error":
-        return draft
-    numbers = draft.numbers.copy(order="K")
-    negative = numbers.astype(float) < 0
-    if not negative.any():
-        return draft
+def _lift_negatives(numbers: np.ndarray, reading: Reading) -> None:
+    """Bring `numbers` to 0 or above, in place, as the option `negatives` says."""
+    if reading.options.negatives == "error" or not (negative := numbers.astype(float) < 0).any():
+        return
     if reading.options.negatives == "zero":
         numbers[negative] = 0.0
         reading.note(f"{counted(int(negative.sum()), 'negative value')} read as 0", routine=True)
@@ -115,7 +107,6 @@ def _without_negatives(draft: Draft, reading: Reading) -> Draft:
         else:
             numbers[given] -= lowest
         reading.note(f"every given value raised by {-float(lowest):g}", routine=True)
-    return draft.with_numbers(numbers)
 
 
 def as_table(draft: Draft, reading: Reading) -> Table:

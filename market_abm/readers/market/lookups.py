@@ -12,7 +12,6 @@ from market_abm.errors import counted, listed, printable, quoted
 from market_abm.readers.cells import as_id, is_whole, name_in, trimmed
 from market_abm.readers.draft import PLURAL, Axis, Draft
 from market_abm.readers.formats.detect import read_format
-from market_abm.readers.formats.text import read_bytes
 from market_abm.readers.numbers import NumberReader
 from market_abm.readers.options import ReadOptions
 from market_abm.readers.reading import Reading
@@ -57,7 +56,7 @@ def with_second_files(axis: Axis, noun: str, reading: Reading) -> Axis:
         if (path := getattr(options, option)) is None:
             continue
         second = Reading(printable(path), shared, wanted=wanted)
-        rows = read_format(read_bytes(path), second)
+        rows = read_format(path, second)
         if isinstance(rows, Draft):
             raise second.error(f"it has no names to match. Give a name and its {wanted} in each row of a CSV file.")
         what = PLURAL.get(wanted, "labels")

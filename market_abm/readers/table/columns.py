@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
-from itertools import chain, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Columns:
         self.grid, self.reading = grid, grid.reading
         self.is_text = cache(self._is_text)
         self.reader = NumberReader(self.reading, grid.delimiter)
-        self._unread: Iterator[Block] = iter(())
+        self.unread: Iterator[Block] = iter(())  # what `blocks` has yet to give
         header = True if grid.survey else self.reading.options.header if header is None else header
         rows = [cells for _, cells in grid.sample]
         self.width = len(rows[0]) if grid.delimiter else max(map(len, rows))
@@ -67,15 +67,11 @@ class Columns:
         rows = self.grid.delimiters // self.width - len(self.grid.sample)
         self.reading.check_size(values=rows * values_per_row * 9 // 10)
         cells = 0
-        self._unread = self.grid.blocks(self.width, self.header)
-        for block in self._unread:
+        self.unread = self.grid.blocks(self.width, self.header)
+        for block in self.unread:
             cells += block.cells.size
             self.reading.check_cells(cells)
             yield block
-
-    def blocks_from(self, block: Block) -> Iterator[Block]:
-        """The block in hand and those after it, for an error that names every fault at once."""
-        return chain([block], self._unread)
 
     def numbers(self, block: Block, columns: list[int], hint: Callable[[int], str]) -> np.ndarray:
         """The numbers in some columns of a block."""
