@@ -14,9 +14,8 @@ from market_abm.market.screening import is_frame
 from market_abm.readers.draft import Draft, Entries
 from market_abm.readers.formats.detect import read_format
 from market_abm.readers.formats.text import check_bytes
-from market_abm.readers.layout.long import read_long
+from market_abm.readers.layout.long import long_columns, read_long
 from market_abm.readers.layout.wide import read_wide
-from market_abm.readers.layout.wide_or_long import long_columns
 from market_abm.readers.market.assembly import Table, as_table, settled
 from market_abm.readers.options import ReadOptions, options_from
 from market_abm.readers.reading import Reading
