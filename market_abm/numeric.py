@@ -80,9 +80,8 @@ def digits(number: Fraction) -> int:
 
 def round_down(number: float) -> Fraction:
     """The largest of 1, 2 and 5 times a power of ten that is at most `number`."""
-    exponent = int(f"{number:.9e}".partition("e")[2])
-    leading = float(f"{number:.9e}".partition("e")[0])
-    return max(k for k in (1, 2, 5) if k <= leading) * Fraction(10) ** exponent
+    leading, _, exponent = f"{number:.9e}".partition("e")
+    return max(k for k in (1, 2, 5) if k <= float(leading)) * Fraction(10) ** int(exponent)
 
 
 def round_up(number: float) -> float:

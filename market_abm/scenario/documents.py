@@ -120,7 +120,6 @@ def check_format(document: Document) -> None:
 
 def validated(document: Document) -> ScenarioSpec:
     """The checked scenario, from a respelled document."""
-    check_format(document)
     try:
         return ScenarioSpec.model_validate(document)
     except ValidationError as error:

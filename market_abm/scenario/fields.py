@@ -19,12 +19,8 @@ class Table(BaseModel):
 
 
 def _number(given: Any) -> int | float | str:
-    return to_plain(to_fraction(given, "")) if isinstance(given, str) else _checked(given)
-
-
-def _checked(given: Any) -> Any:
-    to_fraction(given, "")
-    return given if isinstance(given, int | float) else to_plain(given)
+    number = to_fraction(given, "")
+    return given if isinstance(given, int | float) else to_plain(number if isinstance(given, str) else given)
 
 
 def _text(given: Any) -> str:

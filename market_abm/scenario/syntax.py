@@ -20,13 +20,12 @@ def parse_toml(text: str) -> Document:
     """TOML, except that a Windows path in double quotes is taken as typed, so that "C:\\new" holds no line break."""
     text = _PATH_LINE.sub(lambda line: line[0] if _ESCAPED_ONLY.fullmatch(line[2]) else f"{line[1]}'{line[2]}'", text)
     try:
-        return _shallow(tomllib.loads(text))
+        return _within_limits(tomllib.loads(text))
     except RecursionError:
-        raise _too_deep() from None
+        cure = "Remove the extra brackets."
+        raise InputError(f"lists or tables are nested more than {limits.MAX_NESTING} deep. {cure}") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain(str(error), text.split("\n"))) from None
-    except InputError:
-        raise
     except ValueError:
         raise InputError(f"a number has more than {limits.MAX_EXACT_DIGITS:,} digits. Round it.") from None
 
@@ -55,16 +54,13 @@ def _explain(fault: str, lines: list[str]) -> str:
     return f"line {place[1]}: {printable(fault[: place.start()][:200])} in {quoted(line.strip())}. {cure}"
 
 
-def _too_deep() -> InputError:
-    return InputError(f"lists or tables are nested more than {limits.MAX_NESTING} deep. Remove the extra brackets.")
-
-
-def _shallow(value: Any, depth: int = 0) -> Any:
+def _within_limits(value: Any, depth: int = 0) -> Any:
+    """`value`, if it is within our limits. Otherwise this fails as `tomllib` does when past Python's own."""
     if depth > limits.MAX_NESTING:
-        raise _too_deep()
+        raise RecursionError
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
-            _shallow(item, depth + 1)
+            _within_limits(item, depth + 1)
     elif isinstance(value, int) and value.bit_length() > 3.3 * limits.MAX_EXACT_DIGITS:
         raise ValueError
     return value

@@ -107,19 +107,18 @@ def deepest_fall(
     goods, buyers = whole(goods, "goods", 2, MAX_GOODS), whole(buyers, "buyers", 1, MAX_BUYERS)
     trials, seed = whole(trials, "trials", 1, 10**9), whole(seed, "seed")
     rng = random.Random(seed)
-    best: tuple[Fraction, Run] | None = None
+    proven: dict[Fraction, Run] = {}  # for each fall, the first run that reached it
     for done in range(0, trials, _TRIALS_PER_CLIMB):
         fall, attempt = _climb(constructions.at_random(goods, buyers, rng), min(_TRIALS_PER_CLIMB, trials - done), rng)
-        if best is None or fall > best[0] + 1e-6:
-            proven = _prove(attempt)
-            best = proven if best is None or proven[0] > best[0] else best
+        if fall > max(proven, default=-math.inf) + 1e-6:
+            proven.setdefault(*_prove(attempt))
         if progress:
             progress(min(done + _TRIALS_PER_CLIMB, trials))
-    assert best is not None
+    searched = max(proven)
+    proven.setdefault(*_prove(constructions.staircase(goods)))
+    value = max(proven)
     command = f"market-abm deepest-fall {goods} --buyers {buyers} --trials {trials} --seed {seed}"
-    built = _prove(constructions.staircase(goods))
-    value, run = built if built[0] > best[0] else best
-    return Fall(value, best[0], "staircase" if value > best[0] else "search", run, command)
+    return Fall(value, searched, "staircase" if value > searched else "search", proven[value], command)
 
 
 def _climb(attempt: Attempt, trials: int, rng: random.Random) -> tuple[float, Attempt]:
