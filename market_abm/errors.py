@@ -35,9 +35,9 @@ def quoted(text: object, width: int = 60) -> str:
     return f'"{printable(shown)}"'
 
 
-def printable(text: str) -> str:
-    """`text` with the characters that a terminal would obey written as escapes."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+def printable(text: object) -> str:
+    """`text`, or a path, with the characters that a terminal would obey written as escapes."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:

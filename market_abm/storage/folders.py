@@ -22,15 +22,7 @@ from typing import Any
 from market_abm.errors import InputError, listed, printable
 from market_abm.storage import replacing
 from market_abm.storage.locks import locked, try_writing
-from market_abm.storage.manifest import (
-    FORMAT,
-    MANIFEST,
-    file_digest,
-    is_as_saved,
-    is_hidden,
-    is_listable,
-    read_manifest,
-)
+from market_abm.storage.manifest import FORMAT, MANIFEST, file_digest, file_digests, is_as_saved, read_manifest
 from market_abm.storage.replacing import FileInTheWay, FileInUse
 from market_abm.version import __version__
 
@@ -82,7 +74,7 @@ def os_errors_explained(folder: Path) -> Iterator[None]:
     except OSError as error:
         cure = "Check its permissions" if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS) else "Free some space"
         raise InputError(
-            f"Cannot write to {printable(str(folder))}: {error.strerror or error}. Earlier results are unharmed. "
+            f"Cannot write to {printable(folder)}: {error.strerror or error}. Earlier results are unharmed. "
             f"{cure}, or choose another folder with --out."
         ) from None
 
@@ -94,13 +86,13 @@ def check_writable(folder: Path, kind: str, names: Iterable[str] = ()) -> None:
     with os_errors_explained(folder), locked(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
-            raise InputError(f"{printable(str(nearest))} is a file, not a folder. Choose another folder with --out.")
+            raise InputError(f"{printable(nearest)} is a file, not a folder. Choose another folder with --out.")
         try_writing(nearest)
         replacing.finish_replacing(folder)
         manifest = read_manifest(folder)
         if manifest and (manifest["kind"], manifest["format"]) != (kind, FORMAT):
             raise InputError(
-                f"{printable(str(folder))} holds the results of `{printable(manifest['kind'])}` in format "
+                f"{printable(folder)} holds the results of `{printable(manifest['kind'])}` in format "
                 f"{manifest['format']}. Choose another folder with --out."
             )
         with contextlib.suppress(FileInUse):  # it may be closed by the time the work is done
@@ -126,7 +118,7 @@ def writing(folder: Path, kind: str, *, update: bool = False, rescue: bool = Fal
         draft.mkdir()
         try:
             yield draft
-            files = _digests(draft)
+            files = file_digests(draft)
             try:
                 _commit(draft, folder, kind, files, update)
             except FileInTheWay as obstacle:
@@ -141,15 +133,6 @@ def writing(folder: Path, kind: str, *, update: bool = False, rescue: bool = Fal
                         replacing.remove_results(aside)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
-
-
-def _digests(draft: Path) -> dict[str, str]:
-    """The files that were written, each safely on the disk."""
-    names = sorted(path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file())
-    names = [name for name in names if not is_hidden(name)]
-    if unfit := [name for name in names if not is_listable(name)]:
-        raise InputError(f"Nothing was saved, because not every system allows the file name {listed(unfit)}.")
-    return {name: file_digest(draft / name, sync=True) for name in names}
 
 
 def _commit(draft: Path, folder: Path, kind: str, files: dict[str, str], update: bool) -> None:
@@ -173,7 +156,7 @@ def _commit(draft: Path, folder: Path, kind: str, files: dict[str, str], update:
         replacing.replace_results(folder, draft)
         if lost := [name for name, digest in files.items() if file_digest(folder / name) != digest]:
             raise InputError(
-                f"The save to {printable(str(folder))} failed: another program changed or removed {listed(lost)}. "
+                f"The save to {printable(folder)} failed: another program changed or removed {listed(lost)}. "
                 "Choose another folder with --out."
             )
 
@@ -188,7 +171,7 @@ def _keep_aside(draft: Path, folder: Path, kind: str, files: dict[str, str], obs
         except InputError:  # in the way there too
             if not draft.exists() or not os.path.lexists(aside):
                 raise
-    error = type(obstacle)(f"{obstacle} The new results are in {printable(str(aside))}.")
+    error = type(obstacle)(f"{obstacle} The new results are in {printable(aside)}.")
     error.saved_in = aside
     return error
 
@@ -206,7 +189,7 @@ def check_intact(folder: Path, kind: str) -> tuple[list[str], list[str]]:
 
     Hold the folder `locked` from this call until its files are read.
     """
-    shown = printable(str(folder))
+    shown = printable(folder)
     with os_errors_explained(folder):
         replacing.finish_replacing(folder)
         manifest = read_manifest(folder)
@@ -219,7 +202,7 @@ def check_intact(folder: Path, kind: str) -> tuple[list[str], list[str]]:
         )
     if manifest["kind"] != kind:
         raise InputError(f"{shown} holds the results of `{printable(manifest['kind'])}`. Give a {kind} folder.")
-    later = [f"A later save was set aside in {printable(str(aside))}." for aside, _ in _set_aside(folder, kind)]
+    later = [f"A later save was set aside in {printable(aside)}." for aside, _ in _set_aside(folder, kind)]
     return list(manifest["files"]), [*_changes(folder, manifest["files"]), *later]
 
 
@@ -240,12 +223,12 @@ def _changes(folder: Path, files: dict[str, str]) -> list[str]:
         except OSError as error:
             if is_record:
                 raise InputError(
-                    f"Cannot read {printable(str(path))}: {error.strerror or error}. Check its permissions, and close "
+                    f"Cannot read {printable(path)}: {error.strerror or error}. Check its permissions, and close "
                     "any program that has it open."
                 ) from None
     changes = {"changed or removed": edited, "given other line ends, as Git does": line_ends}
     return [
-        f"In {printable(str(folder))}, {listed(names)} {'was' if len(names) == 1 else 'were'} {change}. The record is "
+        f"In {printable(folder)}, {listed(names)} {'was' if len(names) == 1 else 'were'} {change}. The record is "
         "whole, so the results open as they were saved."
         for change, names in changes.items()
         if names
@@ -254,7 +237,7 @@ def _changes(folder: Path, files: dict[str, str]) -> list[str]:
 
 def damaged(folder: Path, fault: str) -> InputError:
     return InputError(
-        f"{printable(str(folder))} is damaged: {printable(fault[:300])}. Restore it from a copy, or run its "
+        f"{printable(folder)} is damaged: {printable(fault[:300])}. Restore it from a copy, or run its "
         "scenario.toml again into a new folder."
     )
 

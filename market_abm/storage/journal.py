@@ -54,7 +54,7 @@ class Journal:
             database.execute("DELETE FROM runs WHERE status = 'failed'")
             if database.execute("SELECT fingerprint FROM sweep").fetchone() != (fingerprint,) and self.statuses():
                 raise InputError(
-                    f"{printable(str(self.folder))} holds the runs of a different sweep: the scenario, a data file or "
+                    f"{printable(self.folder)} holds the runs of a different sweep: the scenario, a data file or "
                     "the version of market-abm has changed. Results are never mixed. Choose another folder with "
                     "--out, or delete this one."
                 )
@@ -94,12 +94,12 @@ class Journal:
             yield
         except sqlite3.OperationalError as error:
             if error.sqlite_errorname.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
-                shown = printable(str(self.folder))
+                shown = printable(self.folder)
                 raise InputError(f"Another sweep is writing to {shown}. Wait for it, or use another folder.") from None
             with os_errors_explained(self.folder):
                 raise OSError(str(error)) from None
         except sqlite3.DatabaseError as error:
             raise InputError(
-                f"{printable(str(self.folder / FILE))} is damaged, or is not a sweep's journal ({error}). It was left "
+                f"{printable(self.folder / FILE)} is damaged, or is not a sweep's journal ({error}). It was left "
                 "as it is. Move it away, or choose another folder with --out."
             ) from None

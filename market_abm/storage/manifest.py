@@ -9,10 +9,12 @@ import re
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from market_abm.errors import InputError, listed
+
 FORMAT = 1
 MANIFEST = "manifest.json"
 _PART = r"[^./\\:\0][^/\\:\0]*"
-_INSIDE = re.compile(f"{_PART}(/{_PART})*")
+_INSIDE = re.compile(f"{_PART}(/{_PART})*")  # a relative path that stays inside its folder on every system
 _TEXT = (".csv", ".json", ".toml", ".html")
 
 
@@ -24,7 +26,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         # Version 1.0 listed the hidden files of macOS along with its own.
         manifest["files"] = {name: digest for name, digest in manifest["files"].items() if not is_hidden(name)}
         sound = type(manifest["format"]) is int and isinstance(manifest["kind"], str)
-        return manifest if sound and all(map(is_listable, manifest["files"])) else {}
+        return manifest if sound and all(map(_INSIDE.fullmatch, manifest["files"])) else {}
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
         return {}
 
@@ -32,11 +34,6 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 def is_hidden(name: str) -> bool:
     """Hidden files are never results. macOS puts a `._prices.csv` beside `prices.csv` on USB sticks and shares."""
     return PurePosixPath(name).name.startswith(".")
-
-
-def is_listable(name: str) -> bool:
-    """Whether a relative path stays inside its folder on every system."""
-    return bool(_INSIDE.fullmatch(name))
 
 
 def is_as_saved(path: Path, digest: str | None) -> bool:
@@ -54,6 +51,15 @@ def is_as_saved(path: Path, digest: str | None) -> bool:
             unix.update(block)
             windows.update(block.replace(b"\n", b"\r\n"))
     return digest in (unix.hexdigest(), windows.hexdigest())
+
+
+def file_digests(draft: Path) -> dict[str, str]:
+    """The files that were written, each safely on the disk."""
+    names = sorted(path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file())
+    names = [name for name in names if not is_hidden(name)]
+    if unfit := [name for name in names if not _INSIDE.fullmatch(name)]:
+        raise InputError(f"Nothing was saved, because not every system allows the file name {listed(unfit)}.")
+    return {name: file_digest(draft / name, sync=True) for name in names}
 
 
 def file_digest(path: Path, *, sync: bool = False) -> str:

@@ -38,7 +38,7 @@ def _explained_if_in_use(path: Path) -> Iterator[None]:
         if not isinstance(error, PermissionError) and error.errno != errno.EBUSY:
             raise
         raise FileInUse(
-            f"{printable(str(path))} cannot be replaced: it is open in another program, such as Excel, or is "
+            f"{printable(path)} cannot be replaced: it is open in another program, such as Excel, or is "
             "protected. Please close it."
         ) from None
 
@@ -48,7 +48,7 @@ def refuse_others_files(folder: Path, names: Iterable[str]) -> None:
     ours = read_manifest(folder).get("files", {})
     if taken := [name for name in names if _is_taken(folder, name) and not _is_ours(folder / name, ours.get(name))]:
         raise FileInTheWay(
-            f"{printable(str(folder))} already has {listed(taken)}, which market-abm did not write or which "
+            f"{printable(folder)} already has {listed(taken)}, which market-abm did not write or which "
             "changed since. Nothing was overwritten. Move that away, or choose another folder with --out."
         )
 
@@ -79,18 +79,15 @@ def finish_replacing(folder: Path) -> None:
     pending = folder / _PENDING
     if not pending.is_dir() or pending.is_symlink():
         return
+    contents = (path for path in pending.rglob("*") if not path.is_relative_to(pending / _EARLIER))
     if new := read_manifest(pending):
         _move_in(pending, folder, new["files"])
-    elif any(path.is_file() and not is_hidden(path.name) for path in _without_earlier(pending)):
+    elif any(path.is_file() and not is_hidden(path.name) for path in contents):
         raise InputError(
-            f"{printable(str(pending))} holds the files of an unfinished save, whose {MANIFEST} cannot be read. They "
+            f"{printable(pending)} holds the files of an unfinished save, whose {MANIFEST} cannot be read. They "
             "were left as they are. Move that hidden folder away, and try again."
         )
     shutil.rmtree(pending, ignore_errors=True)
-
-
-def _without_earlier(pending: Path) -> Iterator[Path]:
-    return (path for path in pending.rglob("*") if not path.is_relative_to(pending / _EARLIER))
 
 
 def _move_in(pending: Path, folder: Path, new: dict[str, str]) -> None:
