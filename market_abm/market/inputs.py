@@ -12,7 +12,7 @@ from scipy import sparse
 
 from market_abm import limits
 from market_abm.errors import InputError, counted, listed, quoted, suggestion
-from market_abm.market.screening import check_frame, is_frame
+from market_abm.market.doubtful_columns import check_frame, is_frame
 from market_abm.numeric import amount, to_fraction
 
 Names = tuple[str, ...]

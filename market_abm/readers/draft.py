@@ -19,7 +19,7 @@ Row = tuple[int, list[str]]
 """A row's number in the file, from 1, and its cells."""
 
 
-class Run(NamedTuple):
+class Batch(NamedTuple):
     """Consecutive rows of one length with no "#" in them, as one flat list, which spares a step for each row."""
 
     first: int
@@ -41,7 +41,7 @@ class Rows:
         headed: The format says that the first row is the header, and has no titles or comments.
     """
 
-    rows: Iterator[Row | Run]
+    rows: Iterator[Row | Batch]
     delimiter: str | None = None
     delimiters: int = 0
     headed: bool = False
@@ -49,7 +49,7 @@ class Rows:
 
     def __iter__(self) -> Iterator[Row]:
         for row in self.rows:
-            yield from row.rows() if isinstance(row, Run) else [row]
+            yield from row.rows() if isinstance(row, Batch) else [row]
 
 
 class Entries(NamedTuple):

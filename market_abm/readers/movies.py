@@ -11,7 +11,7 @@ from market_abm import limits
 from market_abm.errors import counted, printable
 from market_abm.numeric import whole
 from market_abm.readers.draft import Axis
-from market_abm.readers.market.lookups import names_on
+from market_abm.readers.market.side_tables import names_on
 from market_abm.readers.options import ReadOptions
 from market_abm.readers.pipeline import read_draft
 from market_abm.readers.reading import Reading

@@ -10,7 +10,7 @@ from typing import Any
 from market_abm import limits
 from market_abm.errors import WARNING, InputError, TableNotice, TableWarning, printable
 from market_abm.market import Market
-from market_abm.market.screening import is_frame
+from market_abm.market.doubtful_columns import is_frame
 from market_abm.readers.draft import Draft, Entries
 from market_abm.readers.formats.detect import read_format
 from market_abm.readers.formats.text import check_bytes

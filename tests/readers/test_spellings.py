@@ -56,7 +56,7 @@ def test_files_that_cannot_be_read(tmp_path):
         read_text(tmp_path / "binary")
     for encoding in ("klingon", "hex"):
         with pytest.raises(InputError, match="not an encoding"):
-            read_text(tmp_path / "big", encoding)
+            read("1,2", encoding=encoding)
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")

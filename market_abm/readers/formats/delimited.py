@@ -10,7 +10,7 @@ from itertools import chain, islice, repeat
 
 from market_abm import limits
 from market_abm.readers.cells import is_number
-from market_abm.readers.draft import Row, Rows, Run
+from market_abm.readers.draft import Batch, Row, Rows
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
 
@@ -51,7 +51,7 @@ def _chunks(text: str, start: int, stop: int, reading: Reading) -> Iterator[str]
         start = end
 
 
-def _all_rows(text: str, delimiter: str, skipped: int, reading: Reading) -> Iterator[Row | Run]:
+def _all_rows(text: str, delimiter: str, skipped: int, reading: Reading) -> Iterator[Row | Batch]:
     """The rows after the first `skipped` lines. Past the last quotation mark, whole chunks are split at once."""
     head = sum(map(len, islice(lines_of(text, reading), skipped)))
     end = len(text) if delimiter == " " else text.find("\n", max(head, text.rfind('"'))) + 1 or len(text)
@@ -61,7 +61,7 @@ def _all_rows(text: str, delimiter: str, skipped: int, reading: Reading) -> Iter
         lines = chunk.removesuffix("\n").split("\n")
         counts = set(map(str.count, lines, repeat(delimiter)))
         if len(counts) == 1 and "#" not in chunk:
-            yield Run(done + 1, counts.pop() + 1, chunk.removesuffix("\n").replace(delimiter, "\n").split("\n"))
+            yield Batch(done + 1, counts.pop() + 1, chunk.removesuffix("\n").replace(delimiter, "\n").split("\n"))
         else:
             yield from enumerate((line.split(delimiter) for line in lines), done + 1)
         done += len(lines)

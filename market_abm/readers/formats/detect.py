@@ -12,13 +12,13 @@ from functools import partial
 from typing import Any
 
 from market_abm.errors import InputError
-from market_abm.market.screening import is_frame
+from market_abm.market.doubtful_columns import is_frame
 from market_abm.readers.draft import Draft, Rows
-from market_abm.readers.formats.arrays import read_npy, read_npz
+from market_abm.readers.formats.data_frames import load_parquet, load_stata, read_frame, read_frame_file
 from market_abm.readers.formats.delimited import read_delimited
-from market_abm.readers.formats.frames import load_parquet, load_stata, read_frame, read_frame_file
 from market_abm.readers.formats.json_tables import read_json
 from market_abm.readers.formats.matrix_market import read_matrix_market, read_sized_matrix
+from market_abm.readers.formats.numpy_files import read_npy, read_npz
 from market_abm.readers.formats.text import check_bytes, decode, read_bytes
 from market_abm.readers.formats.workbooks import ods_sheets, read_workbook, xls_sheets, xlsx_sheets
 from market_abm.readers.options import setting

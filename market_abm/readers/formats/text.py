@@ -28,9 +28,9 @@ _NOT_WESTERN = re.compile(
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
-def read_text(path: str | os.PathLike[str], encoding: str | None = None, limit: int = limits.MAX_FILE_BYTES) -> str:
+def read_text(path: str | os.PathLike[str], limit: int = limits.MAX_FILE_BYTES) -> str:
     """The text of a file of at most `limit` bytes, without a byte-order mark and with "\\n" for every line end."""
-    return decode(read_bytes(path, limit), printable(os.fspath(path)), encoding)[0]
+    return decode(read_bytes(path, limit), printable(os.fspath(path)))[0]
 
 
 def read_bytes(path: str | os.PathLike[str], limit: int = limits.MAX_FILE_BYTES) -> bytes:

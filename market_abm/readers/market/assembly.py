@@ -12,12 +12,12 @@ from scipy import sparse
 from market_abm import limits
 from market_abm.errors import InputError, counted, listed
 from market_abm.market import Market
-from market_abm.market.screening import doubtful_goods
+from market_abm.market.doubtful_columns import doubtful_goods
 from market_abm.numeric import to_fraction
 from market_abm.readers.draft import Axis, Draft, Entries, is_empty
 from market_abm.readers.market.budgets import with_amounts
 from market_abm.readers.market.duplicates import merge_pairs, merge_rows, note_lookalikes
-from market_abm.readers.market.lookups import with_parts_beside, with_second_files
+from market_abm.readers.market.side_tables import with_parts_beside, with_second_files
 from market_abm.readers.market.totals import without_totals
 from market_abm.readers.reading import Reading
 

@@ -14,7 +14,7 @@ import numpy as np
 from market_abm.errors import counted, quoted
 from market_abm.market.headings import role
 from market_abm.readers.cells import MISSING, is_number, trimmed
-from market_abm.readers.draft import Row, Rows, Run
+from market_abm.readers.draft import Batch, Row, Rows
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
 from market_abm.readers.table.surveys import survey_header
@@ -49,7 +49,7 @@ class Grid:
         self.sample: list[Row] = []
         self._comments = 0
         self._top_comment: Row | None = None
-        self._takes_whole: Callable[[Run], bool] = lambda _: False
+        self._takes_whole: Callable[[Batch], bool] = lambda _: False
         self._rest = self._content(source.rows)
         cells = 0
         for number, row in cast("Iterator[Row]", self._rest):
@@ -87,15 +87,15 @@ class Grid:
         spaced = False
         stray: Row | None = None
 
-        def is_regular(run: Run) -> bool:
+        def is_regular(batch: Batch) -> bool:
             """Whether none of the rows can be ragged, empty, a note or the header again."""
-            last = list(map(str.strip, run.cells[width - 1 :: width]))
-            alike = run.width == width and not notes and not (repeated and repeated[-1] in last)
+            last = list(map(str.strip, batch.cells[width - 1 :: width]))
+            alike = batch.width == width and not notes and not (repeated and repeated[-1] in last)
             return alike and all(last)
 
         self._takes_whole = is_regular
         for item in rows:
-            if isinstance(item, Run):
+            if isinstance(item, Batch):
                 previous = item.first + len(item.cells) // width - 1
                 yield _block([*numbers, *range(item.first, previous + 1)], cells + item.cells)
                 numbers, cells = [], []
@@ -135,9 +135,9 @@ class Grid:
         if self._comments:
             self.reading.note(f"{counted(self._comments, 'comment line')} skipped")
 
-    def _content(self, rows: Iterator[Row | Run]) -> Iterator[Row | Run]:
+    def _content(self, rows: Iterator[Row | Batch]) -> Iterator[Row | Batch]:
         for row in rows:
-            if isinstance(row, Run):
+            if isinstance(row, Batch):
                 yield from [row] if self._takes_whole(row) else self._content(row.rows())
                 continue
             cells = row[1]
