@@ -26,7 +26,7 @@ def draw_phase(axes: Axes, run: Run) -> None:
     _draw_path(axes, run, path)
     for found in run.equilibria:
         if market.is_exchange:  # any multiple of the prices is an equilibrium too
-            stable = getattr(found, "stable", None)
+            stable = found.stable
             line: dict[str, Any] = {"color": INK, "linewidth": 1, "linestyle": ":" if stable is False else "--"}
             reach = 1.15 * np.nanmax(path) * found.prices / found.prices.max()
             axes.plot([0, reach[0]], [0, reach[1]], label=_STABILITY[stable], **line)
@@ -42,7 +42,7 @@ def draw_triangle(axes: Axes, run: Run) -> None:
     axes.fill(*_CORNERS.T, facecolor="none", edgecolor=MUTED)
     _draw_path(axes, run, prices / prices.sum(axis=1, keepdims=True) @ _CORNERS)
     for found in run.equilibria:
-        name = _STABILITY[getattr(found, "stable", None)]
+        name = _STABILITY[found.stable]
         axes.plot(*found.prices @ _CORNERS, "*", color=INK, markersize=14, label=name)
     for name, corner, side in zip(run.market.goods, _CORNERS, ("top", "top", "bottom"), strict=True):
         lift = 0.02 if side == "bottom" else -0.02
@@ -76,4 +76,4 @@ def _legend_once(axes: Axes) -> None:
         if (name := line.get_label()) in seen:
             line.set_label("")
         seen.add(name)
-    legend(axes, loc="upper right")
+    legend(axes, loc="upper center", bbox_to_anchor=(0.5, -0.12 * axes.axison), ncols=3)

@@ -46,12 +46,17 @@ def percent(share: Any) -> str:
 
 
 def closeness(gap: float) -> str:
-    """How near prices are to equilibrium, given the largest relative gap. It is rounded up, to stay true."""
+    """How near prices are to equilibrium, given the largest relative gap."""
     if gap <= ROUNDING:
         return "every price is at equilibrium"
     if gap > 1:
         return "some price is more than twice its equilibrium price"
-    return f"every price is within {number(round_up(100 * gap))}% of equilibrium"
+    return f"every price is within {at_most(gap)} of equilibrium"
+
+
+def at_most(share: float) -> str:
+    """A percentage that is rounded up, to stay true, and is never so small that it needs an exponent."""
+    return f"{number(max(round_up(100 * share), 0.0001))}%"
 
 
 def joined(parts: Sequence[str], total: int | None = None) -> str:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from market_abm.errors import counted
-from market_abm.report.phrases import ROUNDING, closeness, good_name, joined, number, percent
+from market_abm.report.phrases import ROUNDING, at_most, closeness, good_name, joined, number, percent
 from market_abm.settings.advice import blocked_goods
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def distance(run: Run) -> str:
         if gap <= ROUNDING:
             return "every good clears"
         if gap <= _FAR:
-            return f"demand for every good is within {percent(gap)} of its supply"
+            return f"demand for every good is within {at_most(gap)} of its supply"
         return f"demand for some good misses its supply by {percent(gap)}"
     if gap <= _FAR:
         return closeness(gap)
@@ -77,6 +77,7 @@ def distance(run: Run) -> str:
 def details(run: Run) -> Iterator[str]:
     """What else the run showed."""
     observed, held = run.observed, list(_held_back(run))
+    leaving = run.outcome in ("spiralled out", "drifted away")
     yield from held
     if len(run.equilibria) > 1 and run.equilibria.isolated:
         stable = {True: "a stable one", False: "an unstable one", None: ""}.get(
@@ -84,14 +85,14 @@ def details(run: Run) -> Iterator[str]:
         )
         nearest = f", which is {stable}" if stable else ""
         yield f"The market has {len(run.equilibria)} equilibria. The run is measured from the nearest{nearest}."
-    if observed.rate and observed.rate > 0 and not held and run.outcome not in ("spiralled out", "drifted away"):
+    if observed.rate and observed.rate > 0 and not held and not leaving:
         steps = math.log(10) / observed.rate
         pace = f"about every {number(steps, 2)} steps" if steps >= 1.5 else "at about every step, or faster"
         if steps < 2 * run.steps:
             yield f"On the way, the squared error fell tenfold {pace}."
     if observed.period == 1:
         yield "Prices have come to rest."
-    elif observed.floor and observed.settled and run.largest_gap > 100 * ROUNDING:
+    elif observed.floor and observed.settled and run.largest_gap > 100 * ROUNDING and not leaving:
         yield f"The squared error has levelled off at an error floor near {number(observed.floor, 2)}."
     elif run.outcome == "approaching" and not held:
         yield "The error has not levelled off yet. More steps may bring prices closer."

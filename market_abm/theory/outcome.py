@@ -6,7 +6,6 @@ import numpy as np
 
 from market_abm.theory.observed import Observed
 
-OUTCOMES = ("converged", "cycled", "spiralled out", "diverged", "approaching", "drifted away", "stalled")
 NEAR = 0.02
 """Prices that stay within this share of equilibrium have arrived. Buyers who jump between goods allow no rest."""
 
@@ -23,7 +22,7 @@ def outcome(
     jumpy: bool,
     ended: bool,
 ) -> str:
-    """One of `OUTCOMES`, from the recorded steps since the last shock.
+    """The word that `Run.outcome` gives, from the recorded steps since the last shock.
 
     Args:
         gap: The largest relative gap at the last step.
