@@ -18,7 +18,8 @@ def reproduce(
     parts: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[PART]...", help="Any of synthetic, rules, movies, cycling, tightness, adaptive. Default: all."
+            metavar="[PART]...",
+            help="From synthetic, rules, movies, cycling, tightness, adaptive, comparison, near-linear. Default: all.",
         ),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Use fewer markets and steps.")] = False,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from market_abm.errors import counted
 from market_abm.figures.error_curves import log_slope
 from market_abm.paper.evidence import (
     MEASURED,
@@ -22,7 +23,11 @@ from market_abm.paper.evidence import (
 )
 
 NEAR = 0.1
-_STRAIGHT = 0.9
+_STRAIGHT, _LEAST_FALL = 0.9, 10
+LINEAR_RATE_TEST = (
+    f"Down to ten times the floor, the error falls at least {_LEAST_FALL}-fold, and a line fits its logarithm with R² "
+    f"of at least {_STRAIGHT}."
+)
 
 
 def additive(runs: pd.DataFrame) -> pd.DataFrame:
@@ -48,14 +53,35 @@ def _converges(runs: pd.DataFrame) -> Finding:
     return Finding(of_all(passed), measured, note)
 
 
+def _falls(runs: pd.DataFrame) -> np.ndarray:
+    """How many times each run's error falls over the stretch that its line is fitted to. 1 if there is none."""
+    ends = runs.fall_steps.astype("Float64").fillna(0)
+    return np.array([ratio(c[1, 0], np.interp(end, c[0], c[1])) for c, end in zip(runs.curve, ends, strict=True)])
+
+
+def falls_linearly(runs: pd.DataFrame) -> pd.Series:
+    """Over a short stretch any smooth curve is straight, so a good fit counts only if the fall is long."""
+    return (runs.fit >= _STRAIGHT) & (runs.rate > 0) & (_falls(runs) >= _LEAST_FALL)
+
+
+def why_not_linear(runs: pd.DataFrame) -> str:
+    """Sentences on the runs that fail `falls_linearly`."""
+    falls, sentences = _falls(runs), []
+    if (short := falls < _LEAST_FALL).any():
+        sentences.append(f"In {counted(int(short.sum()), 'run')} the error falls only {span(falls[short])}-fold.")
+    if len(bent := runs[~falls_linearly(runs) & ~short]):
+        shares = [_share_for_first_half(curve, end) for curve, end in zip(bent.curve, bent.fall_steps, strict=True)]
+        sentences.append(
+            f"In {counted(len(bent), 'run')} the line bends: the first half of the fall, in logs, takes "
+            f"{span(np.round(shares))}% of its steps, not 50%."
+        )
+    return " ".join(sentences)
+
+
 def _linear_rate(runs: pd.DataFrame) -> Finding:
     runs = additive(runs)
-    passed = (runs.fit >= _STRAIGHT) & (runs.rate > 0)
-    note = _exceptions(runs, passed)
-    bent = runs[~passed & runs.fall_steps.notna()]
-    if len(bent):
-        shares = [_share_for_first_half(curve, end) for curve, end in zip(bent.curve, bent.fall_steps, strict=True)]
-        note += f" There the first half of the fall, in logs, takes {span(np.round(shares))}% of its steps, not 50%."
+    passed = falls_linearly(runs)
+    note = f"{_exceptions(runs, passed)} {why_not_linear(runs)}".strip()
     return Finding(of_all(passed), f"{tally(passed, 'run')}. The median R² is {runs.fit.median():.2f}.", note)
 
 
@@ -105,7 +131,7 @@ CLAIMS = (
     Claim(
         "linear-rate",
         "The error falls at a linear rate.",
-        f"Down to ten times the floor, a falling line fits the log error with R² of at least {_STRAIGHT}.",
+        LINEAR_RATE_TEST,
         _linear_rate,
     ),
     Claim(

@@ -24,6 +24,8 @@ _SHORT_NAMES = {
     "market.goods": "goods",
     "auctioneer.rule": "rule",
     "cases.size": "dimensions",
+    "cases.row": "market",
+    "cases.buyers": "market",
     "cases.variant": "variant",
     "cases.schedule": "schedule",
 }
@@ -52,8 +54,9 @@ def evidence(results: pd.DataFrame, curve: Callable[[int], np.ndarray]) -> pd.Da
     """A sweep's results with short column names, each run's curve, and its market in words."""
     runs = results.rename(columns=_SHORT_NAMES)
     runs["curve"] = pd.Series([curve(run) for run in runs.run], runs.index, object)
-    described = [name for name in ("utility", "distribution", "dimensions") if name in runs]
-    runs["market"] = [", ".join(words) for words in runs[described].to_numpy().tolist()]
+    if "market" not in runs:
+        described = [name for name in ("utility", "distribution", "dimensions") if name in runs]
+        runs["market"] = [", ".join(words) for words in runs[described].to_numpy().tolist()]
     return runs
 
 

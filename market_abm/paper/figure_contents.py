@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from market_abm.paper import figures
+from market_abm.paper import figures, limit_figure
 from market_abm.paper.comparisons import compared
 from market_abm.paper.convergence import additive
 from market_abm.paper.evidence import markets, number
 from market_abm.paper.examples import predicted_lowest_price
 from market_abm.paper.figures import Line, Panel, Plate
+from market_abm.paper.table_rows import ROWS
 from market_abm.scenario.scenario import Scenario
 
 _SHADES = "Lines join sampled steps, and shades span all steps."
@@ -91,3 +92,15 @@ def adaptive(runs: pd.DataFrame, _: Scenario) -> Iterator[Plate]:
     row = [_panel(utility, chosen, chosen.schedule) for utility, chosen in _groups(runs, "utility")]
     caption = "Both axes are logarithmic, so an error that falls as a power of the step count is a straight line."
     yield Plate("adaptive", caption, figures.panels("Step-size schedules", [row], log_steps=True))
+
+
+def table(runs: pd.DataFrame, _: Scenario) -> Iterator[Plate]:
+    first = runs[runs.replication == 1]
+    rows = [(f"{row.authors}\nStated: {row.stated}", row.runs(first)) for row in ROWS]
+    caption = "The first seed's markets. Where steps are evenly spaced, a straight line means steps of order log 1/ε."
+    yield Plate("comparison", caption, figures.distances("Each row of Table 1 on markets of its class", rows))
+
+
+def near_linear(runs: pd.DataFrame, _: Scenario) -> Iterator[Plate]:
+    caption = "Left: a dot for each run. Middle and right: the runs on the dotted line. All use the additive rule."
+    yield Plate("near-linear", caption, limit_figure.towards_linear(runs))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,6 +14,8 @@ from matplotlib.ticker import MaxNLocator
 from market_abm.figures.error_curves import draw_curve, draw_fit, log_slope, log_x, log_y, positive
 from market_abm.figures.runs import draw_prices
 from market_abm.figures.style import COLOURS, INK, MUTED, Figure, dress, legend, new_figure
+from market_abm.paper.evidence import arrival
+from market_abm.paper.table_rows import MOST_DECADES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,6 +117,27 @@ def floors_and_limits(markets: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
         legend(axes, loc=place, framealpha=0)
     floors.set_ylim(top=floors.get_ylim()[1] * 3)
     limits.set_ylim(bottom=limits.get_ylim()[0] / 3)
+    return page
+
+
+def distances(title: str, groups: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
+    """A panel for each named group of runs, with each run's distance from equilibrium as a share of its first."""
+    rows = math.ceil(len(groups) / 3)
+    page, least = new_figure(12, 0.6 + 3 * rows, title), 10.0**-MOST_DECADES
+    for number, (name, runs) in enumerate(groups):
+        axes = dress(
+            page.add_subplot(rows, 3, number + 1), name, "step", "distance / first distance" * (number % 3 == 0)
+        )
+        for market, curve, colour in zip(runs.market, runs.curve, COLOURS, strict=False):
+            shown = curve[0] <= arrival(curve, least**2 * curve[1, 0] / 10)
+            axes.plot(curve[0, shown], positive(np.sqrt(curve[1, shown] / curve[1, 0])), color=colour, label=market)
+        log_y(axes)
+        axes.set_ylim(least, 30)
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 2.5, 4, 5, 10]))
+        ends = [np.max(line.get_xdata()) for line in axes.lines]
+        if max(ends) > 30 * min(ends):
+            axes.set(xscale="log", xlabel="step, on a log scale")
+        legend(axes, loc="upper right")
     return page
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from market_abm.paper import comparisons, convergence, examples, figure_contents
+from market_abm.paper import comparisons, convergence, examples, figure_contents, near_linear, table_rows
 from market_abm.paper.evidence import Claim
 from market_abm.paper.figures import Plate
 from market_abm.scenario.scenario import Scenario
@@ -16,7 +16,10 @@ from market_abm.scenario.scenario import Scenario
 
 @dataclass(frozen=True)
 class Part:
-    """An experiment. `quick` holds the changes that --quick makes to its scenario."""
+    """An experiment. `quick` holds the changes that --quick makes to its scenario.
+
+    Asking for the part that it `comes_with` runs this one too.
+    """
 
     name: str
     title: str
@@ -24,6 +27,7 @@ class Part:
     plates: Callable[[pd.DataFrame, Scenario], Iterator[Plate]]
     quick: dict[str, Any] = field(default_factory=dict)
     needs_ratings: bool = False
+    comes_with: str = ""
 
 
 _FEWER_MARKETS = {
@@ -32,6 +36,14 @@ _FEWER_MARKETS = {
     "sweep.cases.size": [
         {"name": f"{n} x {2 * n}", "market.random.buyers": n, "market.random.goods": 2 * n} for n in (10, 20)
     ],
+}
+_FEWER_ELASTICITIES = {
+    "steps": 15_000,
+    "sweep.cases.buyers": [
+        *({"name": f"ρ = {rho}", "market.rho": rho} for rho in (0.5, 0.9, 0.99, 0.999)),
+        {"name": "linear", "market.utility": "linear", "market.rho": "none"},
+    ],
+    "sweep.auctioneer.step_size": [2e-4, 1e-3, 2e-3, near_linear.FIXED_STEP, 0.01, 0.03, 0.1],
 }
 
 PARTS = (
@@ -53,4 +65,13 @@ PARTS = (
     Part("cycling", "The cycling example", (examples.CYCLING,), figure_contents.cycling),
     Part("tightness", "The tightness example", (examples.TIGHTNESS,), figure_contents.tightness),
     Part("adaptive", "Adaptive step sizes", (examples.ADAPTIVE,), figure_contents.adaptive, {"steps": 200_000}),
+    Part("comparison", "The results in Table 1", table_rows.CLAIMS, figure_contents.table, {"sweep.replications": 1}),
+    Part(
+        "near-linear",
+        "From CES buyers to linear ones",
+        near_linear.CLAIMS,
+        figure_contents.near_linear,
+        _FEWER_ELASTICITIES,
+        comes_with="comparison",
+    ),
 )

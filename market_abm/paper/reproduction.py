@@ -46,7 +46,7 @@ class Reproduction:
         self.skipped: dict[str, str] = {}
         self.done: dict[str, Done] = {}
         for part in PARTS:
-            if part.name not in wanted:
+            if part.name not in wanted and part.comes_with not in wanted:
                 continue
             if part.needs_ratings and ratings is None:
                 self.skipped[part.name] = NO_RATINGS

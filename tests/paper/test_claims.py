@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 from market_abm.figures.style import COLOURS
 from market_abm.paper.evidence import arrival, of_all
 from market_abm.paper.figures import Line, Panel, panels
+from market_abm.paper.near_linear import FIXED_STEP
 from market_abm.paper.parts import PARTS
+from market_abm.paper.table_rows import ROWS, power_of, steps_per_decade
 from market_abm.theory.observed import observe
 
 CLAIMS = {claim.name: claim for part in PARTS for claim in part.claims}
@@ -39,12 +41,38 @@ def schedules(errors):
 
 CYCLE = {"period": 2, "step_size": 0.1, "final_error": 0.01}
 TIGHT = {"goods": 4, "step_size": 0.001}
+LONG = np.append(0, np.geomspace(1, 1e25, 3000))
+
+
+def table_row(row, power, slowdown=1.0):
+    """Runs at two elasticities, whose steps grow as 1/distance^power, or as its logarithm if the power is 0."""
+    runs = []
+    for elasticity, steps in ((2, LONG), (10, LONG / slowdown)):
+        errors = (1 + steps) ** (-2 / power) if power else np.exp(-steps / 50)
+        curve = np.array([LONG, errors, errors, errors])
+        runs.append(run(market=f"{row.authors}: one", seed=1, curve=curve, **{"market.elasticity": elasticity}))
+    return runs
+
+
+def near_linear(largest=(0.1, 0.01, 0.001, 0), floors=(0, 0, 1e-4, 1e-4)):
+    """Runs that converge up to the `largest` step for each rho."""
+    return [
+        run(market=str(rho), step_size=step, floor=floor, final_error=float(step > most), **{"market.rho": rho})
+        for rho, most, floor in zip((0.5, 0.9, 0.99, "none"), largest, floors, strict=True)
+        for step in (0.001, FIXED_STEP, 0.01, 0.1)
+    ]
+
+
+EXACT = {row.name: row for row in ROWS if row.power is not None}
+NEARLY = {row.name: {"market": f"{row.authors}: one", "seed": 1} for row in ROWS if row.power is None}
+STALLED = {"curve": run(floor=1e-5)["curve"]}
 FLOORED = {"variant": "floored", "lowest_price": 1e-3}
 CASES = [
     ("converges", [run()], [run(largest_relative_gap=0.11)]),
     ("converges", [run()], [run(status="diverged")]),
     ("linear-rate", [run()], [run(fit=0.89)]),
     ("linear-rate", [run()], [run(fit=np.nan, fall_steps=pd.NA)]),
+    ("linear-rate", [run(2.5e-3)], [run(2.2e-3)]),  # in 1,000 steps the error falls 12-fold, or 9-fold
     ("step-size", [run(), run(2e-2, 4e-8, step_size=2e-5)], [run(), run(5e-3, 4e-8, step_size=2e-5)]),
     ("step-size", [run(2e-2, 4e-8, step_size=2e-5), run()], [run(), run(2e-2, 1e-9, step_size=2e-5)]),
     ("rules-converge", rules(), rules(largest_relative_gap=0.5)),
@@ -59,6 +87,14 @@ CASES = [
     ("cycling", [run(**CYCLE)], [run(**CYCLE | {"final_error": 0.02})]),
     ("tightness", [run(lowest_price=0.0595, **TIGHT)], [run(lowest_price=0.0595 + 1e-15, **TIGHT)]),
     ("adaptive", schedules(STEPS**-2), schedules(STEPS**-4 + 1e-12)),
+    *((name, table_row(row, row.power), table_row(row, row.power + 0.3)) for name, row in EXACT.items()),
+    *((name, table_row(row, 0), [one | STALLED for one in table_row(row, 0)]) for name, row in EXACT.items()),
+    *((name, [run(**own)], [run(fit=0.8, **own)]) for name, own in NEARLY.items()),
+    *((name, [run(**own)], [run(largest_relative_gap=0.2, **own)]) for name, own in NEARLY.items()),
+    ("step-shrinks", near_linear(), near_linear((0.1, 0.1, 0.001, 0))),
+    ("step-shrinks", near_linear(), near_linear((0.1, 0.01, FIXED_STEP, 0.001))),
+    ("linear-floor", near_linear(), near_linear(floors=(0, 0, 3e-5, 1e-4))),
+    ("linear-floor", near_linear(), near_linear((0.001, 0.001, 0.001, 0))),
 ]
 
 
@@ -70,6 +106,22 @@ def test_a_verdict_follows_the_runs(name, true, false):
 
 def test_every_claim_of_the_paper_can_fail():
     assert {case[0] for case in CASES} == {name for name, claim in CLAIMS.items() if "Not in" not in claim.claim}
+
+
+@pytest.mark.parametrize(("name", "allowed"), [("cole-fleischer", 5), ("goktas", 101 / 5)])
+def test_steps_may_grow_with_the_elasticity_only_as_stated(name, allowed):
+    verdicts = [CLAIMS[name].judge(pd.DataFrame(table_row(EXACT[name], 0, k * allowed))).verdict for k in (1, 2)]
+    assert verdicts == ["reproduced", "partly"]
+
+
+@pytest.mark.parametrize("power", [0, 0.5, 1, 3])
+def test_the_power_of_a_known_curve_is_recovered(power):
+    assert power_of(steps_per_decade(table_row(ROWS[0], power)[0]["curve"])) == pytest.approx(power, abs=0.01)
+
+
+def test_a_distance_that_rises_again_has_not_arrived():
+    curve = np.array([[0, 1, 2, 3], [1, 1e-9, 1, 0.01]])
+    assert steps_per_decade(curve).tolist() == pytest.approx([3])
 
 
 def test_a_price_floor_is_judged_only_where_it_is_touched():

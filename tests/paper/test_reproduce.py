@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from market_abm import solve
 from market_abm.paper import parts
 from market_abm.paper.page import write_page
 from market_abm.paper.reproduction import Reproduction
@@ -44,6 +45,8 @@ def test_a_quick_reproduction(capsys):
         "cycling": 4,
         "tightness": 5,
         "adaptive": 10,
+        "comparison": 16,
+        "near-linear": 35,
     }
     for claim in facts["claims"]:
         expected = ("not tested",) if "price floor" in claim["claim"] else ("reproduced", "measured")
@@ -63,12 +66,42 @@ def test_a_quick_reproduction(capsys):
         ((prices - market.model().equilibrium.prices) ** 2).sum(), rel=1e-4
     )
 
-    work = Reproduction(Path(facts["folder"]), ["synthetic", "rules", "adaptive"], True, None)
+    work = Reproduction(Path(facts["folder"]), ["synthetic", "rules", "adaptive", "comparison"], True, None)
     drawn = []
     for part in (part for part in parts.PARTS if part.name in work.grids):
         work.play(part.name, lambda *_: pytest.fail("a finished run was played again"))
         drawn += [plate.name for plate in part.plates(work.done[part.name].runs, work.grids[part.name].base)]
     assert {"floors", "errors-quasi-linear-exponential", "variants", "rules-exponential", "adaptive"} < set(drawn)
+    assert drawn[-2:] == ["comparison", "near-linear"]
+
+    # An additive step is stable just below 2 over the steepest slope of excess demand, which has a closed form.
+    limit, runs = work.grids["near-linear"].base, work.done["near-linear"].runs
+    for run in runs[runs.market != "linear"].to_dict("records"):
+        market, s = limit.market.replace(rho=run["market.rho"]), 1 / (1 - run["market.rho"])
+        found = solve(market)
+        units, prices = found.allocation, found.prices
+        slopes = s * np.diag(1 / prices) + (1 - s) * units.T @ (units / market.budgets[:, None])
+        assert (run["final_error"] < 1e-12) == (run["step_size"] < 2 / np.linalg.eigvalsh(slopes).max())
+
+
+def test_each_row_of_table_1_is_run_under_its_own_rule():
+    grid = load_grid("paper-comparison", {"sweep.replications": 1})
+    rules = set()
+    for point in grid.points_by_market():
+        scenario = grid.base.with_settings(grid.settings(point))
+        rule, authors = scenario.spec.auctioneer, grid.cells(point)["cases.row"].partition(": ")[0]
+        rules.add((authors, rule.rule, rule.excess_cap, bool(rule.price_floor), scenario.market.is_exchange))
+    assert rules == {
+        ("Codenotti et al. 2005", "additive", None, True, True),
+        ("Avigdor-Elgrabli et al. 2014", "multiplicative", None, False, False),
+        ("Cole and Fleischer 2008", "multiplicative", 1, False, True),
+        ("Cheung et al. 2012", "multiplicative", 1, False, False),
+        ("Cheung et al. 2019", "entropic", 1, False, False),
+        ("Cheung et al. 2019, Leontief", "entropic", 1, False, False),
+        ("Goktas et al. 2023", "entropic", 1, False, False),
+        ("Cole and Tao 2019", "entropic", 1, True, False),
+        ("Nan, Gao and Kroer 2025", "additive", None, False, False),
+    }
 
 
 def test_chosen_parts_give_a_self_contained_page_and_figures_for_print(capsys):
