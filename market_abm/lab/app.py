@@ -13,14 +13,15 @@ from starlette.concurrency import run_in_threadpool
 
 from market_abm.errors import InputError, one_of
 from market_abm.lab import advice, downloads, limits, replies, scenarios, sharing
-from market_abm.lab.bodies import Opening, Playing, Running, Screen, Sharing, Switching, Upload
+from market_abm.lab.bodies import Endowing, Opening, Playing, Running, Screen, Sharing, Switching, Upload
 from market_abm.lab.gate import LOOPBACK, Gate
 from market_abm.lab.menu import Menu
 from market_abm.lab.workers import Workers
-from market_abm.market import UTILITIES
+from market_abm.preferences import KINDS
+from market_abm.preferences.nested_ces import NEST_KINDS
 from market_abm.report import pages
 from market_abm.rules import tie_rule_names
-from market_abm.rules.prices import UPDATE_RULES
+from market_abm.rules.prices import UPDATE_RULES, UPDATES
 from market_abm.rules.step_sizes import SCHEDULES
 from market_abm.settings.resolved import ARITHMETICS
 
@@ -57,6 +58,10 @@ def create_app(host: str, menu: Menu | None = None, workers: Workers | None = No
     async def upload(body: Upload) -> Response:
         return _json(await do(replies.upload, body))
 
+    @app.post("/api/endow")
+    async def endow(body: Endowing) -> Response:
+        return _json(await do(replies.endow, body))
+
     @app.post("/api/run")
     async def run(body: Running) -> Response:
         return _json(await do(replies.run, body))
@@ -87,8 +92,9 @@ def create_app(host: str, menu: Menu | None = None, workers: Workers | None = No
 
 def _page(menu: Menu, host: str) -> str:
     choices = {
-        "utilities": UTILITIES,
-        "update_rules": list(UPDATE_RULES)[:3],
+        "utilities": list(KINDS),
+        "update_rules": [*UPDATE_RULES, "auto"],
+        "updates": UPDATES,
         "schedules": SCHEDULES,
         "tie_rules": tie_rule_names(),
         "arithmetics": ARITHMETICS,
@@ -97,6 +103,15 @@ def _page(menu: Menu, host: str) -> str:
         "buyers": limits.MAX_BUYERS,
         "goods": limits.MAX_GOODS,
         "bytes": limits.MAX_BODY_BYTES,
+        "kinds": {
+            name: {
+                "parameters": kind.parameters,
+                "motive": kind.motive,
+                "hasTies": kind.has_ties,
+                "joinsNests": name in NEST_KINDS,
+            }
+            for name, kind in KINDS.items()
+        },
         "first": menu.first or menu.entries[0].name,
         "hosts": sharing.hosts_for_students(host),
     }

@@ -28,6 +28,13 @@ class Upload(_Body):
     content: Base64Bytes
     options: str = Field(default="", max_length=1_000)
     utility: str = "linear"
+    rho: float | str | None = None
+
+
+class Endowing(Upload):
+    """A table of endowments for the market of a scenario."""
+
+    document: dict[str, Any]
 
 
 class Follow(_Body):
@@ -38,10 +45,14 @@ class Follow(_Body):
 
 
 class Running(_Body):
-    """A scenario to run. With `near`, few rounds are told besides those at that step, which is much quicker."""
+    """A scenario to run. With `near`, few rounds are told besides those at that step, which is much quicker.
+
+    `diagrams` has those that are open, each with the name of the buyer or good that it shows.
+    """
 
     document: dict[str, Any]
     follow: Follow = Follow()
+    diagrams: dict[str, str] = Field(default={}, max_length=50)
     near: int | None = Field(default=None, ge=0, le=2**53)
 
 
@@ -69,6 +80,7 @@ class Look(_Body):
 
     views: list[str] | None = Field(default=None, max_length=50)
     hide: bool = False
+    picks: dict[str, str] = Field(default={}, max_length=50)
 
 
 class Screen(Setup):
@@ -81,7 +93,7 @@ class Screen(Setup):
 
 
 class Switching(_Body):
-    """A scenario in which the rule or the schedule, whichever `field` names, has just replaced `previous`."""
+    """A scenario in which the rule, schedule or updates, whichever `field` names, has just replaced `previous`."""
 
     document: dict[str, Any]
     field: str

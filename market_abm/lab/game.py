@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from market_abm.adversary import Exploration, explore
-from market_abm.errors import counted, one_of
+from market_abm.errors import InputError, counted, one_of
 from market_abm.lab import limits
 from market_abm.lab.bodies import Game
 from market_abm.lab.scenarios import model_for
@@ -51,7 +51,8 @@ def play_game(scenario: Scenario, game: Game) -> tuple[Run, Run | None, Any]:
     """The student's run so far; the worst run, once the game is over; and the next question or the result."""
     rounds, goal = whole(game.rounds, "rounds", 1, limits.MAX_GAME_ROUNDS), one_of(game.goal, GOALS, "goal")
     check_time, student = limits.stopwatch(), _Student(game.choices)
-    model = model_for(scenario, tie_breaking=student, record_every=None, tie_log_limit=None)
+    _check_playable(scenario)
+    model = model_for(scenario, check_time, tie_breaking=student, record_every=None, tie_log_limit=None)
     with contextlib.suppress(_Waiting):
         model.run(rounds, engine="agents", progress=check_time)
     run = scenario._titled(model.result())
@@ -76,6 +77,19 @@ def play_game(scenario: Scenario, game: Game) -> tuple[Run, Run | None, Any]:
         progress=check_time,
     )
     return run, worst.run, _result(run, worst, goal)
+
+
+def _check_playable(scenario: Scenario) -> None:
+    """Refuse at the start a game whose worst case could not be searched for at its end."""
+    spec = scenario.spec
+    if not scenario.market.is_linear_fisher:
+        raise InputError("This game needs buyers with budgets, all linear or all quasi-linear. Try it in lesson 4.")
+    if spec.auctioneer.rule in ("extragradient", "proportional-response"):
+        raise InputError(
+            f"This game needs buyers who choose once a round, unlike under {spec.auctioneer.rule}. Use another rule."
+        )
+    if spec.measure != "distance":
+        raise InputError("This game is scored by distance from equilibrium. Open a scenario that does not set measure.")
 
 
 def _result(run: Run, worst: Exploration, goal: str) -> dict[str, Any]:

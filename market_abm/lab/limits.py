@@ -11,6 +11,7 @@ from typing import Any
 
 from market_abm.errors import InputError
 from market_abm.limits import MAX_NESTING
+from market_abm.market import Market
 from market_abm.scenario.markets import named_size
 from market_abm.scenario.schema import MarketSpec, ScenarioSpec
 
@@ -22,6 +23,7 @@ MAX_STEPS = 100_000
 MAX_BUYER_STEPS = 2_000_000  # steps times buyers
 MAX_SECONDS = 10
 MAX_DIGITS = 500
+MAX_EXACT_GROWTH = 100  # how many times longer one round may make the fractions
 MAX_EVENTS = 20
 MAX_LOGGED_TIES = 10_000
 MAX_LOOK_AHEAD = 4
@@ -64,7 +66,7 @@ def check_plain(value: Any, key: str = "", depth: int = 0) -> None:
 def check_scenario(spec: ScenarioSpec) -> None:
     """Refuse a scenario that names a file or is too large, before its market is built."""
     market = spec.market
-    if market.file is not None or market.movies or market.read.model_fields_set:
+    if market.file is not None or market.endowments_file is not None or market.movies or market.read.model_fields_set:
         raise InputError("The lab opens no files by name. Put the numbers in the scenario, or upload the table itself.")
     buyers, goods = _size(market)
     check_market_size(buyers, goods)
@@ -78,6 +80,22 @@ def check_scenario(spec: ScenarioSpec) -> None:
     ):
         if count and count > most:
             raise FieldError(field, f"The lab takes up to {most:,} {what}. Use fewer, {_ELSEWHERE}.")
+
+
+def check_exact(market: Market, rule: str) -> None:
+    """Refuse a market in which one round could outlast the time limit, before the limit on digits can end the run.
+
+    A buyer without ties, and any bidder, divides by a sum over all its goods, and prices add up all those fractions.
+    """
+    tastes = [market.preferences(buyer) for buyer in market.representatives]
+    powers = [max(wants.elasticity, 1) for wants in tastes if not wants.has_ties or rule == "proportional-response"]
+    growth = market.n_buyers * market.n_goods * max(powers, default=0)
+    if growth ** (2 if rule == "extragradient" else 1) > MAX_EXACT_GROWTH:
+        raise FieldError(
+            "arithmetic",
+            "Exact fractions would grow too fast for the lab in this market. Use fewer buyers or goods, a lower rho or "
+            f"float arithmetic, {_ELSEWHERE}.",
+        )
 
 
 def check_market_size(buyers: int, goods: int) -> None:

@@ -115,7 +115,8 @@ def _as_counted(name: str) -> str:
 
 
 def _without_files(scenario: Scenario) -> Document:
-    if scenario.spec.market.file is None and not scenario.spec.market.movies:
+    given = scenario.spec.market
+    if given.file is None and given.endowments_file is None and not given.movies:
         return scenario.document
     limits.check_market_size(scenario.market.n_buyers, scenario.market.n_goods)
     return scenario.document | {"market": inline_market(scenario.market)}

@@ -7,7 +7,7 @@ from typing import Any
 
 from market_abm.errors import is_warning
 from market_abm.lab import scenarios
-from market_abm.lab.bodies import Follow, Playing, Running, Upload
+from market_abm.lab.bodies import Endowing, Follow, Playing, Running, Upload
 from market_abm.lab.game import play_game
 from market_abm.report import pages
 from market_abm.report.page_data import story
@@ -29,9 +29,19 @@ def opened(document: Document, changes: list[str], about: dict[str, Any]) -> byt
 
 def upload(body: Upload) -> bytes:
     """The same from a file's content."""
-    document, notices = scenarios.uploaded(body.content, body.name, body.options, body.utility)
+    document, notices = scenarios.uploaded(body.content, body.name, body.options, body.utility, body.rho)
+    return opened(document, [], _sorted_out(notices))
+
+
+def endow(body: Endowing) -> bytes:
+    """The market with a table as its endowments."""
+    market, notices = scenarios.endowed(body.document, body.content, body.name, body.options)
+    return as_json({"market": market} | _sorted_out(notices))
+
+
+def _sorted_out(notices: list[str]) -> dict[str, Any]:
     plain = " ".join(notice for notice in notices if not is_warning(notice))
-    return opened(document, [], {"notice": plain, "warnings": list(filter(is_warning, notices))})
+    return {"notice": plain, "warnings": list(filter(is_warning, notices))}
 
 
 def run(body: Running) -> bytes:
@@ -63,7 +73,7 @@ def cast_of(played: Run, follow: Follow) -> Cast:
 def _view(played: Run, body: Running) -> dict[str, Any]:
     cast = cast_of(played, body.follow)
     return {
-        "story": story(played, _MOST_FRAMES, cast, body.near),
+        "story": story(played, _MOST_FRAMES, cast, body.near, body.diagrams),
         "findings": pages.findings_html(played, cast),
         "stepSize": float(played.settings.price_rule.step_size),
         "warning": played.message,

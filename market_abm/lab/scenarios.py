@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from market_abm.equilibrium import equilibria_of
 from market_abm.errors import InputError
 from market_abm.lab import limits
 from market_abm.lab.limits import FieldError
 from market_abm.market import Market
+from market_abm.market.endowments import Labelled
 from market_abm.market.inputs import in_order
 from market_abm.model import MarketModel
 from market_abm.numeric import amount
 from market_abm.readers.formats.text import decode
 from market_abm.readers.options import options_from
 from market_abm.readers.pipeline import parse_table
+from market_abm.report.replay import demand_work
 from market_abm.run import Run
 from market_abm.scenario import documents
 from market_abm.scenario.documents import Document
 from market_abm.scenario.export import inline_market
 from market_abm.scenario.scenario import Scenario
 from market_abm.scenario.syntax import parse_assignments, parse_toml
+from market_abm.settings.resolved import Timeline, epochs_of
 
-_QUICK_BUYER_STEPS, _QUICK_STEPS = 200_000, 10_000
+_QUICK_WORK, _QUICK_STEPS = 400_000, 10_000  # work is in rough microseconds
 _LARGEST_SAFE_INTEGER = 2**53  # JavaScript rounds larger ones
 _READ_OPTION = "--set market.read."
 
@@ -43,7 +47,7 @@ def checked(document: Document, changes: list[str] | None = None) -> Scenario:
 
 def _check_grid(market: Document) -> None:
     """Find the cell at fault, if one is."""
-    for key, zero in (("valuations", True), ("budgets", True), ("supplies", False)):
+    for key, zero in (("valuations", True), ("budgets", True), ("supplies", False), ("endowments", True)):
         for field, cell in _cells(market[key], f"market.{key}") if isinstance(market.get(key), list) else ():
             try:
                 amount(cell, "", zero=zero)
@@ -79,25 +83,60 @@ def editable(scenario: Scenario) -> Document:
     if scenario.spec.seed >= _LARGEST_SAFE_INTEGER:
         document["seed"] = str(scenario.spec.seed)
     lesson = {"lesson": scenario.lesson} if scenario.lesson else {}
-    return document | {"market": inline_market(scenario.market)} | lesson
+    return document | {"market": as_grid(scenario.market)} | lesson
 
 
-def model_for(scenario: Scenario, **changes: Any) -> MarketModel:
-    return scenario.model(max_digits=scenario.spec.max_digits or limits.MAX_DIGITS, **changes)
+def as_grid(market: Market) -> Document:
+    """A [market] table for the page, which lists a utility for each buyer wherever it lists a rho, and the reverse."""
+    table = inline_market(market)
+    if listed := [key for key in ("utility", "rho") if isinstance(table.get(key), list)]:
+        table |= {key: [table[key]] * market.n_buyers for key in ("utility", "rho") if key in table.keys() - listed}
+    return table
 
 
-def play(scenario: Scenario) -> Run:
+def model_for(scenario: Scenario, check_time: Callable[[], None], **changes: Any) -> MarketModel:
+    """A model within the lab's limits. Its markets are solved here, where time can be checked between them."""
+    if scenario.spec.arithmetic == "exact":
+        limits.check_exact(scenario.market, scenario.spec.auctioneer.rule)
+    events = tuple(scenario.arguments()["events"])
+    timeline = Timeline(events, epochs_of(scenario.market, events))
+    for epoch in timeline.epochs:
+        equilibria_of(epoch.market)
+        check_time()
+    return scenario.model(max_digits=scenario.spec.max_digits or limits.MAX_DIGITS, events=timeline, **changes)
+
+
+def play(scenario: Scenario, check_time: Callable[..., None] | None = None) -> Run:
     """Run on the agents, which never have to be compiled. With no steps given, stop while that is still quick."""
-    check_time, model, steps = limits.stopwatch(), model_for(scenario), scenario.steps
+    check_time = check_time or limits.stopwatch()
+    model, steps = model_for(scenario, check_time), scenario.steps
     if steps is None:
-        steps = min(model.suggested_steps(), _QUICK_STEPS, _QUICK_BUYER_STEPS // scenario.market.n_buyers)
+        market, rule = scenario.market, model.settings.price_rule
+        each = 2 if market.is_linear_fisher and not rule.by_bids else demand_work(market)
+        quick = int(_QUICK_WORK / (each * market.n_buyers * (1 + rule.tries_first)))
+        steps = min(model.suggested_steps(), _QUICK_STEPS, max(quick, 1))
     return scenario._titled(model.run(steps, engine="agents", progress=check_time))
 
 
-def uploaded(data: bytes, name: str, options: str, utility: str) -> tuple[Document, list[str]]:
+def uploaded(data: bytes, name: str, options: str, utility: str, rho: Any = None) -> tuple[Document, list[str]]:
     """The scenario in a pasted or uploaded file, and notices on how it was read. `options` is like "header=true"."""
     if name.lower().endswith((".toml", ".toml.txt")):
         return parse_toml(decode(data, name)[0]), []
+    table, notices = _table_in(data, name, options)
+    market: Market = table.to_market(utility=utility, rho=rho)
+    return {"title": name, "market": inline_market(market)}, notices
+
+
+def endowed(document: Document, data: bytes, name: str, options: str) -> tuple[Document, list[str]]:
+    """A scenario's [market], with the endowments in a pasted table, and notices on how that was read."""
+    table, notices = _table_in(data, name, options)
+    if table.budgets is not None or table.supplies is not None:
+        raise InputError("This table holds budgets or supplies, which endowments replace. Remove them.")
+    owned = Labelled(table.valuations, table.buyers, table.goods)
+    return as_grid(checked(document).market.replace(endowments=owned)), notices
+
+
+def _table_in(data: bytes, name: str, options: str) -> tuple[Any, list[str]]:
     assignments = options.replace(_READ_OPTION, "").replace(";", "\n").splitlines()
     given = {key.strip(): value for key, value in parse_assignments(filter(str.strip, assignments)).items()}
     most = limits.MAX_BUYERS * limits.MAX_GOODS
@@ -106,8 +145,7 @@ def uploaded(data: bytes, name: str, options: str, utility: str) -> tuple[Docume
     except InputError as error:
         raise InputError(_in_lab(str(error))) from None
     limits.check_market_size(*table.valuations.shape)
-    market: Market = table.to_market(utility=utility)
-    return {"title": name, "market": inline_market(market)}, [_in_lab(notice) for notice in table.notices]
+    return table, [_in_lab(notice) for notice in table.notices]
 
 
 def _in_lab(message: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from market_abm.equilibrium import equilibria_of
 from market_abm.errors import counted
 from market_abm.figures.style import COLOURS, DRAWABLE, drawable
 from market_abm.numeric import plain_data
+from market_abm.report.diagrams import Diagram, diagrams_of, suitable
 from market_abm.report.narration import Narrator
 from market_abm.report.phrases import buyer_name, good_name
 from market_abm.report.price_path import landscape
@@ -28,11 +30,17 @@ _SKETCHED_FRAMES = 8
 
 
 def story(
-    run: Run, most_frames: int = _MOST_POINTS, cast: Cast | None = None, near: int | None = None
+    run: Run,
+    most_frames: int = _MOST_POINTS,
+    cast: Cast | None = None,
+    near: int | None = None,
+    diagrams: Mapping[str, str] | None = None,
+    everyone: bool = False,
 ) -> dict[str, Any]:
     """Lines over the whole run, and a *frame* for each round that is told. What cannot be drawn is None.
 
     Telling rounds is most of the work. With `near`, the story is a sketch, which tells that step and a few more.
+    `diagrams` and `everyone` say which diagrams to work out, as in `diagrams_of`.
     """
     market, cast = run.market, cast or choose_cast(run)
     ranked = ranked_rows(run, _MOST_POINTS)
@@ -40,8 +48,12 @@ def story(
     most_frames = min(most_frames, _MOST_SENTENCES // (len(cast.goods) + len(cast.buyers))) // 2 * 2
     prices = drawable(run.float_prices[rows[:, None], cast.goods])
     wanted = ranked[:most_frames] if near is None else _sketched(run, ranked[:most_frames], near)
+    is_sketch = len(wanted) < len(ranked[:most_frames])
     with np.errstate(all="ignore"):
-        frames = _frames(run, cast, wanted, rows)
+        drawn = diagrams_of(run, cast, diagrams or {}, everyone)
+        # Nobody can move about in a sketch, so only its first frame is ever drawn.
+        frames = _frames(run, cast, wanted, rows, drawn, 1 if is_sketch else len(wanted))
+        fixed = {name: diagram.fixed() for name, diagram in drawn.items()}
         path = landscape(run, prices)
     envelope = run.theory.envelope if run.theory.applies else None
     return {
@@ -55,7 +67,8 @@ def story(
         "canKeep": market.keeps_money,
         "lastStep": run.steps,
         "frames": frames,
-        "sketch": len(wanted) < len(ranked[:most_frames]),
+        "sketch": is_sketch,
+        "suitable": suitable(run),
         "lookAt": (run.lesson or {}).get("look_at", []),
         **plain_data(
             {
@@ -67,6 +80,7 @@ def story(
                 "bands": _bands(run, cast) if len(rows) <= run.steps else None,
                 "envelope": envelope(run.recorded_steps[rows]) if envelope and envelope.informative else None,
                 "path": path,
+                "diagrams": fixed,
             }
         ),
     }
@@ -114,7 +128,9 @@ def _sketched(run: Run, ranked: np.ndarray, step: int) -> np.ndarray:
     return np.array(list(dict.fromkeys([*in_order[nearest : nearest + 2], *ranked[:_SKETCHED_FRAMES]])))
 
 
-def _frames(run: Run, cast: Cast, wanted: np.ndarray, rows: np.ndarray) -> list[dict[str, Any]]:
+def _frames(
+    run: Run, cast: Cast, wanted: np.ndarray, rows: np.ndarray, diagrams: dict[str, Diagram], most_drawn: int
+) -> list[dict[str, Any]]:
     """Frames for the first of the `wanted` rows, until the work is spent. Each knows its place among `rows`."""
     replay = Replay(run, cast.buyers)
     narrator = Narrator(replay, cast)
@@ -127,6 +143,8 @@ def _frames(run: Run, cast: Cast, wanted: np.ndarray, rows: np.ndarray) -> list[
         work += told.work
         place = {"step": told.step, "point": point, "epoch": told.epoch, "played": told.played}
         frames[row] = place | _trade(told, cast) | {"words": narrator.tell(told)}
+        if diagrams and told.spending and len(frames) <= most_drawn:
+            frames[row]["diagrams"] = plain_data({name: diagram.at(told) for name, diagram in diagrams.items()})
     return [frames[row] for row in sorted(frames)]
 
 

@@ -15,6 +15,7 @@ import jinja2
 from markupsafe import Markup
 
 from market_abm.report import findings
+from market_abm.report.diagrams import DIAGRAMS
 from market_abm.report.page_data import story
 from market_abm.report.selection import Cast, choose_cast, table_cast
 from market_abm.theory.scope import why_uncovered
@@ -29,7 +30,8 @@ _IMPORT = re.compile(r'^import \{[^}]*\} from "([^"]+)";\n', re.MULTILINE)
 def report_html(run: Run, cast: Cast | None = None, shown: dict[str, Any] | None = None) -> str:
     """The text of report.html. `shown` holds what else the lab had on its screen, as `Viewer.load` takes it."""
     cast = cast or choose_cast(run)
-    told = story(run, cast=cast)
+    picks = (shown or {}).get("look", {}).get("picks", {})
+    told = story(run, cast=cast, diagrams=dict.fromkeys(DIAGRAMS, "") | picks, everyone=True)
     parts = {"title": told["title"], "findings": findings_html(run, cast), "lesson": lesson_html(run.lesson)}
     return page(ASSETS, "report", told | {"shown": shown or {}}, **parts)
 

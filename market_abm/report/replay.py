@@ -132,6 +132,7 @@ class Replay:
         if market.n_buyers > _ONE_BY_ONE_UP_TO and not exact:
             asked, rest = self._ask_crowd(found, dynamics.tolerance)
         buyers = [self._stand_in(today, found, index) for index in np.flatnonzero(asked).tolist()]
+        each = demand_work(market)
         for buyer in buyers:
             if buyer.index in today.ties and len(buyer.options) > 1:
                 decision = Decision(buyer.options, today.shares.get(buyer.index), buyer.budget, tied=True)
@@ -141,7 +142,7 @@ class Replay:
                 continue
             found.decisions[buyer.index] = decision
             found.ties += decision.tied
-            found.work += (5 if market.is_linear_fisher else 50) + len(buyer.options) / 4
+            found.work += (5 if market.is_linear_fisher else 2 * each) + len(buyer.options) / 4
         found.work += market.n_values * (5 if exact else 0.012 if market.is_sparse else 0.004) + 0.2 * market.n_goods
         found.spending = total_spending([rest, *(buyer.spending for buyer in buyers)], market.n_goods)
         unknown = (dict.fromkeys(tie.options, tie.budget) for tie in today.waiting)
@@ -162,7 +163,7 @@ class Replay:
             for buyer in np.flatnonzero(alone).tolist():
                 wants = self.preferences(found.epoch, buyer)
                 totals[wants.goods] += wants.spending(prices, market.income(buyer, prices))
-                found.work += 20 + 0.03 * len(wants.goods)
+            found.work += demand_work(market) * np.count_nonzero(alone) + 0.03 * market.n_values
         return market.active_buyers & ~alone, dict(enumerate(totals.tolist()))
 
     def _stand_in(self, today: OpenRound, found: Round, index: int) -> StandIn:
@@ -197,8 +198,19 @@ class Replay:
         if not repeatable or market.n_values > _MOST_VALUES_TRIED:
             return False
         found.trial_excess = dynamics.excess(trial, dynamics.totals_at(found.step, trial))
-        found.work += (50 * market.n_buyers + 0.3 * market.n_values) * (1 + (found.next_prices is None))
+        found.work += (2 * demand_work(market) * market.n_buyers + 0.3 * market.n_values) * (
+            1 + (found.next_prices is None)
+        )
         return True
+
+
+def demand_work(market: Market) -> float:
+    """Roughly what it costs to ask a buyer without ties for its demand. Each nest is asked in turn."""
+
+    def count(nests: Iterable[Any]) -> int:
+        return sum(1 + count(nest.nests) for nest in nests)
+
+    return 25 * (1 + count(market.nests))
 
 
 def _is_memoryless(rule: TieRule) -> bool:

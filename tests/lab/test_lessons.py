@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from market_abm import load_scenario
+from market_abm.lab.menu import Menu
 from market_abm.scenario.bundled import catalogue
 from market_abm.scenario.syntax import parse_assignments
 
@@ -37,8 +38,10 @@ def cafe_errors(step_sizes):
     return np.array(errors)
 
 
-def test_there_are_six_whole_lessons_and_every_question_is_checked_below():
-    assert [len(questions(lesson + 1)) for lesson in range(len(LESSONS))] == [4, 5, 4, 4, 4, 4]
+def test_there_are_ten_whole_lessons_and_every_question_is_checked_below():
+    assert [len(questions(lesson + 1)) for lesson in range(len(LESSONS))] == [4, 5, 4, 4, 4, 4, 5, 5, 5, 4]
+    assert [entry.name for entry in Menu().entries[:10]] == LESSONS
+    assert [name.split("-")[1] for name in LESSONS] == [str(number) for number in range(1, 11)]
     for name in LESSONS:
         scenario = load_scenario(name)
         assert scenario.lesson["goal"]
@@ -148,3 +151,71 @@ def test_keeping_money(question, claims, prices, kept, pacing, clicks):
     assert found.prices == approx(prices)
     assert (found.leftover[1], found.pacing[0], found.allocation[0, 0]) == approx((kept, pacing, clicks))
     assert run.final_prices == approx(prices, rel=0.1)  # they wobble
+
+
+def last_swing(run):
+    return abs(run.prices[-1, 0] - run.prices[-2, 0])
+
+
+def test_substitutes_and_complements():
+    close = tried(7, 0, "still 5 and 5", "swap places")
+    assert close.equilibrium.prices == approx([5, 5])
+    assert close.prices[-1] == approx(close.prices[-2, ::-1], rel=1e-4)
+    assert last_swing(close) > 1
+    run = tried(7, 1, "2.25 coffees", "6.67 of tea and 15 of coffee")
+    tea = 100 / (6 + 4 * (6 / 4) ** 2)
+    assert (tea, 2.25 * tea) == approx((6.67, 15), rel=1e-3)
+    assert run.prices[1] == approx([6 + 0.2 * (tea - 10), 4 + 0.2 * 5])
+    assert run.final_prices == approx([5, 5])
+    assert last_swing(tried(7, 2, "At rho = 0.8", "At 0.78", "at 0.82")) > 0.5
+    assert last_swing(load_scenario(LESSONS[6], {"market.rho": 0.78}).run(100)) < 1e-6
+    for rho, step in ((0.8, 0.2), (0.9, 0.1), (0.9, 0.08), (-9, 0.2)):
+        near = {"market.rho": rho, "auctioneer.step_size": step, "auctioneer.initial_prices": [5.0001, 4.9999]}
+        before, after = np.diff(load_scenario(LESSONS[6], near).run(1).prices).ravel()
+        assert after / before == approx(1 - 2 * step / (1 - rho), abs=1e-4)
+    assert tried(7, 3, "below 0.1").final_prices == approx([5, 5], rel=1e-3)
+    slow = tried(7, 4, "later", "4% of the gap")
+    assert np.argmax(slow.errors < 1e-3) > 10 * np.argmax(run.errors < 1e-3)
+
+
+def test_gains_from_trade():
+    found = tried(8, 0, "5 of cake for 5 of tea", "from 4.33 to 6.35").equilibrium
+    assert found.allocation == approx(np.array([[3 + 5, 9 - 5], [9 - 5, 3 + 5]]))
+    assert [(3**2 * 9) ** (1 / 3), *found.utilities] == approx([4.33, 6.35, 6.35], abs=0.005)
+    run = tried(8, 1, "13.5", "asks for 6", "16.5", "3.67", "2.33 short")
+    assert run.prices[1] == approx([1.5 + 0.04 * (2 / 3 * 13.5 / 1.5 + 16.5 / 3 / 1.5 - 12), 1])
+    assert run.final_prices == approx([1, 1], rel=1e-3)
+    content = tried(8, 2, "8 of tea and 4 of cake")
+    assert content.equilibrium.allocation == approx(content.market.endowments)
+    gift = tried(8, 3, "1.33", "10 of tea and 6.67 of cake")
+    (ann_tea, ann_cake), (bob_tea, bob_cake) = gift.equilibrium.allocation
+    assert (ann_tea, ann_cake) == approx((10, 20 / 3))
+    assert [2 * ann_cake / ann_tea, bob_cake / bob_tea / 2, gift.final_prices[0]] == approx([4 / 3] * 3, rel=1e-3)
+    corner = tried(8, 4, "all the tea and Bob all the cake")
+    assert corner.equilibrium.allocation == approx(np.diag([12, 12]))
+    assert corner.final_prices == approx([1, 1], rel=1e-2)
+
+
+def test_scarf():
+    # The product of the prices, for their length, is greatest at equilibrium and the same all along a closed orbit.
+    def nearness(run):
+        return run.prices.prod(axis=1) / np.linalg.norm(run.prices, axis=1) ** 3
+
+    bold, gentle = tried(9, 1, "3/7", "5/8", "1.054"), tried(9, 0, "widens more slowly", "still widens")
+    assert bold.prices[1, 0] == approx(1.5 + 0.5 * (3 / 7 + 5 / 8 - 1))
+    assert nearness(bold)[-1] < nearness(gentle)[-1] < nearness(gentle)[0]
+    prices = tried(9, 2, "starts at 12.5 and only grows").prices
+    squares = (prices**2).sum(axis=1)
+    assert (squares[0], (np.diff(squares) > 0).all()) == (12.5, True)
+    assert (np.diff(prices, axis=0) * prices[:-1]).sum(axis=1) == approx(0, abs=1e-12)
+    assert tried(9, 3, "near 2").final_prices == approx([2, 2, 2], rel=0.01)
+    assert tried(9, 4, "near 2").final_prices == approx([2, 2, 2], rel=0.03)
+
+
+def test_price_ceiling():
+    assert load_scenario(LESSONS[9]).run().final_prices == approx([60 / 15, 40 / 20], rel=1e-3)
+    assert 60 / tried(10, 0, "ask for 20", "from 5 to 10").final_prices[0] == approx(20)
+    assert tried(10, 1, "6 or more").final_prices[0] == approx(60 / 10, rel=1e-3)
+    built = tried(10, 2, "15 rooms")
+    assert [built.equilibrium.prices[0], built.final_prices[0]] == approx([4, 4], rel=1e-3)
+    assert 40 / tried(10, 3, "only 16 of the 20", "surplus of 4").final_prices[1] == approx(16)

@@ -65,6 +65,10 @@ def test_downloads_replay_the_edited_scenario(client):
         ({"auctioneer.initial_prices": [1, 2]}, "auctioneer.initial_prices", "2 numbers for 3 goods"),
         ({"ties.tolerance": 2}, "ties.tolerance", "under 1"),
         ({"events": [{"step": 1, "good": "jam", "supply": 1}]}, "events", 'no good "jam"'),
+        ({"market": {"valuations": [[1]], "endowments": [["x"]]}}, "market.endowments.0.0", '"x" is not a number'),
+        ({"market.utility": "ces", "market.rho": 1}, "market.rho", 'Use utility = "linear"'),
+        ({"market.utility": "ces", "market.rho": 0.99, "arithmetic": "exact"}, "arithmetic", "grow too fast"),
+        ({"auctioneer.numeraire": "Good 1"}, "auctioneer.numeraire", "give endowments"),
         ({"steps": 100_001}, "steps", "up to 100,000 steps"),
         ({"steps": 20_001, "market": {"valuations": 1, "buyers": 100}}, "steps", "up to 20,000 steps"),
         ({"max_digits": 501}, "max_digits", "up to 500 digits"),
@@ -108,6 +112,7 @@ def test_no_request_reads_a_file_that_it_names(client, tmp_path):
     table.write_text("buyer,confidential\nAnn,1\n")
     scenario.write_text('[market]\nvaluations = 1\ngoods = ["confidential"]\n')
     markets = [{"file": str(table)}, {"FILE": str(table)}, CAFE["market"] | {"read": {"budgets_file": str(table)}}]
+    markets.append({"valuations": [[1]], "endowments_file": str(table)})
     responses = [client.post("/api/run", json={"document": {"market": market}}) for market in markets]
     responses += [
         client.post("/api/open", json={"name": "textbook", "changes": [f"market.file={table}"]}),

@@ -1,46 +1,68 @@
 // The side panel's controls, which edit a scenario in place.
 import { byId, html } from "../../report/assets/dom.js";
-import { controlOf, fillSettings, setValue, valueAt } from "./fields.js";
-import { addBuyer, addGood, addShock, connectGridKeys, drawGrid, drawShocks, rename } from "./grid.js";
+import { controlOf, fillSetting, fillSettings, setValue, valueAt } from "./fields.js";
+import { addBuyer, addGood, addShock, connectGridKeys, drawEndowments, drawGrid, drawShocks, rename, switchIncome } from "./grid.js";
+import { Tastes, rhoOnSlider } from "./tastes.js";
 
 const SLIDER_REACH = 2; // powers of ten to each side
 const NAME_FIELD = /^market\.(buyer|good)s\./;
-const RULE_FIELDS = ["auctioneer.rule", "auctioneer.schedule"];
+const RULE_FIELDS = ["auctioneer.rule", "auctioneer.schedule", "auctioneer.updates"];
+const UTILITY_FIELD = /\.utility(\.\d+)?$/;
 
 export class Editor {
   /** `onEdit(control)` follows each edit. `onSwitch(control, previous)` does instead, for a new rule or schedule. */
   constructor(limits, { onEdit, onSwitch, lastStep }) {
     Object.assign(this, { limits, onEdit, onSwitch });
+    this.tastes = new Tastes(limits.kinds, (edit) => this.reshape(edit));
     // A name counts once it is finished: half-typed, it may be another's, and take over that one's shocks.
     for (const [type, forNames] of [["input", false], ["change", true]]) {
       byId("side").addEventListener(type, ({ target }) => {
         if (this.scenario && target.dataset.field && NAME_FIELD.test(target.dataset.field) === forNames) this.#edit(target);
       });
     }
-    byId("step-slider").addEventListener("input", ({ target }) => {
-      const size = String(Number((10 ** target.valueAsNumber).toPrecision(2)));
-      target.setAttribute("aria-valuetext", size);
-      this.set({ "auctioneer.step_size": size });
-      onEdit(target);
-    });
+    const sliders = [["step-slider", "auctioneer.step_size", (power) => Number((10 ** power).toPrecision(2))], ["rho-slider", "market.rho", rhoOnSlider]];
+    for (const [id, field, numberAt] of sliders) {
+      byId(id).addEventListener("input", ({ target }) => {
+        const number = numberAt(target.valueAsNumber);
+        target.setAttribute("aria-valuetext", number);
+        this.set({ [field]: number });
+        onEdit(target);
+      });
+    }
+    byId("income").addEventListener("change", () => this.reshape(switchIncome));
     const additions = { "add-buyer": addBuyer, "add-good": addGood, "add-shock": (scenario) => addShock(scenario, Math.floor(lastStep() / 2)) };
-    for (const [id, edit] of Object.entries(additions)) byId(id).addEventListener("click", () => this.#reshape(edit));
-    connectGridKeys();
+    for (const [id, edit] of Object.entries(additions)) byId(id).addEventListener("click", () => this.reshape(edit));
+    for (const id of ["grid", "owned"]) connectGridKeys(byId(id));
   }
 
   load(scenario) {
     this.scenario = scenario;
     fillSettings(scenario);
-    drawGrid(scenario, (edit) => this.#reshape(edit));
-    drawShocks(scenario, (edit) => this.#reshape(edit));
+    drawGrid(scenario, (edit) => this.reshape(edit));
+    this.#drawWhatHasNames();
+    this.#showWhatTheRuleUses();
     byId("add-buyer").disabled = scenario.market.buyers.length >= this.limits.buyers;
     byId("add-good").disabled = scenario.market.goods.length >= this.limits.goods;
     byId("offer")?.remove();
   }
 
-  /** Sets some dotted keys, and their controls. */
+  #drawWhatHasNames() {
+    drawEndowments(this.scenario);
+    drawShocks(this.scenario, (edit) => this.reshape(edit));
+    this.tastes.draw(this.scenario);
+  }
+
+  #showWhatTheRuleUses() {
+    const byBids = this.scenario.auctioneer?.rule === "proportional-response";
+    [byId("by-bids").hidden, byId("by-steps").hidden] = [!byBids, byBids];
+  }
+
+  /** Sets some dotted keys, and their controls. An empty text takes a key away. */
   set(values) {
-    for (const [field, value] of Object.entries(values)) setValue(this.scenario, field, (controlOf(field).value = String(value)));
+    for (const [field, value] of Object.entries(values)) {
+      setValue(this.scenario, field, String(value));
+      fillSetting(this.scenario, controlOf(field));
+    }
     byId("offer")?.remove();
   }
 
@@ -59,12 +81,16 @@ export class Editor {
       this.onEdit(null);
     };
     const button = html("button", { type: "button", onclick }, needed ? "Keep mine" : "Use it");
-    control.closest(".field").after(html("p", { id: "offer", class: "offer", role: "status" }, needed ? `${reason} It is now set.` : reason, button));
+    control.closest(".field").after(html("p", { id: "offer", class: "offer", role: "status" }, needed ? `${reason} The change is made.` : reason, button));
   }
 
-  #reshape(edit) {
+  /** Applies an edit that changes which controls there are. The focus stays with a control that is drawn again. */
+  reshape(edit) {
+    const label = document.activeElement.ariaLabel;
     edit(this.scenario);
+    this.tastes.fit(this.scenario.market);
     this.load(this.scenario);
+    if (label && document.activeElement === document.body) byId("side").querySelector(`[aria-label="${CSS.escape(label)}"]`)?.focus();
     this.onEdit(null);
   }
 
@@ -74,12 +100,16 @@ export class Editor {
     const before = valueAt(scenario, field);
     setValue(scenario, field, control.value);
     byId("offer")?.remove();
-    if (field === "ties.rule") {
+    if (UTILITY_FIELD.test(field)) return this.reshape(({ market }) => this.tastes.fit(market, before));
+    this.#showWhatTheRuleUses();
+    if (field === "market.rho") {
+      this.tastes.placeSlider(scenario.market);
+    } else if (field === "ties.rule") {
       scenario.ties = { rule: control.value, tolerance: scenario.ties.tolerance };
       byId("own-rules").hidden = true;
     } else if (NAME_FIELD.test(field)) {
       rename(scenario, field.match(NAME_FIELD)[1], before, valueAt(scenario, field));
-      drawShocks(scenario, (edit) => this.#reshape(edit));
+      this.#drawWhatHasNames();
     }
     if (RULE_FIELDS.includes(field)) this.onSwitch(control, before ?? control.options[0].value);
     else this.onEdit(control);

@@ -17,16 +17,21 @@ export function setValue(scenario, field, typed) {
   const holder = keys.reduce((outer, key) => (outer[key] ??= {}), scenario);
   const text = typed.trim();
   if (field === LIST_FIELD && text.includes(",")) holder[last] = text.split(",").map((part) => part.trim());
-  else if (text || Array.isArray(holder)) holder[last] = text || (keys[1] === "valuations" ? "0" : "");
+  else if (field === "auctioneer.updates" && text === "all") delete holder[last]; // the key would need a newer format
+  else if (text || Array.isArray(holder)) holder[last] = text || (["valuations", "endowments"].includes(keys[1]) ? "0" : "");
   else delete holder[last];
 }
 
+/** Makes a control, if there is one, show its key. */
+export function fillSetting(scenario, control) {
+  if (!control) return;
+  const value = valueAt(scenario, control.dataset.field);
+  if (value === undefined && control.options) control.selectedIndex = 0;
+  else control.value = [value ?? ""].flat().join(", ");
+}
+
 export function fillSettings(scenario) {
-  for (const control of document.querySelectorAll(".field > [data-field]")) {
-    const value = valueAt(scenario, control.dataset.field);
-    if (value === undefined && control.options) control.selectedIndex = 0;
-    else control.value = [value ?? ""].flat().join(", ");
-  }
+  for (const control of document.querySelectorAll(".field > :is(input, select)[data-field]")) fillSetting(scenario, control);
   const { ties = {} } = scenario;
   if (ties.script && !ties.rule) controlOf("ties.rule").value = "scripted";
   byId("own-rules").hidden = !ties.coalition && !ties.buyers;
@@ -35,6 +40,10 @@ export function fillSettings(scenario) {
 export function cellInput(scenario, field, label) {
   const attributes = { type: "text", size: 1, autocomplete: "off", spellcheck: false };
   return html("input", { ...attributes, "data-field": field, "aria-label": label, value: valueAt(scenario, field) ?? "" });
+}
+
+export function removeButton(what, onclick) {
+  return html("button", { type: "button", class: "remove", "aria-label": `Remove ${what}`, title: `Remove ${what}`, onclick }, "×");
 }
 
 export function clearProblem() {

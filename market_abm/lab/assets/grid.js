@@ -1,14 +1,12 @@
 // The market as a grid, its shocks, and the edits that change its shape.
 import { byId, html } from "../../report/assets/dom.js";
-import { cellInput } from "./fields.js";
-
-function removeButton(what, onclick) {
-  return html("button", { type: "button", class: "remove", "aria-label": `Remove ${what}`, title: `Remove ${what}`, onclick }, "×");
-}
+import { cellInput, controlOf, removeButton } from "./fields.js";
+import { renamedNests } from "./tastes.js";
 
 /** `reshape(edit)` must apply `edit` to the scenario and draw all this again. */
 export function drawGrid(scenario, reshape) {
-  const { buyers, goods } = scenario.market;
+  const { buyers, goods, endowments } = scenario.market;
+  const withBudgets = (...parts) => (endowments ? [] : parts);
   const cell = (tag, field, label, kind = "") => html(tag, { class: kind }, cellInput(scenario, `market.${field}`, label));
   const remover = (names, place, remove) => {
     const button = removeButton(names[place], () => reshape(() => remove(scenario, place)));
@@ -19,26 +17,40 @@ export function drawGrid(scenario, reshape) {
     html("tr", {},
       cell("th", `buyers.${i}`, `Name of buyer ${i + 1}`),
       ...goods.map((good, j) => cell("td", `valuations.${i}.${j}`, `Value of ${good} to ${buyer}`)),
-      cell("td", `budgets.${i}`, `Budget of ${buyer}`, "margin budget"),
+      ...withBudgets(cell("td", `budgets.${i}`, `Budget of ${buyer}`, "margin budget")),
       html("td", { class: "remover" }, remover(buyers, i, removeBuyer)));
-  const corner = () => [html("td", { class: "budget" }), html("td", { class: "remover" })];
+  const corner = () => [...withBudgets(html("td", { class: "budget" })), html("td", { class: "remover" })];
   byId("grid").replaceChildren(
-    html("tr", {}, html("td"), ...goods.map((_, j) => cell("th", `goods.${j}`, `Name of good ${j + 1}`)), html("th", { class: "budget" }, "budget"), html("td", { class: "remover" })),
+    html("tr", {}, html("td"), ...goods.map((_, j) => cell("th", `goods.${j}`, `Name of good ${j + 1}`)), ...withBudgets(html("th", { class: "budget" }, "budget")), html("td", { class: "remover" })),
     ...buyers.map(buyerRow),
-    html("tr", {}, html("th", {}, "supply"), ...goods.map((good, j) => cell("td", `supplies.${j}`, `Supply of ${good}`, "margin")), ...corner()),
+    ...withBudgets(html("tr", {}, html("th", {}, "supply"), ...goods.map((good, j) => cell("td", `supplies.${j}`, `Supply of ${good}`, "margin")), ...corner())),
     html("tr", {}, html("td"), ...goods.map((_, j) => html("td", {}, remover(goods, j, removeGood))), ...corner()),
   );
 }
 
-/** The arrow keys and Enter move about the grid, as in a spreadsheet. */
-export function connectGridKeys() {
+/** The parts of the page that only an exchange economy has. */
+export function drawEndowments(scenario) {
+  const { buyers, goods, endowments } = scenario.market;
+  const heading = (name) => html("th", {}, html("div", { class: "name" }, name));
+  const row = (buyer, i) =>
+    html("tr", {}, heading(buyer), ...goods.map((good, j) => html("td", { class: "margin" }, cellInput(scenario, `market.endowments.${i}.${j}`, `Units of ${good} that ${buyer} owns`))));
+  for (const id of ["owning", "endow-pasted", "counting"]) byId(id).hidden = !endowments;
+  byId("income").value = endowments ? "endowments" : "budgets";
+  byId("owned").replaceChildren(...(endowments ? [html("tr", {}, html("td"), ...goods.map(heading)), ...buyers.map(row)] : []));
+  const numeraire = controlOf("auctioneer.numeraire");
+  numeraire.replaceChildren(html("option", { value: "" }, "none"), ...goods.map((good) => html("option", { value: good }, good)));
+  numeraire.value = scenario.auctioneer?.numeraire ?? "";
+}
+
+/** The arrow keys and Enter move about a grid, as in a spreadsheet. */
+export function connectGridKeys(grid) {
   const moves = { ArrowUp: [-1, 0], ArrowDown: [1, 0], Enter: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
-  byId("grid").addEventListener("keydown", (event) => {
+  grid.addEventListener("keydown", (event) => {
     const { key, target } = event;
     const isTyping = target.matches("input") && { ArrowLeft: target.selectionEnd > 0, ArrowRight: target.selectionStart < target.value.length }[key];
     if (!(key in moves) || isTyping || event.shiftKey || (key === "Enter" && target.matches("button"))) return;
     const [cell, [down, across]] = [target.parentNode, moves[key]];
-    const next = byId("grid").rows[cell.parentNode.rowIndex + down]?.cells[cell.cellIndex + across]?.firstElementChild;
+    const next = grid.rows[cell.parentNode.rowIndex + down]?.cells[cell.cellIndex + across]?.firstElementChild;
     event.preventDefault();
     if (key === "Enter" && !next?.matches("input")) return; // a second Enter would remove the good
     next?.focus();
@@ -47,14 +59,18 @@ export function connectGridKeys() {
 }
 
 export function drawShocks(scenario, reshape) {
-  const { buyers, goods } = scenario.market;
-  const targets = [
-    ...goods.map((good) => ({ label: `Supply of ${good}`, key: "supply", names: { good } })),
-    ...buyers.map((buyer) => ({ label: `Budget of ${buyer}`, key: "budget", names: { buyer } })),
-    ...buyers.flatMap((buyer) => goods.map((good) => ({ label: `Value of ${good} to ${buyer}`, key: "value", names: { buyer, good } }))),
-  ];
+  const { buyers, goods, endowments } = scenario.market;
+  const forPairs = (key, label) => buyers.flatMap((buyer) => goods.map((good) => ({ label: label(buyer, good), key, names: { buyer, good } })));
+  const holdings = endowments
+    ? forPairs("endowment", (buyer, good) => `What ${buyer} owns of ${good}`)
+    : [
+        ...goods.map((good) => ({ label: `Supply of ${good}`, key: "supply", names: { good } })),
+        ...buyers.map((buyer) => ({ label: `Budget of ${buyer}`, key: "budget", names: { buyer } })),
+      ];
+  const targets = [...holdings, ...forPairs("value", (buyer, good) => `Value of ${good} to ${buyer}`)];
   const editor = (event, place, events) => {
-    const chosen = Math.max(0, targets.findIndex(({ names }) => names.buyer === event.buyer && names.good === event.good));
+    const isMeant = ({ names }) => names.buyer === event.buyer && names.good === event.good;
+    const chosen = Math.max(0, targets.findLastIndex((target) => isMeant(target) && (target.key === "endowment") === "endowment" in event));
     const { key } = targets[chosen];
     const retarget = ({ target }) => {
       const next = targets[target.selectedIndex];
@@ -77,36 +93,69 @@ function unusedName(names, stem) {
   return `${stem} ${number}`;
 }
 
-export function addBuyer({ market }) {
+/** The lists with an entry for each buyer, and those with one for each good, apart from the names. */
+const buyersLists = ({ market }) => [market.valuations, market.endowments, market.budgets, market.utility, market.rho].filter(Array.isArray);
+const goodsLists = ({ market, auctioneer }) => [...market.valuations, ...(market.endowments ?? []), market.supplies, auctioneer?.initial_prices].filter(Array.isArray);
+
+export function addBuyer(scenario) {
+  const { market } = scenario;
   market.buyers.push(unusedName(market.buyers, "Buyer"));
-  market.valuations.push(market.goods.map(() => 1));
-  market.budgets.push(market.budgets.at(-1));
+  for (const list of buyersLists(scenario)) list.push(Array.isArray(list.at(-1)) ? market.goods.map(() => 1) : list.at(-1));
 }
 
-export function addGood({ market, auctioneer }) {
-  market.goods.push(unusedName(market.goods, "Good"));
-  const lists = [...market.valuations, market.supplies, auctioneer?.initial_prices].filter(Array.isArray);
-  for (const list of lists) list.push(list.at(-1));
+export function addGood(scenario) {
+  const { goods } = scenario.market;
+  goods.push(unusedName(goods, "Good"));
+  for (const list of goodsLists(scenario)) list.push(list.at(-1));
 }
 
 export function addShock(scenario, step) {
-  const { goods, supplies } = scenario.market;
-  (scenario.events ??= []).push({ step, good: goods[0], supply: Number(supplies[0]) / 2 || 1 });
+  const { buyers, goods, supplies, endowments } = scenario.market;
+  const change = endowments ? { buyer: buyers[0], endowment: 2 * amountIn(endowments[0][0]) || 1 } : { supply: amountIn(supplies[0]) / 2 || 1 };
+  (scenario.events ??= []).push({ step, good: goods[0], ...change });
+}
+
+/** The number in a cell, which may be a fraction. 0 if it holds none. */
+function amountIn(cell) {
+  const [above, below = 1] = String(cell).split("/");
+  return Number(above) / Number(below) || 0;
+}
+
+const sumOf = (cells) => cells.reduce((sum, cell) => sum + amountIn(cell), 0);
+const rounded = (number) => Number(number.toPrecision(4));
+
+/** Makes a market an exchange economy, in which each buyer owns its share of the money in every good, or the reverse. */
+export function switchIncome(scenario) {
+  const { budgets, supplies, endowments, ...rest } = scenario.market;
+  if (endowments) {
+    const totals = rest.goods.map((_, good) => rounded(sumOf(endowments.map((row) => row[good]))));
+    setMarket(scenario, { ...rest, budgets: endowments.map((row) => rounded(sumOf(row))), supplies: totals });
+  } else {
+    const share = (budget) => supplies.map((supply) => rounded((amountIn(supply) * amountIn(budget)) / sumOf(budgets)) || 0);
+    setMarket(scenario, { ...rest, endowments: budgets.map(share) });
+  }
+}
+
+/** Takes another market of the same buyers and goods, and drops the settings that it has no use for. */
+export function setMarket(scenario, market) {
+  scenario.market = market;
+  scenario.events &&= scenario.events.filter((event) => "value" in event || "endowment" in event === "endowments" in market);
+  if (!market.endowments) delete scenario.auctioneer?.numeraire;
 }
 
 function removeBuyer(scenario, place) {
-  const { buyers, valuations, budgets } = scenario.market;
+  const { buyers } = scenario.market;
   rename(scenario, "buyer", buyers[place], null);
-  for (const list of [buyers, valuations, budgets]) list.splice(place, 1);
+  for (const list of [buyers, ...buyersLists(scenario)]) list.splice(place, 1);
 }
 
 function removeGood(scenario, place) {
-  const { goods, valuations, supplies } = scenario.market;
+  const { goods } = scenario.market;
   rename(scenario, "good", goods[place], null);
-  for (const list of [goods, ...valuations, supplies, scenario.auctioneer?.initial_prices].filter(Array.isArray)) list.splice(place, 1);
+  for (const list of [goods, ...goodsLists(scenario)]) list.splice(place, 1);
 }
 
-/** Makes shocks and tie rules follow a "buyer" or a "good" to its new name. With null, they drop it. */
+/** Makes shocks, tie rules, nests and the numeraire follow a "buyer" or a "good" to its new name. With null, they drop it. */
 export function rename(scenario, kind, from, to) {
   const follow = (name) => (name === from ? to : name);
   const rekeyed = (table) => Object.fromEntries(Object.entries(table).map(([name, value]) => [follow(name), value]).filter(([name]) => name !== null));
@@ -118,6 +167,8 @@ export function rename(scenario, kind, from, to) {
     ties.coalition &&= ties.coalition.map(follow).filter((name) => name !== null);
     ties.buyers &&= rekeyed(ties.buyers);
   } else {
+    if (scenario.auctioneer?.numeraire === from) scenario.auctioneer.numeraire = to ?? undefined;
+    scenario.market.nests &&= renamedNests(scenario.market.nests, follow);
     ties.good &&= follow(ties.good) ?? undefined;
     for (const line of ties.script ?? []) line.shares &&= rekeyed(line.shares);
   }

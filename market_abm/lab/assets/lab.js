@@ -5,6 +5,7 @@ import { Queue, Refusal, asBase64, ask, post } from "./api.js";
 import { Editor } from "./editor.js";
 import { clearProblem, showProblem } from "./fields.js";
 import { TieGame } from "./game.js";
+import { setMarket } from "./grid.js";
 import { RunScreen, say } from "./screen.js";
 import { freshSetup, isEdited, linkTo, setupIn, textsIn } from "./setup.js";
 import { ShareDialog } from "./share.js";
@@ -21,7 +22,11 @@ class Lab {
     this.queue = new Queue((busy) => this.screen.setBusy(busy));
     this.address = new Address(this.facts.bytes, (isNew) => this.#arrive(isNew));
     this.screen = new RunScreen({
-      onLook: () => this.#attempt("look", null, () => this.screen.state && this.#record(this.screen.state, { amend: true })),
+      onLook: () => this.#attempt("look", null, async () => {
+        if (!this.screen.state) return;
+        await this.screen.fillDiagrams();
+        await this.#record(this.screen.state, { amend: true });
+      }),
       onFollow: (kind, name) => {
         this.state.follow[kind] = [...new Set([name, ...this.state.follow[kind]])].slice(0, MOST_FOLLOWED);
         this.#redraw();
@@ -106,9 +111,10 @@ class Lab {
 
   async #record({ setup, pinned, follow }, { control, amend }) {
     const { name, data } = linkTo(setup);
-    const { views, hide } = this.screen.viewer.look;
+    const { views, hide, picks } = this.screen.viewer.look;
     const isFollowing = follow.buyers.length + follow.goods.length > 0;
     const rest = { ...(pinned && { pinned: linkTo(pinned) }), ...(isFollowing && { follow }), ...(views && { views }), ...(hide && { hide }) };
+    if (Object.keys(picks).length) rest.picks = picks;
     const hash = await Address.hashOf({ name, data: { ...data, ...rest } });
     if (amend) this.address.amend(hash);
     else this.address.write(hash, control?.matches("input") ? control : null);
@@ -145,14 +151,18 @@ class Lab {
   }
 
   /** Shows a new source from the top: its lesson, or how its table was read. */
-  #introduce({ name, game }, { lesson, notice, warnings }) {
+  #introduce({ name, game }, { lesson, ...reading }) {
     byId("scenario").value = name;
     byId("lesson-pane").innerHTML = lesson; // escaped by the server's templates
     byId("lesson-tab").hidden = !lesson;
-    say("read-notice", notice);
-    byId("read-warnings").replaceChildren(...warnings.map((warning) => html("p", { class: "status alarm" }, warning)));
+    this.#tellReading(reading);
     showTab(byId(game ? "ties-tab" : lesson ? "lesson-tab" : "market-tab"));
     for (const scrolled of [window, byId("main"), byId("side")]) scrolled.scrollTo(0, 0);
+  }
+
+  #tellReading({ notice, warnings }) {
+    say("read-notice", notice);
+    byId("read-warnings").replaceChildren(...warnings.map((warning) => html("p", { class: "status alarm" }, warning)));
   }
 
   #open(opened, how) {
@@ -177,23 +187,34 @@ class Lab {
         else await this.#record(this.screen.state ?? this.state, { amend: true });
         return say("trouble", `The link was not opened. ${error.message}`);
       }
-      const [{ setup, opened }, { follow, views, hide }, old] = [found, link.data, this.state.setup];
+      const [{ setup, opened }, { follow, views, hide, picks }, old] = [found, link.data, this.state.setup];
       const isSameSource = !isNew && old?.name === setup.name && JSON.stringify(old.original) === JSON.stringify(setup.original);
       Object.assign(this.state, { pinned, follow: { buyers: textsIn(follow?.buyers) ?? [], goods: textsIn(follow?.goods) ?? [] } });
-      this.screen.viewer.look = { views: textsIn(views), hide: isNew ? hide === true : this.screen.viewer.look.hide };
+      this.screen.viewer.look = { views: textsIn(views), picks, hide: isNew ? hide === true : this.screen.viewer.look.hide };
       await this.#adopt(setup, isSameSource ? null : opened, { step: isSameSource || setup.game ? undefined : 0, amend: true });
     });
   }
 
+  /** Sends a file to be read. A fault is in the file, whichever key it names. */
+  async #read(path, file, name, more) {
+    const most = Math.floor(0.7 * this.facts.bytes); // base64 makes a file a third longer
+    if (file.size > most) throw new Refusal(`The lab takes files of up to ${Math.floor(most / 1000)} kB. Use a smaller one.`);
+    return ask(path, { name, content: await asBase64(file), options: byId("read-options").value, ...more }).catch((error) => {
+      throw new Refusal(error.message);
+    });
+  }
+
+  /** A table's buyers get the present utility, unless that speaks of the present buyers or goods. */
   #openFile(file, name, control) {
+    const { utility, rho, nests } = this.state.setup.scenario.market;
+    this.#attempt("open", control, async () => this.#open(await this.#read("upload", file, name, nests || Array.isArray(utility) ? {} : { utility, rho })));
+  }
+
+  #endow(control) {
     this.#attempt("open", control, async () => {
-      const most = Math.floor(0.7 * this.facts.bytes); // base64 makes a file a third longer
-      if (file.size > most) throw new Refusal(`The lab takes files of up to ${Math.floor(most / 1000)} kB. Use a smaller one.`);
-      const upload = { name, content: await asBase64(file), options: byId("read-options").value, utility: this.state.setup.scenario.market.utility };
-      const opened = await ask("upload", upload).catch((error) => {
-        throw new Refusal(error.message); // the fault is in the file, whichever key it names
-      });
-      await this.#open(opened);
+      const read = await this.#read("endow", new Blob([control.value]), "Your table", { document: this.state.setup.scenario });
+      this.#tellReading(read);
+      this.editor.reshape((scenario) => setMarket(scenario, read.market));
     });
   }
 
@@ -202,6 +223,7 @@ class Lab {
     byId("scenario").addEventListener("change", ({ target: { value } }) => this.#attempt("open", null, async () => this.#open(await ask("open", { name: value }))));
     byId("reset").addEventListener("click", () => this.#attempt("open", null, () => this.#adopt(asOpened())));
     byId("use-pasted").addEventListener("click", () => this.#openFile(new Blob([byId("pasted").value]), "Your table", byId("pasted")));
+    byId("endow-pasted").addEventListener("click", () => this.#endow(byId("pasted")));
     byId("choose-file").addEventListener("click", () => byId("file").click());
     byId("file").addEventListener("change", ({ target }) => {
       const [file] = target.files;

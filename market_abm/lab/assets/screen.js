@@ -37,15 +37,22 @@ export class RunScreen {
     const { lastStep } = this.view?.story ?? {};
     const place = () => step ?? (setup.game || (lastStep > 0 && this.player.step === lastStep) ? Infinity : this.player.step);
     const near = sketch && !this.player.timer ? Math.min(place(), Number.MAX_SAFE_INTEGER) : null;
-    const [view, behind] = await Promise.all([runOf(setup, { follow, near }), this.#pinnedStory(pinned, follow)]);
+    const lookAt = setup.original.lesson?.look_at ?? [];
+    const diagrams = this.viewer.diagramsFor(lookAt);
+    const [view, behind] = await Promise.all([runOf(setup, { follow, near, diagrams }), this.#pinnedStory(pinned, follow)]);
     Object.assign(this, { state, view });
     const { story, worst, horizon } = view;
     const description = setup.trying ? `Trying ${setup.trying.join(", ")}` : isEdited(setup) ? `Edited: ${story.setting.join("; ")}` : story.description;
     say("status", setup.game ? "" : view.warning);
     this.#listCrowd(setup.scenario.market, story);
-    this.viewer.load({ ...story, description, horizon }, { pinned: behind, worst }, place());
+    this.viewer.load({ ...story, description, horizon, lookAt, canAskAgain: true }, { pinned: behind, worst }, place());
     byId("findings").innerHTML = view.findings; // escaped by the server's templates
     return view;
+  }
+
+  /** Asks again if a diagram has been opened, or turned to someone else, since the run was shown. */
+  async fillDiagrams() {
+    if (this.viewer.lacksDiagrams) await this.show(this.state, { sketch: this.view.story.sketch });
   }
 
   /** All that a download needs, to be what is on the screen. */

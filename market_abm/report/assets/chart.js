@@ -12,6 +12,7 @@ export class Chart {
     this.plot = html("div");
     this.layer = svg("svg", { class: "overlay" });
     this.decorate = () => [];
+    this.drawings = 0;
     holder.append(this.plot, this.layer);
     this.#listenForClicks(onPick);
   }
@@ -28,6 +29,7 @@ export class Chart {
       font: { family: getComputedStyle(this.plot).fontFamily, size: 0.82 * rem, color: MUTED },
       xaxis: { ...axis, nticks: Math.max(3, Math.round(this.size.width / (4.5 * rem))), tickangle: 0, ...x },
       yaxis: { ...axis, nticks: 6, ticklabelstandoff: 4, ...y },
+      datarevision: (this.drawings += 1), // with the same data as before, plotly would not fill in the axes' ranges
       showlegend: false,
       hovermode: false,
       // On a touch screen, a drag must scroll the page.

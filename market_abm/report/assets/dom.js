@@ -60,6 +60,11 @@ export function swatch(shape, colour) {
   return svg("svg", { class: "swatch", viewBox: "-1.2 -1.2 2.4 2.4", "aria-hidden": true }, svg("path", { d: shape, fill: colour }));
 }
 
+/** A legend's entry for a line. */
+export function lineKey(text, colour, style) {
+  return html("li", {}, html("span", { class: "stroke", style: `border-top-style: ${style}; color: ${colour}` }), html("small", {}, text));
+}
+
 export function caption(text, x, y, anchor = "middle", kind = "") {
   return svg("text", { x, y, "text-anchor": anchor, class: `label ${kind}` }, text);
 }

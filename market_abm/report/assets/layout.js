@@ -18,16 +18,21 @@ export class Layout {
     });
   }
 
-  /** A lesson names a view by starting a hint with its title and a colon. If it names none, all are shown. */
+  /** A lesson names a view by starting a hint with its title and a colon. If it names none, all but the extras are shown. */
   #namedBy(hints) {
-    const isNamed = ({ title }) => hints.some((hint) => hint.toLowerCase().startsWith(`${title.toLowerCase()}:`));
+    const isNamed = ({ title }) => hints.some((hint) => hint.toLowerCase().replaceAll("’", "'").startsWith(`${title.toLowerCase()}:`));
     const named = this.cards.filter(({ dataset }) => isNamed(dataset)).map(({ dataset }) => dataset.view);
-    return named.length ? [...ALWAYS_AT_THE_START, ...named] : this.cards.map(({ dataset }) => dataset.view);
+    return named.length ? [...ALWAYS_AT_THE_START, ...named] : this.cards.filter(({ dataset }) => !("extra" in dataset)).map(({ dataset }) => dataset.view);
+  }
+
+  /** The ids of the views to show, as far as a story allows. */
+  wantedWith(hints) {
+    return this.chosen ?? this.#namedBy(hints);
   }
 
   /** Shows the wanted views, of those that `suits` allows. Returns their ids. */
   arrange(hints, suits) {
-    this.wanted = this.chosen ?? this.#namedBy(hints);
+    this.wanted = this.wantedWith(hints);
     this.cards.forEach((card, place) => {
       const box = this.boxes[place];
       box.checked = this.wanted.includes(box.value);
@@ -35,7 +40,9 @@ export class Layout {
       card.hidden = !box.checked || !suits(box.value);
     });
     const shown = this.cards.filter((card) => !card.hidden);
-    const waiting = [...shown];
+    const hasTall = shown.length === 3 && "tall" in shown[1].dataset;
+    const waiting = hasTall ? [] : [...shown];
+    byId("stage").classList.toggle("has-tall", hasTall);
     for (let rows = Math.max(2, Math.ceil(shown.length / MOST_IN_A_ROW)); waiting.length; rows -= 1) {
       shareRow(waiting.splice(0, Math.max(1, Math.floor(waiting.length / rows))));
     }

@@ -20,7 +20,13 @@ export function pictureOf(card) {
 function redrawn(node) {
   if (node.nodeType === Node.TEXT_NODE) return linesOf(node);
   if (!(node instanceof Element) || node.matches("button, details") || !node.getClientRects().length) return [];
+  if (node.matches("select")) return [choiceOf(node)];
   return node instanceof SVGElement ? [copyOf(node)] : [...boxOf(node), ...[...node.childNodes].flatMap(redrawn)];
+}
+
+function choiceOf(menu) {
+  const { x, y, height } = menu.getBoundingClientRect();
+  return svg("text", { x, y: y + height / 2, ...stylesOf(menu, TYPE), "dominant-baseline": "central" }, menu.value);
 }
 
 /** A drawing, with the styles that it had from the page written into it. */

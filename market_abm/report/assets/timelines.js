@@ -1,6 +1,6 @@
 // The two charts over time: prices, and their distance from equilibrium.
 import { Chart, lineTrace } from "./chart.js";
-import { INK, MUTED, byId, caption, formatted, html, marker, remInPixels, shapeOf, svg, swatch } from "./dom.js";
+import { INK, MUTED, byId, caption, formatted, html, lineKey, marker, remInPixels, shapeOf, svg, swatch } from "./dom.js";
 
 const TIMELINE_MARGIN = { l: 3.3, r: 0.9, t: 0.5, b: 1.4 };
 const PINNED_PINK = "#CC79A7";
@@ -34,10 +34,6 @@ function cursor(area, story, frame) {
 function dot(area, step, value, shape, colour) {
   const [x, y] = [area.x(step), area.y(value)];
   return value !== null && area.holds(x, y) ? [marker(shape, colour, x, y, 0.38 * remInPixels())] : [];
-}
-
-function lineKey(text, colour, style) {
-  return html("li", {}, html("span", { class: "stroke", style: `border-top-style: ${style}; color: ${colour}` }), html("small", {}, text));
 }
 
 const lineWidth = (story) => (story.steps.length > 300 ? 1.6 : 2.4);

@@ -1,5 +1,6 @@
 // The viewer: one player, and views that all show its frame. It draws a "story", which page_data.py makes.
 import { DemandBars } from "./demand.js";
+import { BudgetLine, DemandCurve, EdgeworthBox } from "./diagrams.js";
 import { byId, connectMenus, save } from "./dom.js";
 import { FlowGraph } from "./flows.js";
 import { Layout } from "./layout.js";
@@ -11,7 +12,17 @@ import { ErrorChart, PriceChart } from "./timelines.js";
 
 // To add a view, give it a card in views.html and a class here. The class is made with a function that goes to a
 // step. It has `load(story, behind)`, `show(frame, next)` and, if it cannot draw every story, `suits(story)`.
-const VIEWS = { prices: PriceChart, path: PathChart, error: ErrorChart, flows: FlowGraph, demand: DemandBars, words: Narration };
+const VIEWS = {
+  prices: PriceChart,
+  box: EdgeworthBox,
+  path: PathChart,
+  error: ErrorChart,
+  flows: FlowGraph,
+  demand: DemandBars,
+  choice: BudgetLine,
+  curve: DemandCurve,
+  words: Narration,
+};
 
 export class Viewer {
   /** `onLook` is called when someone changes `look`. */
@@ -19,10 +30,18 @@ export class Viewer {
     const seek = (step) => this.player.seek(step);
     this.views = Object.fromEntries(Object.entries(VIEWS).map(([id, View]) => [id, new View(seek)]));
     this.player = new Player((position) => this.#show(position));
-    this.layout = new Layout(() => {
+    const drawAgain = () => {
       this.#draw();
       onLook();
-    });
+    };
+    this.layout = new Layout(drawAgain);
+    this.diagrams = Object.values(this.views).filter((view) => view.lacks);
+    for (const diagram of this.diagrams) {
+      diagram.menu?.addEventListener("change", () => {
+        diagram.picked = diagram.menu.value;
+        drawAgain();
+      });
+    }
     byId("hide-future").addEventListener("change", () => {
       this.#show(this.player.position);
       onLook();
@@ -34,14 +53,27 @@ export class Viewer {
     new ResizeObserver(() => this.size !== this.#size() && this.#draw()).observe(byId("stage"));
   }
 
-  /** The views that someone chose, or null, and whether later steps are hidden. It counts from the next `load`. */
+  /** The views that someone chose, or null; whether later steps are hidden; whom diagrams show. It counts from the next `load`. */
   get look() {
-    return { views: this.layout.chosen, hide: byId("hide-future").checked };
+    const picks = Object.fromEntries(this.diagrams.filter(({ picked }) => picked).map(({ id, picked }) => [id, picked]));
+    return { views: this.layout.chosen, hide: byId("hide-future").checked, picks };
   }
 
-  set look({ views = null, hide = false }) {
+  set look({ views = null, hide = false, picks = {} }) {
     this.layout.chosen = views;
     byId("hide-future").checked = hide;
+    for (const diagram of this.diagrams) diagram.picked = typeof picks?.[diagram.id] === "string" ? picks[diagram.id] : "";
+  }
+
+  /** The diagrams that a story with these hints must have, each with the name of whom it shows. */
+  diagramsFor(hints) {
+    const wanted = this.layout.wantedWith(hints);
+    return Object.fromEntries(this.diagrams.filter(({ id }) => wanted.includes(id)).map(({ id, picked }) => [id, picked]));
+  }
+
+  /** Whether a view is open that the story was not made for. */
+  get lacksDiagrams() {
+    return this.shown.some((view) => view.lacks?.(this.story));
   }
 
   /** Shows a story at a step. Behind it goes the story of the `worst` case, or else the `pinned` one. */

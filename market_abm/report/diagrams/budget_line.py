@@ -1,0 +1,147 @@
+"""A buyer's budget line, the bundle that it asks for, and the indifference curve through that bundle.
+
+With two goods, they are the axes. Otherwise one axis is the buyer's favourite good, and the other is money for
+everything else, spent in the mix that the buyer now chooses.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from market_abm.preferences import Preferences
+from market_abm.report.diagrams.base import Diagram, Point, as_drawn, axis_end, places
+from market_abm.report.phrases import buyer_name, good_name
+from market_abm.report.replay import Round, demand_work
+
+if TYPE_CHECKING:
+    from market_abm.report.selection import Cast
+    from market_abm.run import Run
+
+# A curve is found on rays from the origin. These are their angles, in a picture whose axes have the same length.
+_RAYS = np.arctan(np.exp([-np.inf, -9, -6, -4, *np.linspace(-3, 3, 25), 4, 6, 9, np.inf]))
+_FEW_RAYS = _RAYS[[0, 1, -2, -1]]  # enough for a straight line, even one that never meets an axis
+_FARTHEST = 1e4  # times the length of an axis
+
+
+class BudgetLine(Diagram):
+    """For each buyer that is drawn, by its place in the cast."""
+
+    def __init__(self, run: Run, cast: Cast, picked: str = "", everyone: bool = False) -> None:
+        super().__init__(run, cast)
+        market, samples = run.market, list(self.sampled_steps())
+        self.two_goods = (
+            market.n_goods == 2 and not market.keeps_money and all(e.market.all_goods_active for e in run.epochs)
+        )
+        self.goods: dict[int, int] = {}  # the good that each buyer has across
+        self.windows: dict[int, Point] = {}
+        for place in places([buyer_name(market, buyer) for buyer in cast.buyers], picked, everyone):
+            buyer = cast.buyers[place]
+            good = self.goods[place] = 0 if self.two_goods else self._favourite(buyer, samples)
+            ends = [self._intercepts(then.income(buyer, prices), prices, good) for then, prices in samples]
+            self.windows[place] = 1.15 * axis_end([x for x, _ in ends]), 1.15 * axis_end([y for _, y in ends])
+        self._levels: dict[int, float] = {}  # the utility on each curve
+        self._scaling: dict[tuple[int, int], bool] = {}
+
+    def _favourite(self, buyer: int, samples: list[Any]) -> int:
+        """The good that draws a buyer most over the run."""
+        pull = np.zeros(self.run.market.n_goods + 1)
+        for market, prices in samples[::-3]:
+            if market.active_buyers[buyer]:
+                wants: Any = market.preferences(buyer)
+                draw = wants.rates(prices) if wants.has_ties else wants.spending(prices, 1.0)
+                pull[wants.options] += draw / draw.max()
+        return int(pull[:-1].argmax())
+
+    def _intercepts(self, budget: float, prices: np.ndarray, good: int) -> Point:
+        return budget / prices[good], budget / prices[1] if self.two_goods else budget
+
+    def fixed(self) -> dict[str, Any]:
+        market = self.run.market
+        up = good_name(market, 1) if self.two_goods else "money for everything else"
+        axes = {
+            place: {"names": [good_name(market, good), up], "window": self.windows[place]}
+            for place, good in self.goods.items()
+        }
+        return {"axes": axes, "curves": self.curves}
+
+    def at(self, told: Round) -> dict[int, Any]:
+        return {place: self._choice(told, place) for place in self.goods}
+
+    def _choice(self, told: Round, place: int) -> dict[str, Any] | None:
+        """None for a buyer who buys nothing. The curve is one of `curves`, with every point times `scale`."""
+        buyer, good, prices = self.cast.buyers[place], self.goods[place], told.prices.astype(float)
+        if buyer not in told.decisions or not prices[good]:
+            return None
+        options, known, budget, _ = told.decisions[buyer]
+        shares = {option: float(share) for option, share in (known or {options[0]: 1}).items()}
+        across, up = self._intercepts(float(budget), prices, good)
+        share = shares.pop(good, 0.0)
+        bundle = across * share, up * sum(shares.values())
+        choice: dict[str, Any] = {"line": (across, up), "bundle": bundle if known else None}
+        if self.two_goods and told.market.is_exchange:
+            choice["owns"] = told.market.endowments[[buyer]].sum(axis=0)
+        wants = self.preferences(told.epoch, buyer)
+        basket = np.append(wants.goods == 1, 0.0) if self.two_goods else _basket(wants, prices, good, shares)
+        return choice | self._indifference(told.epoch, place, basket, bundle)
+
+    def _indifference(self, epoch: int, place: int, basket: np.ndarray, bundle: Point) -> dict[str, Any]:
+        wants = self.preferences(epoch, self.cast.buyers[place])
+        unit = wants.goods == self.goods[place]
+        cost = (5 if wants.has_ties else 3 * demand_work(self.run.market)) + 0.02 * len(unit)
+
+        def utility(across: float, up: float) -> float:
+            self.work += cost
+            return float(wants.utility(across * unit + up * basket[:-1])) + wants.keep_rate * up * basket[-1]
+
+        if (epoch, place) not in self._scaling:
+            self._scaling[epoch, place] = has_constant_returns(wants)
+        scales, rays = self._scaling[epoch, place], _FEW_RAYS if wants.has_ties else _RAYS
+        key = epoch, place, as_drawn(basket if scales else np.append(basket, bundle))
+        curve = self.curve(key, lambda: indifference_curve(utility, bundle, self.windows[place], rays, scales))
+        if curve is None or not scales:
+            return {"curve": curve, "scale": 1}
+        level = np.float64(utility(*bundle))
+        return {"curve": curve, "scale": level / self._levels.setdefault(curve, level)}
+
+
+def _basket(wants: Any, prices: np.ndarray, good: int, shares: Mapping[int, float]) -> np.ndarray:
+    """What one unit of money for everything but `good` buys: units of each of the buyer's goods, then money kept."""
+    money = np.array([shares.get(option, 0.0) for option in [*wants.goods.tolist(), wants.keep]])
+    if not money.any() and (others := wants.options != good).any():  # then it is what the buyer would turn to
+        if wants.has_ties:
+            money[(wants.rates(prices) * others).argmax()] = 1
+        else:
+            money[:-1] = wants.spending(prices * np.where(np.arange(len(prices)) == good, 1e3, 1), 1.0) * others
+    return money / (money.sum() or 1) / np.append(prices[wants.goods], 1)
+
+
+def has_constant_returns(wants: Preferences) -> bool:
+    """Whether k times a bundle has k times the utility, so that one indifference curve gives all the others."""
+    bundle = np.linspace(1, 2, len(wants.goods))
+    once = float(wants.utility(bundle))
+    return all(abs(wants.utility(times * bundle) - times * once) <= 1e-6 * times * once for times in (0.01, 30))
+
+
+def indifference_curve(
+    utility: Callable[[float, float], float], through: Point, window: Point, rays: np.ndarray, scales: bool
+) -> np.ndarray:
+    """The points with the utility of `through`, on each of the `rays` that has one, and on its own for any kink."""
+    level, points = utility(*through), []
+    for angle in sorted([*rays.tolist(), np.arctan2(through[1] / window[1], through[0] / window[0])]):
+        across, up = window[0] * np.sin(np.pi / 2 - angle), window[1] * np.sin(angle)
+
+        def surplus(length: float, across: float = across, up: float = up) -> float:
+            return utility(length * across, length * up) - level
+
+        if scales:
+            length: float = level / np.float64(utility(across, up))
+        else:
+            bracketed = surplus(1 / _FARTHEST) < 0 < surplus(_FARTHEST)
+            length = brentq(surplus, 1 / _FARTHEST, _FARTHEST, rtol=1e-6, disp=False) if bracketed else np.inf
+        if 0 < length < np.inf:
+            points.append((min(length, _FARTHEST**2) * across, min(length, _FARTHEST**2) * up))
+    return np.array(points).reshape(-1, 2)
