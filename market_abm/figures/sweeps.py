@@ -192,7 +192,10 @@ class SweepView:
             prices = set(group.prices_reached)
             name = f"equilibrium {reached}" if reached else "none reached"
             name += f": prices {label(only, 40)}" if len(prices) == 1 and isinstance(only := prices.pop(), str) else ""
-            style = {"marker": "osD^v"[(reached - 1) % 5], "color": COLOURS[(reached - 1) % len(COLOURS)]}
+            style: dict[str, Any] = {
+                "marker": "osD^v"[(reached - 1) % 5],
+                "color": COLOURS[(reached - 1) % len(COLOURS)],
+            }
             style = style if reached else {"marker": "x", "color": MUTED}
             heights = group[down] if down else np.full(len(group), number)
             axes.plot(group[across or "run"], heights, linestyle="", markersize=8, label=name, **style)

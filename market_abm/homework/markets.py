@@ -126,7 +126,8 @@ def _draw_buyer(pattern: Pattern, buyer: int, prices: list[int], random: Random)
 @functools.lru_cache(maxsize=2048)
 def _buyers_without_ties(utility: str, wanted: tuple[int, ...], prices: tuple[int, ...]) -> list[_Buyer]:
     """Every small bundle of the wanted goods that small, whole values make the best at these prices."""
-    most = {3: 9, 4: 6}.get(len(wanted), 18)  # fewer goods need more units to give a class enough variants
+    # Fewer goods need more units to give a class enough variants, and so do the squares that CES bundles must be.
+    most = {3: 9, 4: 6}.get(len(wanted), 50 if utility == "ces" else 18)
     buyers = []
     for bundle in itertools.product(*(range(1, most + 1) if good in wanted else [0] for good in range(len(prices)))):
         divisor, income = math.gcd(*bundle), _cost(bundle, prices)

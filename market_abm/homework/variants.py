@@ -69,7 +69,7 @@ def _draw_variant(pattern: Pattern, rule: str, student: Student, seed: int, take
             "No variant of this economy has one equilibrium with positive, whole prices. Let each buyer want a good "
             "that another owns, so that all must trade."
         )
-    cure = "Split the class, or give a market with more goods" if len(taken) > 50 else "Give a smaller market"
+    cure = "Split the class, or give another market" if len(taken) > 10 else "Give a smaller market"
     raise InputError(f"Only {counted(len(taken), 'variant')} of this market could be found in simple numbers. {cure}.")
 
 

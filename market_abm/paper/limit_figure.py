@@ -47,11 +47,10 @@ def towards_linear(runs: pd.DataFrame) -> Figure:
 
 def _draw_steps(axes: Axes, runs: pd.DataFrame, linear_at: float) -> None:
     largest, runs = largest_steps(runs), with_elasticity(runs)
-    for chosen, style in (
-        (runs[runs.converged], {"marker": "o", "color": COLOURS[0], "label": "converged"}),
-        (runs[~runs.converged], {"marker": "x", "color": MUTED, "label": "did not"}),
-    ):
-        axes.plot(np.minimum(chosen.elasticity, linear_at), chosen.step_size, linestyle="", markersize=3.5, **style)
+    for converged, marker, colour, name in ((True, "o", COLOURS[0], "converged"), (False, "x", MUTED, "did not")):
+        chosen = runs[runs.converged == converged]
+        places = np.minimum(chosen.elasticity, linear_at)
+        axes.plot(places, chosen.step_size, marker, markersize=3.5, color=colour, label=name)
     axes.plot(largest[largest > 0], color=COLOURS[0], linewidth=2)
     axes.axhline(FIXED_STEP, color=INK, linestyle=":", linewidth=1)
     dress(axes, "The largest step that converges", "ρ", "step size").set_yscale("log")

@@ -128,8 +128,8 @@ def _nests(market: Market) -> _Sheet:
     def rows_of(nests: Sequence[Nest], outer: str) -> Iterator[list[Any]]:
         for number, nest in enumerate(nests, start=1):
             name = f"{outer}.{number}" if outer else f"Nest {number}"
-            for good in [market.goods[good] for good in nest.goods] or [None]:
-                yield [name, outer or None, nest.utility, nest.rho, nest.weight, good]
+            for good in [market.goods[good] for good in nest.goods] or [""]:
+                yield [name, outer or None, nest.utility, nest.rho, nest.weight, good or None]
             yield from rows_of(nest.nests, name)
 
     rows = list(rows_of(market.nests, ""))

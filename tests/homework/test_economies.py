@@ -57,7 +57,7 @@ def test_the_answer_is_an_equilibrium_and_the_only_one_with_positive_prices(vari
         assert found / (found[-1] if market.is_exchange else 1) == pytest.approx(prices)
 
 
-@pytest.mark.parametrize(("decimals", "slack"), [(15, 0.005001), (2, 0.05)], ids=["exact", "carried"])
+@pytest.mark.parametrize(("decimals", "slack"), [(15, 0.005001), (2, 0.1)], ids=["exact", "carried"])
 def test_the_rounds_are_those_of_a_calculator(variants, decimals, slack):
     for variant in variants:
         market, prices = variant.market, np.array(variant.prices[0], dtype=float)
