@@ -13,7 +13,7 @@ import pandas as pd
 
 from market_abm.adversary.inputs import Source, Subject
 from market_abm.adversary.long_run import long_run_error, rounding_error
-from market_abm.errors import InputError, quoted
+from market_abm.errors import InputError, listed, quoted
 from market_abm.numeric import plain_data
 from market_abm.rules.ties import STOCK_RULES, TieRule, as_tie_rule
 from market_abm.run import Run
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 KIND = "compare"
 DATA_FILES, FIGURE = ("comparison.csv", "summary.json"), "comparison.png"
 USUAL_RULES = (*STOCK_RULES, "starve", "farthest", "clearing")
+_NEGLIGIBLE = 1e-8  # an error this much smaller than another is as good as none
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,7 +55,8 @@ class Comparison:
         """What a reader should know before trusting the numbers."""
         notices = [notice for run in self.runs.values() for notice in run.notices]
         notices += [f"Under {quoted(name)}: {run.message}" for name, run in self.runs.items() if run.message]
-        notices += [f"The rule {quoted(name)} is left out. {reason}" for name, reason in self.left_out.items()]
+        if self.left_out:
+            notices.append(f"Left out: {listed(self.left_out)}. {next(iter(self.left_out.values()))}")
         if any(long_run_error(run)[1] for run in self.runs.values()):
             notices.append("Long-run errors are estimated from the recorded steps. Set record_every = 1 to use all.")
         if not any(run.ties.count for run in self.runs.values()):
@@ -63,15 +65,15 @@ class Comparison:
 
     @property
     def finding(self) -> str:
-        """Which rules end up nearest to equilibrium and farthest from it, in a sentence."""
+        """Which rules end up nearest to equilibrium and stay farthest from it, in a sentence."""
         errors = {name: error for name, error in self._long_run_errors().items() if error is not None}
         if len(errors) < 2:
             return ""
         best, worst = min(errors, key=errors.__getitem__), max(errors, key=errors.__getitem__)
         if math.isclose(errors[best], errors[worst], rel_tol=0.01, abs_tol=rounding_error(self.runs[best])):
             return "In the long run, prices are about equally far from equilibrium in all the runs that were completed."
-        if errors[best] <= rounding_error(self.runs[best]):
-            return f"In the long run, prices are at equilibrium under {best}, and farthest from it under {worst}."
+        if errors[best] <= max(rounding_error(self.runs[best]), _NEGLIGIBLE * errors[worst]):
+            return f"In the long run, prices reach equilibrium under {best}, and stay farthest from it under {worst}."
         ratio = float(f"{errors[worst] / errors[best]:.3g}")
         return f"In the long run, the error is greatest under {worst}: {ratio:,g} times the least, under {best}."
 

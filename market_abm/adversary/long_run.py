@@ -30,6 +30,6 @@ def long_run_error(run: Run) -> tuple[float | None, bool]:
 
 
 def rounding_error(run: Run) -> float:
-    """An error below which prices are at equilibrium, as far as floats can tell."""
+    """An error below which prices are at equilibrium, as far as floats and the solvers can tell."""
     scale = run.equilibrium_prices if run.measure == "distance" else run.market.supplies
-    return 1e-28 * float(np.nan_to_num(scale @ scale, posinf=0))
+    return 1e-20 * float(np.nan_to_num(scale @ scale, posinf=0))

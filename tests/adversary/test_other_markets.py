@@ -43,7 +43,7 @@ def test_compare_works_where_explore_refuses(market, settings, reason):
         explore(market, 3, **settings)
     compared = compare(market, steps=40, **settings)
     assert len(compared.runs) + len(compared.left_out) == 9
-    assert sum("is left out" in notice for notice in compared.notices) == len(compared.left_out)
+    assert any("Left out" in notice for notice in compared.notices) == ("rule" in settings)
     alone = MarketModel(market, tie_breaking="last", **settings).run(40)
     assert compared.to_frame()["long_run_error"]["last"] == pytest.approx(alone.errors[21:].mean())
     assert compared.runs["first"].final_prices.tolist() != alone.final_prices.tolist()

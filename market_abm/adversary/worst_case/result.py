@@ -118,7 +118,7 @@ class Exploration:
         search, game = self._search, self._search.game
         members = "" if len(game.free) == self.market.n_buyers else f" in a coalition of {len(game.free):,}"
         how = "picks one option" if self.splits == 1 else f"splits its budget in multiples of 1/{self.splits}"
-        how += f", or so that goods tie again within {counted(self.retie, 'round')}" if self.retie else ""
+        how += f", or splits so that goods tie again within {counted(self.retie, 'round')}" if self.retie else ""
         scope = f"{counted(self.depth, 'round')} in which each tied buyer{members} {how}"
         if self.exhaustive:
             return f"Exhaustive over {scope}. Other splits are not covered."

@@ -165,8 +165,8 @@ class Search:
             some = self._children(step, layer, slice(done, done + most_states), min(room, most_moves), tick)
             children.add(some, origins)
             if origins[done] == OFF_THE_MAP:  # the guide's moves are not at the beam's expense
-                allowance += np.count_nonzero(some.parent == 0)
-            done, self.moves = some.parent[-1] + 1, self.moves + len(some)
+                allowance += int(np.count_nonzero(some.parent == 0))
+            done, self.moves = int(some.parent[-1]) + 1, self.moves + len(some)
             tick()
         following = children.merged()
         self.visited += len(following)
