@@ -39,7 +39,7 @@ class _Plan(NamedTuple):
 
 def least_excess(table: TieTable) -> bool:
     """Divide the budgets. Returns False if the sums of money are too unlike in size for floats."""
-    parties = parties_of(table)
+    parties = parties_of(table, True)
     size, options, slots = len(parties.money), len(table.spent), len(parties.options)
     by_party, by_option = np.zeros((2, size), np.int64), np.zeros((3, options), np.int64)
     wanted, shares = np.zeros(options, table.spent.dtype), np.zeros(slots, table.spent.dtype)

@@ -13,7 +13,7 @@ import numpy as np
 from market_abm.rules.parties import Parties, parties_of
 from market_abm.rules.prices import excess_demand
 from market_abm.rules.step_sizes import polyak
-from market_abm.rules.table import TieTable, options_of, price_after
+from market_abm.rules.table import TieTable, Update, options_of, price_after
 
 ANY_GOOD, DISTANCE = -1, -2
 _MOST_MOVES = 1024
@@ -34,19 +34,19 @@ def appeal_of_keeping(target: int) -> float:
 def starve(table: TieTable) -> bool:
     """Every tied buyer can shun any one good, so there is nothing to search unless spending changes the step size."""
     if table.update.polyak:
-        return try_every_move(table, parties_of(table), False)
-    _be_greedy(table, table.update.step_size)
+        return try_every_move(table, parties_of(table, True), False)
+    _be_greedy(table, table.update)
     return True
 
 
-def _be_greedy(table: TieTable, step_size: float) -> None:
+def _be_greedy(table: TieTable, update: Update) -> None:
     for row in table.tied:
         options = options_of(table, row)
         choice, most = options[0], -math.inf
         for option in options:
             wish = appeal_of_keeping(table.target)
             if option != table.market.keep:
-                unsold = price_after(table, option, table.spent[option], step_size)
+                unsold = price_after(table, option, table.spent[option], update)
                 wish = appeal(table.target, option, unsold, table.prices[option], table.equilibrium[option])
             if wish > most:
                 choice, most = option, wish
@@ -76,7 +76,7 @@ def try_every_move(table: TieTable, parties: Parties, united: bool) -> bool:
     if moves > _MOST_MOVES:
         return False
     totals, work, worst = np.empty(len(table.spent)), np.empty(len(table.prices)), np.empty(len(table.tied), np.int64)
-    _be_greedy(table, _step_size(table, table.spent, work))
+    _be_greedy(table, _update_at(table, table.spent, work))
     most = 0.0
     for move in range(int(moves) + 1):
         if move:
@@ -143,18 +143,20 @@ def _add_up(table: TieTable, lineup: _Lineup, totals: np.ndarray) -> None:
             alike = 0
 
 
-def _step_size(table: TieTable, totals: np.ndarray, excess: np.ndarray) -> float:
-    if not table.update.polyak:
-        return table.update.step_size
+def _update_at(table: TieTable, totals: np.ndarray, excess: np.ndarray) -> Update:
+    """The price update that follows this spending."""
+    update = table.update
+    if not update.polyak:
+        return update
     for good, price in enumerate(table.prices):
         excess[good] = excess_demand(totals[good], price, table.market.supplies[good]) if price else 0.0
-    return polyak(table.update.gap, excess, table.update.step_size)
+    return Update(update.rule, polyak(update.gap, excess, update.step_size), *update[2:])
 
 
 def _harm(table: TieTable, totals: np.ndarray, misses: np.ndarray) -> float:
-    step_size, lowest = _step_size(table, totals, misses), math.inf
+    update, lowest = _update_at(table, totals, misses), math.inf
     for good, price in enumerate(table.prices):
-        after = price_after(table, good, totals[good], step_size) if price else 0.0
+        after = price_after(table, good, totals[good], update) if price else 0.0
         misses[good] = after - table.equilibrium[good]
         if (good == table.target or (price and table.target == ANY_GOOD)) and after < lowest:
             lowest = after

@@ -19,23 +19,23 @@ class Parties(NamedTuple):
     options: np.ndarray
 
 
-def parties_of(table: TieTable) -> Parties:
-    """Group a table's tied buyers."""
+def parties_of(table: TieTable, united: bool) -> Parties:
+    """Group a table's tied buyers or, unless they are `united`, make each a party of its own."""
     size, slots = len(table.tied), 0
     for row in table.tied:
         slots += table.counts[row]
     whole = np.empty((4, size), np.int64)
     room = Parties(whole[0], np.zeros(size, table.budgets.dtype), whole[1], whole[2], np.empty(slots, np.int64))
-    count = _group(table, room, np.full(len(table.spent), -1), whole[3])
+    count = _group(table, united, room, np.full(len(table.spent), -1), whole[3])
     return Parties(room.of, room.money[:count], room.starts[:count], room.counts[:count], room.options)
 
 
-def _group(table: TieTable, parties: Parties, latest: np.ndarray, earlier: np.ndarray) -> int:
+def _group(table: TieTable, united: bool, parties: Parties, latest: np.ndarray, earlier: np.ndarray) -> int:
     """Fill `parties`, and count them. `latest` and `earlier` chain the parties that share a first option."""
     count = used = 0
     for member, row in enumerate(table.tied):
         start, size = table.starts[row], table.counts[row]
-        party = latest[table.options[start]]
+        party = latest[table.options[start]] if united else -1
         while party >= 0 and not _fits(table, row, parties, party):
             party = earlier[party]
         if party < 0:

@@ -157,11 +157,13 @@ def options_of(table: TieTable, row: int) -> np.ndarray:
     return table.options[table.starts[row] : table.starts[row] + table.counts[row]]
 
 
-def price_after(table: TieTable, good: int, money: float, step_size: float) -> float:
+def price_after(table: TieTable, good: int, money: float, update: Update) -> float:
     """The next price of a traded good, if this much is spent on it in all."""
-    update, price, supply = table.update, table.prices[good], table.market.supplies[good]
+    price, supply = table.prices[good], table.market.supplies[good]
     excess = excess_demand(money, price, supply)
-    return one_next_price(update.rule, price, excess, supply, step_size, update.cap, update.floor, update.ceiling)
+    return one_next_price(
+        update.rule, price, excess, supply, update.step_size, update.cap, update.floor, update.ceiling
+    )
 
 
 def one_next_price(rule: int, price: float, excess: float, *rest: Any) -> float:

@@ -115,3 +115,64 @@ def test_hundreds_of_unlike_tied_buyers_get_an_answer(rule):
 def test_bad_settings_are_named(settings, message):
     with pytest.raises(InputError, match=message):
         load_scenario("coalition", settings).model()
+
+
+def near_ties(seed, buyers, goods):
+    """A market with many ties under any price rule, and a start from which clamps often bind."""
+    rng = np.random.default_rng(seed)
+
+    def one(*items):
+        return items[rng.integers(len(items))]
+
+    values = one(rng.uniform(1, 2, (buyers, goods)), rng.integers(1, 4, (buyers, goods)))
+    budgets = one(np.ones(buyers), rng.uniform(0.2, 1.8, buyers)) * goods / buyers
+    options = {
+        "step_size": one(0.001, 0.05, 0.3),
+        "rule": one("additive", "multiplicative", "entropic"),
+        "excess_cap": one(None, None, 0.5),
+        "price_floor": one(None, None, 0.9),
+        "price_ceiling": one(None, None, 1.1),
+        "initial_prices": one(1, rng.uniform(0.9, 1.1, goods)),
+        "tolerance": 0.15,
+        "rng": seed,
+    }
+    return Market(values, budgets, utility=one("linear", "linear", "quasi-linear")), options
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_farthest_finds_the_worst_of_all_whole_budget_choices(seed):
+    market, options = near_ties(seed, buyers=8, goods=6)
+    model = MarketModel(market, tie_breaking="farthest", **options)
+    start, rule = model.prices.copy(), model.settings.price_rule
+    error = model.run(1).final_error
+    totals = np.zeros((1, 7))
+    for buyer in model.buyers:
+        totals = (totals[:, None] + buyer.budget * np.eye(7)[list(buyer.options)]).reshape(-1, 7)
+    excess = np.minimum(totals[:, :6] / start - 1, options["excess_cap"] or np.inf) * rule.step_size
+    moved = {"additive": start + excess, "multiplicative": start * (1 + excess), "entropic": start * np.exp(excess)}
+    prices = moved[rule.rule].clip(options["price_floor"] or -np.inf, options["price_ceiling"])
+    assert error == pytest.approx(((prices - solve(market).prices) ** 2).sum(axis=1).max(), rel=1e-11)
+
+
+class LookingAhead(Farthest):
+    """Leaves every round to the general look-ahead, which tries up to 256 moves, or else a sample."""
+
+    def choose(table):
+        return False
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_farthest_chooses_as_the_look_ahead_does_among_few_moves_and_no_worse_among_many(seed):
+    few, options = near_ties(seed, buyers=4, goods=3)
+    ours, general = (MarketModel(few, tie_breaking=rule, **options).run(8) for rule in (Farthest(), LookingAhead()))
+    assert ours.ties.entries == general.ties.entries
+    many, options = near_ties(seed, buyers=14, goods=12)
+    ours, general = (MarketModel(many, tie_breaking=rule, **options).run(1) for rule in (Farthest(), LookingAhead()))
+    assert ours.final_error >= general.final_error * (1 - 1e-12)
+
+
+@pytest.mark.parametrize("engine", ["agents", "compiled"])
+def test_clearing_places_sums_that_floats_would_lose(engine):
+    market = Market([[1, 1, 0, 0], [0, 0, 1, 3]], budgets=[1, 1e-18])
+    run = MarketModel(market, 1e-20, initial_prices=[0.5, 0.5, 0.25e-18, 0.75e-18], tie_breaking="clearing")
+    assert run.run(3, engine=engine).ties.entries[1].shares == pytest.approx({2: 0.25, 3: 0.75})
