@@ -93,11 +93,16 @@ class Council(NamedTuple):
     addresses: np.ndarray
     joint: np.ndarray
     targets: np.ndarray
-    starts: np.ndarray  # of its tied buyers in `table.tied`
-    sizes: np.ndarray
-    order: np.ndarray  # the rules that have a tie to break in this round
-    marks: np.ndarray  # by seat: which places in the shortlist are best options
+    sizes: np.ndarray  # how many of its members have a tie to break
+    starts: np.ndarray  # of its members in `members`, and of the tied ones in `table.tied`
+    members: np.ndarray  # after those of the last rule come the buyers with stock rules
+    placed: np.ndarray  # by buyer: its budget, or 0 while it has yet to decide
+    # A mark has a bit for each good in a buyer's shortlist, set if that is a best option.
+    marks: np.ndarray  # by seat
     known: np.ndarray  # by buyer: the mark that the table's options stand for
+    changed: np.ndarray  # the buyers whose marks are new
+    tile_bits: np.ndarray  # beside `Shortlists.tile_goods`
+    by_bit: np.ndarray  # for each buyer, the option that each bit stands for
     logged_shares: np.ndarray  # beside `Output.tie_options`
 
 
@@ -124,3 +129,4 @@ DRIFT, REBUILD_WORK, WORK_SINCE, STEPS_SINCE, RECENT_WORK, EARLIER_WORK, PATIENC
 TIES_MET, TIES_LOGGED, OPTIONS_LOGGED, TIE_ROOM, OPTION_ROOM = range(5)
 
 SPLIT_EQUALLY = -1
+OPTION_BATCH = 4  # how many of a buyer's options are written at once

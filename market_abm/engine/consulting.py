@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from market_abm.engine.arrays import DRIFT, Buyers, Council, Goods, Output, Rows, Shortlists
+from market_abm.engine.arrays import DRIFT, OPTION_BATCH, Buyers, Council, Goods, Output, Rows, Shortlists
 from market_abm.engine.functions import call
-from market_abm.engine.lanes import bits, gather, load, spread, store, where
+from market_abm.engine.lanes import bits, gather, load, lowest_bit, spread, store, where
 from market_abm.engine.recording import is_logging, log_tie
 from market_abm.engine.shortlist import MARGIN, exact_options, helper, inlined
 from market_abm.preferences.linear import bang_per_buck, cutoff
@@ -20,33 +20,51 @@ from market_abm.rules import ties
 from market_abm.rules.demand import UNSURE
 from market_abm.rules.table import DIVIDED, TieTable, Update
 
-_UNDECIDED = -1
+
+@helper
+def read_lists(lists: Shortlists, council: Council) -> None:
+    """After a rebuild, give each listed good its bit in a mark, so that the bits are in the order of the goods."""
+    count, length = lists.goods.shape
+    for buyer in range(count):
+        listed, council.known[buyer] = lists.goods[buyer], UNSURE
+        for place in range(length):
+            rank = 0
+            for other in range(length):
+                rank += listed[other] < listed[place]
+            council.tile_bits[place, lists.seat[buyer]], council.by_bit[buyer, rank] = 1 << rank, listed[place]
 
 
 @inlined
 def find_options(rows: Rows, buyers: Buyers, goods: Goods, lists: Shortlists, council: Council, trusted: bool) -> float:
     """Bring the table's options up to date, and return the work done."""
-    work = _mark_options(rows, goods, lists, council.marks) if trusted else 0.0
-    if not trusted:
+    work, changes = 0.0, 0
+    if trusted:
+        work = _mark_options(rows, goods, lists, council)
+    else:
         lists.ledger[DRIFT] = np.inf
-    table = council.table
+        for at in range(0, len(council.marks), LANES):
+            store(council.marks, at, UNSURE)
+    # Here and below a sum stands for a branch, which the processor would often guess wrong.
     for buyer in range(len(buyers.budgets)):
         seat = np.uint32(lists.seat[buyer])
-        mark, buyers.rates[buyer] = council.marks[seat] if trusted else UNSURE, lists.picked_values[seat]
-        if mark == UNSURE:
-            work += _look_at_row(rows, buyers, goods, lists, table, buyer)
-        elif mark != council.known[buyer]:
-            _read_mark(lists, table, buyer, mark)
+        mark, buyers.rates[buyer] = council.marks[seat], lists.picked_values[seat]
+        council.changed[np.uint64(changes)] = buyer
+        changes += (mark != council.known[buyer]) | (mark == UNSURE)
         council.known[buyer] = mark
+    for buyer in council.changed[:changes]:
+        if council.known[buyer] == UNSURE:
+            work += _look_at_row(rows, buyers, goods, lists, council.table, buyer)
+        else:
+            _read_mark(council, buyer)
     return work
 
 
 @inlined
-def _mark_options(rows: Rows, goods: Goods, lists: Shortlists, marks: np.ndarray) -> float:
-    """Give each seat a mark: bit 0 for keeping money, then a bit for each place in its list that is a best option."""
+def _mark_options(rows: Rows, goods: Goods, lists: Shortlists, council: Council) -> float:
+    """Give each seat a mark, with a bit set for each best option. The last bit is for keeping money."""
     length, stride = lists.goods.shape[1], lists.tile_goods.shape[1]
     reach, looked = lists.ledger[DRIFT] * MARGIN, 0
-    for first_seat in range(0, len(marks), LANES):
+    for first_seat in range(0, len(council.marks), LANES):
         best, at, depth = spread(rows.keep_rate), first_seat, 0
         while True:
             rate = bang_per_buck(load(lists.tile_values, at), gather(goods.prices, lists.tile_goods, at))
@@ -57,28 +75,25 @@ def _mark_options(rows: Rows, goods: Goods, lists: Shortlists, marks: np.ndarray
             at, depth = at + stride, depth + 1
             if bits(unsure) == 0 or depth == length:
                 break
-        mark, bit = where(spread(rows.keep_rate) >= bar, 1.0, 0.0), 2.0
+        mark = where(spread(rows.keep_rate) >= bar, float(1 << length), 0.0)
         for place in range(depth):
-            mark, bit = mark + where(load(lists.tile_rates, place * LANES) >= bar, bit, 0.0), bit + bit
-        store(marks, first_seat, where(unsure, UNSURE, mark))
+            bit = load(council.tile_bits, first_seat + place * stride)
+            mark = mark + where(load(lists.tile_rates, place * LANES) >= bar, bit, 0.0)
+        store(council.marks, first_seat, where(unsure, UNSURE, mark))
         store(lists.picked_values, first_seat, best)
         looked += depth
     return 8.0 * looked
 
 
 @inlined
-def _read_mark(lists: Shortlists, table: TieTable, buyer: int, mark: int) -> None:
-    options, count, place = table.options[table.starts[buyer] :], 0, 0
-    while mark >> (place + 1):
-        if mark >> (place + 1) & 1:
-            good, slot = lists.goods[buyer, place], count
-            while slot > 0 and options[slot - 1] > good:
-                options[slot] = options[slot - 1]
-                slot -= 1
-            options[slot], count = good, count + 1
-        place += 1
-    if mark & 1:
-        options[count], count = table.market.keep, count + 1
+def _read_mark(council: Council, buyer: int) -> None:
+    """Write out the options that a buyer's mark stands for, in whole batches."""
+    table, mark, last_bit = council.table, np.int64(council.known[buyer]), 1 << (council.by_bit.shape[1] - 1)
+    at, count = np.int64(table.starts[buyer]), 0
+    while mark:
+        for _ in range(OPTION_BATCH):
+            table.options[np.uint64(at)] = council.by_bit[buyer, np.uint64(lowest_bit(mark | last_bit))]
+            at, count, mark = at + 1, count + (mark != 0), mark & (mark - 1)
     table.counts[buyer] = count
 
 
@@ -95,32 +110,45 @@ def _look_at_row(rows: Rows, buyers: Buyers, goods: Goods, lists: Shortlists, ta
 @inlined
 def decide(buyers: Buyers, council: Council, step: int, update: Update) -> bool:
     """Fill in every buyer's choice. False if a rule gives up, and then nothing that lasts has changed."""
-    table, called = council.table, 0
-    for buyer in range(len(buyers.budgets)):
-        code = buyers.rules[buyer]
-        if table.counts[buyer] == 1:
-            table.choices[buyer] = table.options[np.uint64(table.starts[buyer])]
-        elif code >= 0:
-            _follow_stock_rule(table, buyer, code, step)
-        else:
-            rule = np.uint64(~code)
-            if not council.sizes[rule]:
-                council.order[called], called = rule, called + 1
-            table.tied[np.uint64(council.starts[rule] + council.sizes[rule])] = buyer
-            table.choices[buyer] = _UNDECIDED
-            council.sizes[rule] += 1
-    answered = True
-    for turn in range(2 * called):  # single buyers first, then coalitions in the order of their first tied members
-        rule, joint = council.order[turn % called], turn >= called
-        if council.joint[rule] == joint:
-            tied, council.sizes[rule] = table.tied[council.starts[rule] :][: council.sizes[rule]], 0
-            if joint:
-                for option in range(len(table.spent)):
-                    table.spent[option] = 0.0
-                _add_up(table, table.spent)
-            asked = TieTable(tied, step, update, council.targets[rule], *table[4:])
-            answered = answered and call(council.addresses[rule], asked)
-    return answered
+    table, unanswered = council.table, False
+    for buyer in range(len(table.budgets)):
+        table.choices[buyer], council.placed[buyer] = table.options[table.starts[buyer]], table.budgets[buyer]
+    for buyer in council.members[council.starts[-1] :]:
+        if table.counts[buyer] > 1:
+            _follow_stock_rule(table, buyer, buyers.rules[buyer], step)
+    for rule in range(len(council.sizes)):
+        end = council.starts[rule]
+        for buyer in council.members[end : council.starts[rule + 1]]:
+            tied = table.counts[buyer] > 1
+            table.tied[np.uint64(end)], end = buyer, end + tied
+            council.placed[buyer] *= not tied
+        council.sizes[rule] = end - council.starts[rule]
+    rule = _next_rule(council)
+    while rule >= 0 and not unanswered:
+        rows, council.sizes[rule] = table.tied[council.starts[rule] :][: council.sizes[rule]], 0
+        if council.joint[rule]:
+            for option in range(len(table.spent)):
+                table.spent[option] = 0.0
+            _add_up(table, council.placed, table.spent)
+        unanswered = not call(council.addresses[rule], TieTable(rows, step, update, council.targets[rule], *table[4:]))
+        rule = _next_rule(council)
+        if rule >= 0:
+            for buyer in rows:
+                council.placed[buyer] = table.budgets[buyer]
+    return not unanswered
+
+
+@inlined
+def _next_rule(council: Council) -> int:
+    """Of the rules with ties to break: one for single buyers, or else the coalition of the first tied buyer, or -1."""
+    chosen, earliest = -1, len(council.members)
+    for rule in range(len(council.sizes)):
+        if council.sizes[rule]:
+            if not council.joint[rule]:
+                return rule
+            if council.table.tied[council.starts[rule]] < earliest:
+                chosen, earliest = rule, council.table.tied[council.starts[rule]]
+    return chosen
 
 
 @inlined
@@ -140,26 +168,26 @@ def _follow_stock_rule(table: TieTable, buyer: int, code: int, step: int) -> Non
 
 
 @inlined
-def _add_up(table: TieTable, totals: np.ndarray) -> None:
-    """Add the orders so far to `totals`, in buyer order."""
-    for buyer in range(len(table.budgets)):
+def _add_up(table: TieTable, money: np.ndarray, totals: np.ndarray) -> None:
+    """Add each buyer's money to `totals` as it chose, in buyer order."""
+    for buyer in range(len(money)):
         choice = table.choices[buyer]
-        if choice >= 0:
-            totals[np.uint64(choice)] += table.budgets[buyer]
-        elif choice == DIVIDED:
+        if choice != DIVIDED:
+            totals[np.uint64(choice)] += money[buyer]
+        else:
             for slot in range(table.starts[buyer], table.starts[buyer] + table.counts[buyer]):
-                totals[table.options[slot]] += table.budgets[buyer] * table.shares[slot]
+                totals[table.options[slot]] += money[buyer] * table.shares[slot]
 
 
 @inlined
 def spend(buyers: Buyers, goods: Goods, council: Council, out: Output, step: int) -> int:
     """Place the orders, and let the buyers and the tie log remember them. Returns the number of ties."""
     table, met = council.table, 0
-    _add_up(table, goods.spending)
+    _add_up(table, table.budgets, goods.spending)
     for buyer in range(len(buyers.budgets)):
         choice, tied = table.choices[buyer], table.counts[buyer] > 1
         if choice == DIVIDED:
-            slot = table.starts[buyer]
+            slot = np.int64(table.starts[buyer])
             while not table.shares[slot]:
                 slot += 1
             choice = table.options[slot]

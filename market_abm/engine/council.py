@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from market_abm.engine.arrays import Buyers, Council, Goods, Rows, Shortlists
+from market_abm.engine.arrays import OPTION_BATCH, Buyers, Council, Goods, Rows, Shortlists
 from market_abm.engine.functions import address_of
 from market_abm.market import Market
 from market_abm.rules.table import MarketFacts, TableRule, TieTable, Update
@@ -28,28 +28,33 @@ def council_of(
 ) -> Council:
     """The arrays through which the loop calls these rules, which are compiled here if need be."""
     table = _table(market, rows, buyers, goods)
-    members = np.bincount(~buyers.rules[buyers.rules < 0], minlength=len(rules))
+    places = np.where(buyers.rules < 0, ~buyers.rules, len(rules))
+    count, length = lists.goods.shape
     return Council(
         table=table,
         addresses=np.array([address_of(rule, table) for rule in rules], dtype=np.int64),
         joint=np.array([isinstance(rule, TableRule) for rule in rules]),
         targets=np.array([rule.target(market) if isinstance(rule, TableRule) else 0 for rule in rules], dtype=np.int64),
-        starts=members.cumsum() - members,
-        sizes=np.zeros_like(members),
-        order=np.zeros_like(members),
+        sizes=np.zeros(len(rules), dtype=np.int64),
+        starts=np.searchsorted(np.sort(places), np.arange(len(rules) + 1)),
+        members=np.argsort(places, kind="stable").astype(np.uint32),
+        placed=np.zeros(count),
         marks=np.zeros(len(lists.picks), dtype=np.int32),
-        known=np.zeros(len(buyers.budgets), dtype=np.int32),
+        known=np.zeros(count, dtype=np.int32),
+        changed=np.zeros(count, dtype=np.uint32),
+        tile_bits=np.zeros(lists.tile_goods.shape),
+        by_bit=np.full((count, length + 1), market.keep, dtype=np.int32),
         logged_shares=np.empty(0),
     )
 
 
 def _table(market: Market, rows: Rows, buyers: Buyers, goods: Goods) -> TieTable:
     count = len(buyers.budgets)
-    room = np.diff(rows.starts)[buyers.market_index] + 1  # for every valued good, and for keeping money
+    room = np.diff(rows.starts)[buyers.market_index] + OPTION_BATCH  # for all valued goods, keeping, and a batch's end
     valuations = np.empty((0, 0)) if market.is_sparse else market.valuations
     numbers = map(_read_only, (market.budgets, market.supplies, valuations))
-    return TieTable(
-        tied=np.zeros(count, dtype=np.int64),
+    return TieTable(  # unsigned positions skip Numba's test for negative ones
+        tied=np.zeros(count, dtype=np.uint32),
         step=0,
         update=Update(),
         target=0,
@@ -57,8 +62,8 @@ def _table(market: Market, rows: Rows, buyers: Buyers, goods: Goods) -> TieTable
         budgets=buyers.budgets,
         previous=buyers.previous,
         earlier_ties=buyers.earlier_ties,
-        starts=room.cumsum() - room,
-        counts=np.zeros(count, dtype=np.int64),
+        starts=(room.cumsum() - room).astype(np.uint32),
+        counts=np.zeros(count, dtype=np.uint32),
         options=np.zeros(room.sum(), dtype=np.int64),
         choices=np.zeros(count, dtype=np.int64),
         shares=np.zeros(room.sum()),

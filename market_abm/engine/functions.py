@@ -20,21 +20,37 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from market_abm.engine.keyed import CompilerWithKeys
+from market_abm.engine.lanes import load, store, where
 from market_abm.errors import InputError, printable, quoted
 from market_abm.jit import compiled
+from market_abm.record.history import LANES
 from market_abm.rules import answers, harm, prices, table
 from market_abm.rules.inspection import codes_in, contents_of, is_plain, mentions, names_in, reached_from
-from market_abm.rules.table import TableRule, TieTable
+from market_abm.rules.table import TableRule, TieTable, price_after
 from market_abm.rules.ties import FunctionRule
 
+
+def _prices_after(ties: TieTable, totals: np.ndarray, update: table.Update, after: np.ndarray) -> None:
+    count = len(ties.prices)
+    whole, clamps = count - count % LANES, (update.cap, update.floor, update.ceiling)
+    for at in range(0, whole, LANES):
+        price, supply = load(ties.prices, at), load(ties.market.supplies, at)
+        excess = prices.excess_demand(load(totals, at), price, supply)
+        moved = prices.next_price(update.rule, price, excess, supply, update.step_size, *clamps)
+        store(after, at, where(price > 0.0, moved, 0.0))
+    for good in range(whole, count):
+        after[good] = price_after(ties, good, totals[good], update) if ties.prices[good] else 0.0
+
+
 _TWINS = {
+    table.prices_after: _prices_after,
     prices.exponential: lambda power: math.exp(power),
     harm.dot: lambda left, right: np.dot(left, right),
     table.one_next_price: prices.next_price,
 }
 """Functions that only Python can run, and what compiled code runs in their place."""
 
+_HELPER = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _READY: dict[Hashable, Any] = {}
 
 
@@ -56,7 +72,7 @@ def address_of(rule: TableRule | FunctionRule, example: TieTable) -> int:
     signature = (numba.typeof(example),)
     function = rule.function if isinstance(rule, FunctionRule) else type(rule).choose
     function = getattr(function, "py_func", function)  # it may be under `numba.njit` already
-    key = (contents_of(function), signature)
+    key = (contents_of(function) if isinstance(rule, FunctionRule) else function, signature)
     if key not in _READY:
         if isinstance(rule, FunctionRule):
             dispatcher = _users_rule(function, rule.name, example)
@@ -70,29 +86,34 @@ def address_of(rule: TableRule | FunctionRule, example: TieTable) -> int:
 
 
 def _built_in(top: Any, function: Any) -> Any:
-    # Without reference counts, passing arrays costs nothing, so only the functions that need them have them.
     counted = mentions(function.original, "empty", "zeros", "full")
     if function.original is top:
-        return compiled(function, uses=("engine.functions", "rules"), _nrt=counted)
-    # Without them Numba will not return a part of an array, so such a function is pasted into its callers.
+        return compiled(function, uses=("engine", "rules"), _nrt=counted)
+    return _helper(function, counted, error_model="numpy")
+
+
+def _helper(function: Any, counted: bool, **options: Any) -> Any:
+    """Reference counts make it slow to pass arrays, so only a function that makes arrays or lists is `counted`.
+
+    Without them Numba will not return a part of an array, so a function that does is pasted into its callers.
+    """
     pasted = "ndarray" in function.original.__annotations__.get("return", "")
-    return numba.njit(function, error_model="numpy", _nrt=counted, inline="always" if pasted else "never", **_HELPER)
-
-
-_HELPER = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(function, _nrt=counted, inline="always" if pasted else "never", **_HELPER, **options)
 
 
 def _users_rule(function: Any, name: str, example: TieTable) -> Any:
     """A function that puts each of a table's ties to the user's, and checks the answer."""
+    from market_abm.engine.keyed import CompilerWithKeys  # it reaches into Numba, which no other run should depend on
+
     for each in reached_from(function):
         _refuse_chance(name, each)
     checked = functools.partial(numba.njit, boundscheck=True, pipeline_class=CompilerWithKeys, **_HELPER)
     rule, tie = _with_helpers(function, checked, {}), numba.typeof(answers.tie_in(example, 0))
     try:
-        rule.compile((tie,))
+        rule.get_call_template((tie,), {})  # compiles it, with any default arguments
     except Exception as error:  # Numba's errors have no common base
         raise _refusal(name, *_place(error, function), _reason(error)) from None
-    answer = rule.overloads[(tie,)].signature.return_type
+    answer = rule.nopython_signatures[0].return_type
     answer = answer.type if isinstance(answer, types.Optional) else answer
     if isinstance(answer, types.Integer):
         accept: Any = answers.accept_option
@@ -105,7 +126,9 @@ def _users_rule(function: Any, name: str, example: TieTable) -> Any:
     else:
         reason = f"it must return one of tie.options or {{option: share}}, but returns {answer}"
         raise _refusal(name, function.__code__.co_filename, _last_return(function), reason)
-    return _with_helpers(answers.asking(rule, accept), functools.partial(numba.njit, **_HELPER), {rule: rule})
+    return _with_helpers(
+        answers.asking(rule, accept), functools.partial(_helper, counted=accept is answers.accept_shares), {}
+    )
 
 
 def _with_helpers(function: Any, jit: Callable[[Any], Any], made: dict[Any, Any]) -> Any:

@@ -89,8 +89,7 @@ def advance(
             rebuild(rows, buyers, goods, lists)
             work += lists.ledger[REBUILD_WORK]
             if council is not None:
-                for buyer in range(len(council.known)):
-                    council.known[buyer] = UNSURE
+                consulting.read_lists(lists, council)
         if council is None:
             shopping = _shop(rows, buyers, goods, policy, lists, out, step, trusted)
             update = _update(rows, buyers, goods, policy, step)
@@ -100,9 +99,7 @@ def advance(
             given_up = not consulting.decide(buyers, council, step, update)
             if given_up:
                 break
-            met = consulting.spend(buyers, goods, council, out, step)
-            out.tie_counts[TIES_MET] += met
-            work += met * (100.0 + 10.0 * met)  # enough for the slowest rule
+            out.tie_counts[TIES_MET] += consulting.spend(buyers, goods, council, out, step)
         work += shopping + 2.0 * len(buyers.budgets) + rows.n_goods + 50
         if rebuild_pays(lists, shopping):
             lists.ledger[REBUILD_WORK] = 0

@@ -150,6 +150,12 @@ def bits(_: Any, flags: Any) -> Any:
 
 
 @intrinsic
+def lowest_bit(_: Any, flags: Any) -> Any:
+    """The position of the lowest bit that is set in an integer other than 0."""
+    return types.intp(types.intp), _code(lambda builder, number: builder.cttz(number, cgutils.true_bit))
+
+
+@intrinsic
 def exp(_: Any, powers: Any) -> Any:
     """The C library's exp in each lane."""
 

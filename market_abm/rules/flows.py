@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 SOURCE, SINK = 0, 1
+_LAST_SEARCH = 1
 
 
 class Network(NamedTuple):
@@ -14,8 +15,9 @@ class Network(NamedTuple):
 
     heads: np.ndarray  # by arc: the node that it leads to
     room: np.ndarray  # by arc
-    starts: np.ndarray  # by node: where its arcs begin in `leaving`
-    leaving: np.ndarray
+    leaving: np.ndarray  # a node's arcs are `leaving[starts[node] : ends[node]]`
+    starts: np.ndarray
+    ends: np.ndarray
     # By node, once for the search from the source and once for that from the sink.
     seen: np.ndarray  # the number of the last search that came here
     came_by: np.ndarray
@@ -24,9 +26,10 @@ class Network(NamedTuple):
 
 def empty_network(nodes: int, pairs: int, like: np.ndarray) -> Network:
     """Space for a network whose capacities are numbers like those in `like`."""
-    by_arc, by_node = np.empty((2, 2 * pairs), np.int64), np.empty((3, 2, nodes), np.int64)
-    room, starts = np.zeros(2 * pairs, like.dtype), np.empty(nodes + 2, np.int64)
-    return Network(by_arc[0], room, starts, by_arc[1], by_node[0], by_node[1], by_node[2])
+    # Unsigned positions skip Numba's test for negative ones.
+    by_arc, by_node = np.empty((2, 2 * pairs), np.uint32), np.empty((4, 2, nodes), np.uint32)
+    room, spans = np.zeros(2 * pairs, like.dtype), by_node[0]
+    return Network(by_arc[0], room, by_arc[1], spans[0], spans[1], by_node[1], by_node[2], by_node[3])
 
 
 def connect(network: Network, arc: int, tail: int, head: int, capacity: Any) -> int:
@@ -42,7 +45,7 @@ def fill(network: Network, nodes: int, arcs: int, slack: Any) -> None:
     Afterwards `is_near` tells the source's side of the bottleneck.
     """
     _index(network, nodes, arcs)
-    heads, room, search = network.heads, network.room, 1
+    heads, room, search = network.heads, network.room, _LAST_SEARCH + 1
     middle = _meet(network, search, slack, True)
     while middle >= 0:
         amount = room[network.came_by[0, middle]] if middle != SOURCE else room[network.came_by[1, middle]]
@@ -57,50 +60,61 @@ def fill(network: Network, nodes: int, arcs: int, slack: Any) -> None:
                     elif room[arc] < amount:
                         amount = room[arc]
                     node = heads[arc ^ 1 ^ side]
+                    if sending and node == side and room[arc] <= slack:
+                        _drop(network, node, arc ^ side)  # no path leads back to either end, so it would stay full
         search += 1
         middle = _meet(network, search, slack, True)
-    _meet(network, -1, slack, False)
+    _meet(network, _LAST_SEARCH, slack, False)
 
 
 def is_near(network: Network, node: int) -> bool:
     """Whether more could still flow from the source to this node."""
-    return network.seen[SOURCE, node] == -1
+    return network.seen[SOURCE, node] == _LAST_SEARCH
 
 
 def _index(network: Network, nodes: int, arcs: int) -> None:
     """List each node's arcs, in the order in which they were made."""
-    starts = network.starts
-    for node in range(nodes + 2):
-        starts[node] = 0
-    for arc in range(arcs):
-        starts[network.heads[arc ^ 1] + 2] += 1
+    starts, ends, end = network.starts, network.ends, 0
     for node in range(nodes):
-        starts[node + 2] += starts[node + 1]
-        network.seen[SOURCE, node] = network.seen[SINK, node] = 0
+        ends[node] = network.seen[SOURCE, node] = network.seen[SINK, node] = 0
     for arc in range(arcs):
-        after = network.heads[arc ^ 1] + 1
-        network.leaving[starts[after]] = arc
-        starts[after] += 1
+        ends[network.heads[arc ^ 1]] += 1
+    for node in range(nodes):
+        starts[node], end = end, end + ends[node]
+        ends[node] = starts[node]
+    for arc in range(arcs):
+        tail = network.heads[arc ^ 1]
+        network.leaving[ends[tail]] = arc
+        ends[tail] += 1
+
+
+def _drop(network: Network, node: int, arc: int) -> None:
+    """Take an arc off a node's list, and keep the order of the others."""
+    entry = network.starts[node]
+    carried, network.starts[node] = network.leaving[entry], entry + 1
+    while carried != arc:
+        entry += 1
+        carried, network.leaving[entry] = network.leaving[entry], carried
 
 
 def _meet(network: Network, search: int, slack: Any, both_ends: bool) -> int:
     """Search in breadth from both ends, always on the narrower front. Returns the node where they meet, or -1."""
-    heads, room, starts, leaving, seen, came_by, queues = network
+    heads, room, leaving, starts, ends, seen, came_by, queues = network
     for side in (SOURCE, SINK):
         queues[side, 0], seen[side, side] = side, search
     side, start, end, other_start, other_end = SOURCE, 0, 1, 0, 1
     while start < end:
         if both_ends and end - start + side > other_end - other_start:  # the source goes first among equals
-            side, start, end, other_start, other_end = 1 - side, other_start, other_end, start, end
+            side, start, end, other_start, other_end = side ^ 1, other_start, other_end, start, end
         front, start = range(start, end), end
         for place in front:
             node = queues[side, place]
-            for entry in range(starts[node], starts[node + 1]):
+            for entry in range(starts[node], ends[node]):
                 arc = leaving[entry]
                 if room[arc ^ side] > slack and seen[side, heads[arc]] != search:
                     reached = heads[arc]
                     seen[side, reached], came_by[side, reached] = search, arc ^ side
-                    if seen[1 - side, reached] == search:
+                    if seen[side ^ 1, reached] == search:
                         return reached
                     queues[side, end], end = reached, end + 1
     return -1

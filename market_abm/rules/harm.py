@@ -13,16 +13,17 @@ import numpy as np
 from market_abm.rules.parties import Parties, parties_of
 from market_abm.rules.prices import excess_demand
 from market_abm.rules.step_sizes import polyak
-from market_abm.rules.table import TieTable, Update, options_of, price_after
+from market_abm.rules.table import TieTable, Update, options_of, prices_after
 
 ANY_GOOD, DISTANCE = -1, -2
 _MOST_MOVES = 1024
 
 
-def appeal(target: int, good: int, unsold: float, price: float, equilibrium: float) -> float:
+def appeal(target: int, good: int, unsold: float, prices: np.ndarray, equilibrium: np.ndarray) -> float:
     """How much a greedy buyer wants a good whose next price is `unsold` if the tied buyers leave it alone."""
     if target == DISTANCE:
-        return (unsold - equilibrium) / price  # how fast the distance grows with money, under the additive rule
+        # How fast the distance grows with money, under the additive rule.
+        return (unsold - equilibrium[good]) / prices[good] if prices[good] > 0 else 0.0
     return -math.inf if good == target else unsold  # buying the dearest good leaves the cheap ones to fall
 
 
@@ -35,21 +36,21 @@ def starve(table: TieTable) -> bool:
     """Every tied buyer can shun any one good, so there is nothing to search unless spending changes the step size."""
     if table.update.polyak:
         return try_every_move(table, parties_of(table, True), False)
-    _be_greedy(table, table.update)
+    _be_greedy(table, table.update, np.empty(len(table.spent)))
     return True
 
 
-def _be_greedy(table: TieTable, update: Update) -> None:
+def _be_greedy(table: TieTable, update: Update, appeals: np.ndarray) -> None:
+    prices_after(table, table.spent, update, appeals)
+    for good in range(len(table.prices)):
+        appeals[good] = appeal(table.target, good, appeals[good], table.prices, table.equilibrium)
+    appeals[table.market.keep] = appeal_of_keeping(table.target)
     for row in table.tied:
         options = options_of(table, row)
-        choice, most = options[0], -math.inf
-        for option in options:
-            wish = appeal_of_keeping(table.target)
-            if option != table.market.keep:
-                unsold = price_after(table, option, table.spent[option], update)
-                wish = appeal(table.target, option, unsold, table.prices[option], table.equilibrium[option])
-            if wish > most:
-                choice, most = option, wish
+        choice, most = options[0], appeals[options[0]]
+        for place in range(1, len(options)):
+            if appeals[options[place]] > most:
+                choice, most = options[place], appeals[options[place]]
         table.choices[row] = choice
 
 
@@ -76,7 +77,7 @@ def try_every_move(table: TieTable, parties: Parties, united: bool) -> bool:
     if moves > _MOST_MOVES:
         return False
     totals, work, worst = np.empty(len(table.spent)), np.empty(len(table.prices)), np.empty(len(table.tied), np.int64)
-    _be_greedy(table, _update_at(table, table.spent, work))
+    _be_greedy(table, _update_at(table, table.spent, work), totals)
     most = 0.0
     for move in range(int(moves) + 1):
         if move:
@@ -153,14 +154,17 @@ def _update_at(table: TieTable, totals: np.ndarray, excess: np.ndarray) -> Updat
     return Update(update.rule, polyak(update.gap, excess, update.step_size), *update[2:])
 
 
-def _harm(table: TieTable, totals: np.ndarray, misses: np.ndarray) -> float:
-    update, lowest = _update_at(table, totals, misses), math.inf
+def _harm(table: TieTable, totals: np.ndarray, after: np.ndarray) -> float:
+    prices_after(table, totals, _update_at(table, totals, after), after)
+    if table.target == DISTANCE:
+        for good in range(len(after)):
+            after[good] -= table.equilibrium[good]
+        return dot(after, after)
+    lowest = math.inf
     for good, price in enumerate(table.prices):
-        after = price_after(table, good, totals[good], update) if price else 0.0
-        misses[good] = after - table.equilibrium[good]
-        if (good == table.target or (price and table.target == ANY_GOOD)) and after < lowest:
-            lowest = after
-    return dot(misses, misses) if table.target == DISTANCE else -lowest
+        if (good == table.target or (price and table.target == ANY_GOOD)) and after[good] < lowest:
+            lowest = after[good]
+    return -lowest
 
 
 def dot(left: np.ndarray, right: np.ndarray) -> Any:

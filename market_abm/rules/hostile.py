@@ -106,8 +106,9 @@ class _Hostile(TableRule):
     def _order(self, dynamics: Dynamics, step: int, prices: np.ndarray, moves: Moves) -> list[int]:
         """All options, the most harmful to buy first."""
         target, unsold = self.target(dynamics.market), dynamics.advance(step, prices, moves.spent)[1]
-        goods = zip(unsold, np.where(prices > 0, prices, np.inf), dynamics.equilibrium_prices, strict=True)
-        appeals = [harm.appeal(target, good, *facts) for good, facts in enumerate(goods)]
+        appeals = [
+            harm.appeal(target, good, price, prices, dynamics.equilibrium_prices) for good, price in enumerate(unsold)
+        ]
         return np.argsort(-np.array([*appeals, harm.appeal_of_keeping(target)]), kind="stable").tolist()
 
     def _candidates(self, dynamics: Dynamics, step: int, prices: np.ndarray, moves: Moves) -> list[tuple[Move, Totals]]:

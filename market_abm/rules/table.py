@@ -17,7 +17,7 @@ import numpy as np
 from market_abm.market import Market
 from market_abm.rules.demand import best_rates
 from market_abm.rules.joint import JointRule, Situation
-from market_abm.rules.prices import ADDITIVE, ENTROPIC, UPDATE_RULES, excess_demand, next_price
+from market_abm.rules.prices import ADDITIVE, ENTROPIC, UPDATE_RULES, excess_demand, market_excess, next_price
 from market_abm.rules.step_sizes import dual_gap
 from market_abm.rules.ties import Choice, is_built_in
 
@@ -164,6 +164,16 @@ def price_after(table: TieTable, good: int, money: float, update: Update) -> flo
     return one_next_price(
         update.rule, price, excess, supply, update.step_size, update.cap, update.floor, update.ceiling
     )
+
+
+def prices_after(table: TieTable, totals: np.ndarray, update: Update, after: np.ndarray) -> None:
+    """Put `price_after` for every good in `after`. A good that sits out stays at 0."""
+    prices, supplies = table.prices, table.market.supplies
+    excess = market_excess(totals[:-1], prices, supplies)
+    moved = next_price(
+        update.rule, prices, excess, supplies, update.step_size, update.cap, update.floor, update.ceiling
+    )
+    after[: len(prices)] = np.where(prices == 0, 0.0, moved)
 
 
 def one_next_price(rule: int, price: float, excess: float, *rest: Any) -> float:

@@ -176,6 +176,9 @@ class FunctionRule(TieRule):
         return self.compiled and not (market.is_sparse and mentions(self.function, "valuations"))
 
     def __call__(self, tie: Tie) -> Choice:
+        if self.compiled:  # the function must see here what it sees in the loop
+            tie = tie._replace(options=np.array(tie.options))  # type: ignore[arg-type]
+            tie.options.flags.writeable = False  # type: ignore[attr-defined]
         return self.function(tie)
 
 

@@ -84,14 +84,13 @@ def test_a_rule_that_fails_in_a_run_names_its_line(cli):
     assert rows()["mine"]["message"] == "mine.py, line 6: IndexError: tuple index out of range."
 
 
-def test_rules_and_utilities_reach_a_process_that_has_no_file(monkeypatch):
-    monkeypatch.setitem(KINDS, "plain", None)
+def test_rules_and_utilities_reach_a_process_that_has_no_file():
     Path("beside_mine.py").write_text("def place():\n    return -1\n")
     utility = 'from market_abm.preferences.linear import Linear\nclass Plain(Linear):\n    name = "plain"\n'
     Path("mine.py").write_text("import beside_mine\n" + RULE.replace("[PLACE]", "[beside_mine.place()]") + utility)
     plugins.load(Path("mine.py"))
     Path("sent").write_bytes(
-        cloudpickle.dumps((KINDS["plain"], pack(list(jobs_of(load_grid("grid.toml", {}), ()))[:1])))
+        cloudpickle.dumps((KINDS.pop("plain"), pack(list(jobs_of(load_grid("grid.toml", {}), ()))[:1])))
     )
     for name in ("mine.py", "beside_mine.py"):
         Path(name).unlink()

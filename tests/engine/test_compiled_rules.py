@@ -79,6 +79,13 @@ def test_valuations_can_be_read_and_fractions_still_work():
     assert model(least_valued, arithmetic="exact").run(3).ties.entries == slow.ties.entries[:6]
 
 
+def test_numpy_style_and_default_arguments_work_on_both_engines():
+    def cheapest(tie, sign=-1):
+        return tie.options[np.argmax(sign * tie.prices[tie.options])]
+
+    assert_same_run(model(cheapest).run(20, engine="agents"), model(cheapest).run(20))
+
+
 def test_a_rule_is_still_compiled_after_a_journey():
     sent = pickle.loads(cloudpickle.dumps(tie_rule("mine", compiled=True)(lambda tie: tie.options[0])))
     assert ties.as_tie_rule(sent).compiled

@@ -176,3 +176,12 @@ def test_clearing_places_sums_that_floats_would_lose(engine):
     market = Market([[1, 1, 0, 0], [0, 0, 1, 3]], budgets=[1, 1e-18])
     run = MarketModel(market, 1e-20, initial_prices=[0.5, 0.5, 0.25e-18, 0.75e-18], tie_breaking="clearing")
     assert run.run(3, engine=engine).ties.entries[1].shares == pytest.approx({2: 0.25, 3: 0.75})
+
+
+@pytest.mark.parametrize(("rule", "tea"), [(Starve("tea"), 0.5), (Clearing(), 1)])
+def test_a_tied_buyer_with_an_endowment_spends_its_income_beside_other_kinds_of_buyer(rule, tea):
+    market = Market(
+        [[1, 1], [1, 3]], endowments=[[1, 0], [0, 1]], utility=["linear", "cobb-douglas"], goods=["tea", "cake"]
+    )
+    run = MarketModel(market, 2 / 3, initial_prices=1, tie_breaking=rule).run(1)
+    assert run.final_prices == pytest.approx([tea, 2 - tea])  # the second buyer spends 1/4 on tea
