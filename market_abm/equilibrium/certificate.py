@@ -11,9 +11,9 @@ from scipy import sparse
 from market_abm.errors import InputError, quoted
 from market_abm.market import Market
 from market_abm.numeric import amount
+from market_abm.preferences.arithmetic import as_read
 
 TOLERANCE = 1e-10
-_NEXT_TO_NOTHING = 1e-290  # stands in for a price of 0, at which a formula for demand may divide by it
 
 
 @dataclass(frozen=True)
@@ -64,14 +64,20 @@ def certify(market: Market, prices: Any, allocation: Any, tolerance: float = TOL
         oversold = np.bincount(goods, units, market.n_goods) - market.supplies
         clearing = np.where(prices > 0, abs(oversold), np.maximum(oversold, 0)) / market.supplies
 
-        tied = np.array([kind.has_ties for kind in market.kinds])
-        mbb = 0.0
+        tied, mbb = tied_buyers(market), 0.0
         if tied.any():
-            theirs = tied[buyers]
+            theirs = slice(None) if tied.all() else tied[buyers]
             mbb = _linear_shortfall(market, tied, prices, incomes, kept, buyers[theirs], goods[theirs], units[theirs])
         if not tied.all():
             mbb = max(mbb, _demand_shortfall(market, ~tied, prices, incomes, buyers, goods, units))
     return Certificate(_worst(budgets), _worst(clearing), mbb, tolerance)
+
+
+def tied_buyers(market: Market) -> np.ndarray:
+    """True for each buyer who can have ties, and whose utility is therefore a sum over goods."""
+    if len(market.distinct_kinds) == 1:
+        return np.full(market.n_buyers, market.has_ties)
+    return np.array([kind.has_ties for kind in market.kinds])
 
 
 def incomes_at(market: Market, prices: np.ndarray) -> np.ndarray:
@@ -101,7 +107,8 @@ def _demand_shortfall(
     """How far the other buyers are from holding what they demand, and from having enough of all that is free."""
     buyers, goods, units = purchases
     starts = np.searchsorted(buyers, np.arange(market.n_buyers + 1)).tolist()
-    free, asked = prices == 0, np.where(prices == 0, _NEXT_TO_NOTHING, prices)
+    asked = as_read(prices)
+    free = asked > prices  # at 0, or too cheap for `demand` to tell; `utility` judges these goods instead
     any_free, held, missing, errors = free.any(), np.zeros(market.n_goods), np.zeros(market.n_goods), []
     for buyer in np.flatnonzero(among & market.active_buyers).tolist():
         wants, own, income = market.preferences(buyer), slice(starts[buyer], starts[buyer + 1]), incomes.item(buyer)

@@ -12,7 +12,15 @@ from scipy import sparse
 
 from market_abm import conveniences
 from market_abm.equilibrium import graphs
-from market_abm.equilibrium.certificate import TOLERANCE, Certificate, certify, checked, entries, incomes_at
+from market_abm.equilibrium.certificate import (
+    TOLERANCE,
+    Certificate,
+    certify,
+    checked,
+    entries,
+    incomes_at,
+    tied_buyers,
+)
 from market_abm.equilibrium.exact import ExactEquilibrium, exact_equilibrium, recognised
 from market_abm.errors import InputError
 from market_abm.market import Market
@@ -123,7 +131,7 @@ class Equilibrium:
         gain[abs(gain) <= _ROUNDING * worth] = 0
         utilities = np.bincount(buyers, gain * self._units, self.market.n_buyers).astype(float)
         starts, held = np.searchsorted(buyers, np.arange(self.market.n_buyers + 1)), np.zeros(self.market.n_goods)
-        for buyer in np.flatnonzero(~self._tied).tolist():
+        for buyer in np.flatnonzero(~tied_buyers(self.market)).tolist():
             own = slice(starts[buyer], starts[buyer + 1])
             held[goods[own]] = self._units[own]
             utilities[buyer] = _utility(self.market.preferences(buyer), held)
@@ -148,7 +156,7 @@ class Equilibrium:
         with np.errstate(all="ignore"):
             least = 1 / self.market.keep_rates
             np.minimum.at(least, buyers, self.prices[goods] / values)
-        return frozen(np.where(self._tied, np.where(np.isinf(least), 0, least), np.nan))
+        return frozen(np.where(tied_buyers(self.market), np.where(np.isinf(least), 0, least), np.nan))
 
     @cached_property
     def exact(self) -> ExactEquilibrium | None:
@@ -192,7 +200,7 @@ class Equilibrium:
         table = (sparse.csr_array(market.valuations[among]) @ per_money.T).toarray()
         table -= np.outer(market.keep_rates[among], per_money @ self.prices)
         table *= self.incomes[among, None]
-        others = np.flatnonzero(~self._tied[among]).tolist()
+        others = np.flatnonzero(~tied_buyers(market)[among]).tolist()
         bundles = per_money.toarray() if others else ()
         for row in others:
             wants, income = market.preferences(among[row]), self.incomes[among[row]]
@@ -202,16 +210,16 @@ class Equilibrium:
 
     def spending_graph(self) -> nx.Graph:
         """Who spends on what; see `spending_graph`."""
-        return graphs.spending_graph(self.market, _sparse_table(self.market, *self._purchases))
+        return self._with_incomes(graphs.spending_graph(self.market, _sparse_table(self.market, *self._purchases)))
 
     def mbb_graph(self, tolerance: float = DEFAULT_TOLERANCE) -> nx.Graph:
         """Each buyer's best options at these prices; see `mbb_graph`."""
-        return graphs.mbb_graph(self.market, self.prices, tolerance)
+        return self._with_incomes(graphs.mbb_graph(self.market, self.prices, tolerance))
 
-    @cached_property
-    def _tied(self) -> np.ndarray:
-        """True for each buyer who can have ties, and whose utility is therefore a sum over goods."""
-        return np.array([kind.has_ties for kind in self.market.kinds])
+    def _with_incomes(self, graph: nx.Graph) -> nx.Graph:
+        for name, income in zip(self.market.buyers, self.incomes.tolist(), strict=True):
+            graph.nodes["buyer", name]["budget"] = income
+        return graph
 
     def _table(self, numbers: np.ndarray) -> Any:
         table = _sparse_table(self.market, *self._purchases[:2], numbers)

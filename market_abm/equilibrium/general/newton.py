@@ -7,6 +7,8 @@ as k grows, and each solution is the start for the next.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from market_abm.equilibrium.general.economy import Economy, Point
@@ -15,10 +17,32 @@ from market_abm.equilibrium.general.spending import SHARPEST
 _SOLVED = 1e-14
 _GOOD_ENOUGH = 2e-11  # where rounding error stops the progress
 _ON_THE_WAY = 1e-5
+_SMALL = 1e-2
+_MOST_HALVINGS = 40
 _LEAST_DAMPING = 1e-14
 _LAST_SHARPNESS = 1e15
-_MOST_STAGES = 150
+_MOST_STAGES = 200
 _MILD = 25  # up to this elasticity Newton's method mostly needs no leading
+
+
+class _Trial(NamedTuple):
+    """A point with its errors, which are 0 for the goods that are free there."""
+
+    point: Point
+    errors: np.ndarray
+    free: np.ndarray
+    size: float
+
+    @classmethod
+    def at(cls, point: Point, centre: np.ndarray) -> _Trial:
+        excess = point.excess - (point.logs - centre) / point.sharpness
+        free = point.at_floor & (excess < 0)
+        errors = np.where(free, 0, excess)
+        return cls(point, errors, free, float(np.nan_to_num(np.linalg.norm(errors), nan=np.inf, posinf=np.inf)))
+
+    @property
+    def worst(self) -> float:
+        return float(abs(self.errors).max()) if self.size < np.inf else np.inf
 
 
 def newton(point: Point, centre: np.ndarray, goal: float = _SOLVED, most: int = 30) -> tuple[Point, float, int]:
@@ -26,32 +50,38 @@ def newton(point: Point, centre: np.ndarray, goal: float = _SOLVED, most: int = 
 
     Returns the best point, its largest error, and the number of steps.
     """
-    give = 1 / point.sharpness
-
-    def errors(point: Point) -> tuple[np.ndarray, np.ndarray]:
-        excess = point.excess - give * (point.logs - centre)
-        free = point.at_floor & (excess < 0)
-        return np.where(free, 0, excess), free
-
-    error, free = errors(point)
-    steps = 0
-    while steps < most and goal < abs(error).max() < np.inf:
+    best = now = _Trial.at(point, centre)
+    steps, damping = 0, max(1 / point.sharpness, _LEAST_DAMPING)
+    while steps < most and goal < best.worst < np.inf:
         steps += 1
+        target, moving = np.append(-now.errors, 0), np.append(~now.free, False)
         try:
-            target, moving = np.append(-error, 0), np.append(~free, False)
-            step = point.slopes().solve(point.takings, max(give, _LEAST_DAMPING), target, moving)[:-1]
+            step = now.point.slopes().solve(now.point.takings, damping, target, moving)[:-1]
         except np.linalg.LinAlgError:
             break
-        size, nearly = np.linalg.norm(error), abs(error).max() < _GOOD_ENOUGH
-        for length in 0.5 ** np.arange(1 if nearly else 14):
-            trial = point.moved(length * step)
-            trial_error, trial_free = errors(trial)
-            if np.linalg.norm(trial_error) < (1 - (0.5 if nearly else 0.01) * length) * size:
-                point, error, free = trial, trial_error, trial_free
-                break
-        else:
+        if (after := _along(now, step, centre)) is None:
             break
-    return point, float(np.nan_to_num(abs(error).max(), nan=np.inf)), steps
+        now, best = after, min(best, after, key=lambda trial: trial.size)
+    return best.point, best.worst, steps
+
+
+def _along(now: _Trial, step: np.ndarray, centre: np.ndarray) -> _Trial | None:
+    """As much of a step as does good, by bisection: a nearly linear buyer's demand is flat but for a narrow cliff."""
+    if now.worst < _GOOD_ENOUGH:
+        trial = _Trial.at(now.point.moved(step), centre)
+        return trial if trial.size < now.size / 2 else None
+    short, long, length = 0.0, 1.0, 1.0
+    for _ in range(_MOST_HALVINGS):
+        trial = _Trial.at(now.point.moved(length * step), centre)
+        # Where prices are barely determined a good step raises a small error, and the next one removes it.
+        if trial.size < max((1 - max(0.01 * length, 1e-4)) * now.size, _SMALL):
+            return trial
+        if length < long and trial.size <= now.size * (1 + 1e-4):
+            short = length
+        else:
+            long = length
+        length = (short + long) / 2
+    return None
 
 
 def follow(economy: Economy, centre: np.ndarray, sharpness: float = 2.0) -> Point:
@@ -59,7 +89,7 @@ def follow(economy: Economy, centre: np.ndarray, sharpness: float = 2.0) -> Poin
     point, _, _ = newton(economy.at(centre, sharpness), centre, _ON_THE_WAY, most=60)
     trend, factor = np.zeros(economy.size), 3.0  # d logs / d (1 / sharpness), and the growth of sharpness
     for _ in range(_MOST_STAGES):
-        if point.sharpness >= _LAST_SHARPNESS or factor < 1.01:
+        if point.sharpness >= _LAST_SHARPNESS or factor < 1.001:
             break
         sharper = min(point.sharpness * factor, _LAST_SHARPNESS)
         gain = 1 / min(point.sharpness, SHARPEST) - 1 / min(sharper, SHARPEST)
@@ -68,6 +98,8 @@ def follow(economy: Economy, centre: np.ndarray, sharpness: float = 2.0) -> Poin
         trial, error, steps = newton(economy.at(point.logs + gain * trend, sharper), centre, goal, most=20)
         if error > max(goal, _GOOD_ENOUGH):
             factor = (sharper / point.sharpness) ** 0.5
+            if factor < 1.5:  # the path has turned a corner, and the old trend misleads
+                trend = np.zeros(economy.size)
             continue
         trend = (trial.logs - point.logs) / (gain or np.inf)
         point, factor = trial, factor ** (1.7 if steps <= 5 else 1.2 if steps <= 10 else 0.7)

@@ -146,7 +146,7 @@ class CESBuyers:
             share, log_totals = choices.shares(choices.log_qualities - logs, s)
             shares.insert(0, share)
             if choices is not self.depths[0]:
-                log_costs = np.where(s == 1, choices.sums(share * logs + entr(share)), log_totals / (1 - s))
+                log_costs = np.where(s == 1, choices.sums(share * logs + entr(share)), log_totals / (1 - s + (s == 1)))
         funds, money = [incomes[self.members]], []
         for choices, share in zip(self.depths, shares, strict=True):
             money.append(share * funds[-1][choices.rows])

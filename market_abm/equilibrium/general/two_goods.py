@@ -17,6 +17,7 @@ _CORE = 16.0  # log ratios of revenue up to this are scanned evenly, and larger 
 _NOISE = 2e-14
 _FINEST = 1e-7
 _LEAST_CONTINUUM = 2e-3  # a triple root is within noise of 0 over a shorter stretch than this
+_LEAST_BETWEEN_TIES = 1e-6  # between two linear buyers' ties, though, a short stretch is a true one
 _MOST_SAMPLES = 20_000
 
 
@@ -44,12 +45,13 @@ def roots(economy: Economy) -> tuple[list[Root], bool]:
         near = point(ratio)
         return newton(near, near.logs)[0] if economy.has_ties else near  # ties must be split to clear the market
 
-    ratios, values, whole = _scan(pressure)
+    shortest = _LEAST_BETWEEN_TIES if economy.has_ties else _LEAST_CONTINUUM
+    ratios, values, whole = _scan(pressure, shortest)
     signs = np.where(abs(values) <= _NOISE, 0, np.sign(values))
     found = []
     for low, high, before, after in _crossings(ratios, signs):
         flat = ratios[(ratios >= low) & (ratios <= high) & (signs == 0)]
-        if not len(flat) or flat[-1] - flat[0] < _LEAST_CONTINUUM:
+        if not len(flat) or flat[-1] - flat[0] < shortest:
             zero = np.median(flat) if len(flat) else optimize.brentq(pressure, low, high, xtol=1e-16, disp=False)
             found.append(Root(settled(zero), bool(before > 0 > after)))
         elif (before and after) or abs(flat).min() < _CORE:  # or else it only dies away towards a corner
@@ -60,7 +62,7 @@ def roots(economy: Economy) -> tuple[list[Root], bool]:
     return found, whole
 
 
-def _scan(pressure: Callable[[float], float]) -> tuple[np.ndarray, np.ndarray, bool]:
+def _scan(pressure: Callable[[float], float], shortest: float) -> tuple[np.ndarray, np.ndarray, bool]:
     """Sample the curve, halving each interval in which it bends enough to hide a zero."""
     tail = np.geomspace(_CORE, -FLOOR, 40)[1:]
     ratios = np.concatenate((-tail[::-1], np.linspace(-_CORE, _CORE, 257), tail))
@@ -75,7 +77,7 @@ def _scan(pressure: Callable[[float], float]) -> tuple[np.ndarray, np.ndarray, b
         bends = 2 * np.maximum(turns[:-1], turns[1:]) * widths
         nearest = np.where(values[:-1] * values[1:] < 0, 0, np.minimum(abs(values[:-1]), abs(values[1:])))
         doubtful = (nearest <= bends) & (abs(rises) <= bends) & (bends > 8 * _NOISE) & (widths > _FINEST)
-        doubtful |= (nearest <= _NOISE) & (abs(rises) > 8 * _NOISE) & (widths > _LEAST_CONTINUUM / 8)
+        doubtful |= (nearest <= _NOISE) & (abs(rises) > 8 * _NOISE) & (widths > shortest / 8)
         middles = np.setdiff1d((at[:-1] + widths / 2)[doubtful], ratios)
         if not len(middles) or len(ratios) > _MOST_SAMPLES:
             return at, values, not len(middles) and bool(known[abs(ratios) <= _CORE].all())
