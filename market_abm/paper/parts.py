@@ -37,7 +37,6 @@ _FEWER_MARKETS = {
         {"name": f"{n} x {2 * n}", "market.random.buyers": n, "market.random.goods": 2 * n} for n in (10, 20)
     ],
 }
-_ONE_SEED = {"sweep.replications": 1, "steps": 4_000}  # shorter runs would go to the agents, which are far slower
 _FEWER_ELASTICITIES = {
     "steps": 15_000,
     "sweep.cases.buyers": [
@@ -66,7 +65,7 @@ PARTS = (
     Part("cycling", "The cycling example", (examples.CYCLING,), figure_contents.cycling),
     Part("tightness", "The tightness example", (examples.TIGHTNESS,), figure_contents.tightness),
     Part("adaptive", "Adaptive step sizes", (examples.ADAPTIVE,), figure_contents.adaptive, {"steps": 200_000}),
-    Part("comparison", "The results in Table 1", table_rows.CLAIMS, figure_contents.table, _ONE_SEED),
+    Part("comparison", "The results in Table 1", table_rows.CLAIMS, figure_contents.table, {"sweep.replications": 1}),
     Part(
         "near-linear",
         "From CES buyers to linear ones",
