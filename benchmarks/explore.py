@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.common import exponential_market, table
 from benchmarks.simulation import verdict
 from market_abm import Market, MarketModel, explore, load_scenario
-from market_abm.adversary import Exploration, Objective
+from market_abm.adversary import Exploration, Objective, State
 from market_abm.rules.lookahead import Fork
 
 LEAST, AIM = 10, 50
@@ -35,24 +35,25 @@ def one_state_at_a_time(market: Market, depth: int) -> tuple[int, float]:
         children = {}
         for _, before in layer:
             fork = Fork(dynamics, step, before)
-            for move, _ in fork.moves.every(1_000):
-                prices = dynamics.advance(step, before, fork.play(move)[1])[1]
+            for _, totals in fork.moves.every(1_000):
+                excess, prices = dynamics.advance(step, before, totals)
                 if not dynamics.diverged(prices):
-                    children[prices.tobytes()] = float(np.sum((prices - target) ** 2)), prices
+                    error = State(step + 1, prices, excess, market, target).error
+                    children[tuple(prices.tolist())] = error, prices
         layer, states = list(children.values()), states + len(children)
     return states, max(error for error, _ in layer)
 
 
 def speed() -> Iterator[tuple[object, ...]]:
-    market, depth = exponential_market(3, 4), 5
+    market, depth = exponential_market(3, 4), 6
     started = time.process_time()
     states, farthest = one_state_at_a_time(market, depth)
     baseline = states / (time.process_time() - started)
-    whole = explore(market, depth, "farthest", max_states=states, **IN_FLOATS)
+    whole = explore(market, depth, "farthest", max_states=20_000, **IN_FLOATS)
     if not whole.exhaustive or not np.isclose(whole.value, farthest):
         raise SystemExit("The search and its baseline disagree.")
     yield "one state at a time", depth, "", f"{states:,}", f"{baseline:,.0f}", "1x", ""
-    for rounds, budget in ((depth, states), (40, 20_000), (40, 500_000), (1_000, 20_000), (1_000, 500_000)):
+    for rounds, budget in ((depth, 20_000), (40, 20_000), (40, 500_000), (1_000, 20_000), (1_000, 500_000)):
         times = []
         for _ in range(3):
             started = time.process_time()

@@ -40,6 +40,13 @@ def test_a_call_too_close_for_fractions_is_owned_up_to():
     assert "could not be checked" in found.notices[0]
 
 
+def test_a_price_that_only_rounding_keeps_above_zero_is_owned_up_to():
+    # Ten falls of 0.1 take the second price to 0 in fractions, and to 1e-16 in floats. The third ties with the first.
+    market = Market([[1, 1e-30, 1]], [2])
+    found = explore(market, 12, step_size=0.1, initial_prices=[1, 1, 1], tolerance=0, splits=2, max_digits=1)
+    assert "could not be checked" in found.notices[0]
+
+
 def test_without_a_tolerance_near_ties_count_as_in_a_run_and_are_named():
     found = explore(NO_TIE, 110, "farthest", **CREEPING)
     assert f"At step {found.choices[0].step} the witness uses a near-tie" in found.notices[1]

@@ -72,8 +72,8 @@ class Exploration:
     def __init__(
         self, search: Search, worst: Trajectory, good: int | None, title: str, why_floats: str, exact: Game | None
     ) -> None:
-        self._exact = exact
-        self._search, self._good, self._why_floats, self._worst = search, good, why_floats, worst
+        """`exact` is the same game in fractions, if a search in floats has one to be checked against."""
+        self._search, self._worst, self._good, self._why_floats, self._exact = search, worst, good, why_floats, exact
         game = search.game
         self.settings, self.market, self.title = game.settings, game.market, title
         self.objective, self.depth, self.splits = search.scoring.name, search.depth, game.splits
@@ -83,8 +83,7 @@ class Exploration:
         self.exact_value = value if isinstance(value, Fraction) else None
         self.step = None if self._never_arrives() else int(worst.states.since[-1])
         self.coalition = game.free
-        self._unsure = search.referee is not None and search.referee.unsure_at is not None
-        self.exhaustive = search.exhaustive and not self._unsure
+        self.exhaustive = search.exhaustive
         self.states, self.diverged = len(search.reached), search.diverged
         self.path = worst.states.prices
         self._cycles = Cycles(search.reached, self.path)

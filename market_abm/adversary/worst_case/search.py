@@ -107,7 +107,8 @@ class Search:
 
     @property
     def exhaustive(self) -> bool:
-        return self.narrowed_at is None and self.branches.sampled_at is None
+        unsure_at = self.referee.unsure_at if self.referee else None
+        return self.narrowed_at is None and self.branches.sampled_at is None and unsure_at is None
 
     def _over_budget(self, pending: int = 0) -> bool:
         moves = self.moves + self.branches.wasted
@@ -147,7 +148,7 @@ class Search:
     ) -> tuple[Layer, Layer | None]:
         """The states that follow from the first of `layer`, as many as the budget allows.
 
-        With them comes the very first of them before any merging, unless it is the only one.
+        With them comes the state that the rule `first` leads to from row 0, unless it is the only one.
         `origins` are the rows that the layer's states had when they were put on the map.
         """
         game, mapped = self.game, self.narrowed_at is None
