@@ -24,7 +24,6 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Play on the workers of this Dask scheduler instead.")
 ]
 _MOST_ROWS = 12
-_SHOWN = ("status", "final_error", "rate", "floor")
 
 
 def sweep(
@@ -84,7 +83,7 @@ def local_workers(asked_for: int | None) -> Iterator[None]:
 
 def _describe(printer: Printer, results: Results) -> None:
     grid, summary = results.grid, results.summary()
-    columns = [*grid.keys, *["seed"] * (grid.replications > 1 and "seed" not in grid.keys), *_SHOWN]
+    columns = [*grid.keys, *["seed"] * (grid.replications > 1 and "seed" not in grid.keys), *results.headline_columns()]
     header = [name.removeprefix("auctioneer.").removeprefix("market.").removeprefix("random.") for name in columns]
     rows = ([_shown(row[name]) for name in columns] for row in islice(results.rows(), _MOST_ROWS))
     printer.line(summary["title"], "bold")

@@ -80,9 +80,7 @@ def details(run: Run) -> Iterator[str]:
     leaving = run.outcome in ("spiralled out", "drifted away")
     yield from held
     if len(run.equilibria) > 1 and run.equilibria.isolated:
-        stable = {True: "a stable one", False: "an unstable one", None: ""}.get(
-            getattr(run.equilibrium, "stable", None)
-        )
+        stable = {True: "a stable one", False: "an unstable one", None: ""}[run.equilibrium.stable]
         nearest = f", which is {stable}" if stable else ""
         yield f"The market has {len(run.equilibria)} equilibria. The run is measured from the nearest{nearest}."
     if observed.rate and observed.rate > 0 and not held and not leaving:

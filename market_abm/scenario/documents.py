@@ -11,12 +11,20 @@ from pydantic import BaseModel, ValidationError
 
 from market_abm.errors import InputError, printable, quoted, spelling, suggestion
 from market_abm.numeric import whole
+from market_abm.preferences import KINDS
 from market_abm.scenario.markets import SOURCES
 from market_abm.scenario.schema import FORMAT, ScenarioSpec
 
 Document = dict[str, Any]
 
 _SYMBOLS = {"eta": "step_size", "η": "step_size", "values": "valuations", "rounds": "steps", "iterations": "steps"}
+_PARAMETERS = {"rho": "rho", "elasticity": "rho", "nests": "nests"}
+_REPLACES = {
+    "rho": ("elasticity",),
+    "elasticity": ("rho",),
+    "endowments": ("budgets", "supplies", "endowments_file"),
+    "endowments_file": ("budgets", "supplies", "endowments"),
+}
 _LISTS_OF_TABLES = ("events.", "ties.script.", "lesson.")
 
 
@@ -86,6 +94,9 @@ def with_settings(document: Document, settings: Mapping[str, Any]) -> Document:
     document = copy.deepcopy(document)
     paths = {dotted: key_path(dotted) for dotted in settings}
     _drop_replaced_source(document.get("market"), [path for key, path in paths.items() if settings[key] is not None])
+    given = {".".join(map(str, path)): settings[dotted] for dotted, path in paths.items()}
+    for key in displaced(given) if isinstance(document.get("market"), dict) else ():
+        document["market"].pop(key.removeprefix("market."), None)
     for dotted, (*parents, last) in paths.items():
         holder: Any = document
         try:
@@ -98,6 +109,16 @@ def with_settings(document: Document, settings: Mapping[str, Any]) -> Document:
         except (AttributeError, TypeError, LookupError):
             raise InputError(f"{quoted(dotted)} cannot be set by itself. Set all of {parents[-1]} at once.") from None
     return respelled(document)
+
+
+def displaced(settings: Mapping[str, Any]) -> set[str]:
+    """The keys of the market that some settings replace or leave without a use, as linear buyers do rho."""
+    given = {key.removeprefix("market."): value for key, value in settings.items() if value is not None}
+    keys = {other for key, others in _REPLACES.items() if key in given for other in others if other not in given}
+    for name, kind in KINDS.items():
+        if isinstance(given.get("utility"), str) and spelling(given["utility"]) == spelling(name):
+            keys |= {key for key, parameter in _PARAMETERS.items() if parameter not in kind.parameters}
+    return {f"market.{key}" for key in keys}
 
 
 def _drop_replaced_source(market: Any, paths: list[tuple[str | int, ...]]) -> None:

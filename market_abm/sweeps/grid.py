@@ -11,10 +11,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from market_abm.errors import InputError, quoted, spelling
+from market_abm.errors import InputError, quoted
 from market_abm.numeric import whole
-from market_abm.preferences import KINDS
 from market_abm.scenario import documents
+from market_abm.scenario.documents import displaced
 from market_abm.scenario.paths import is_path_key
 from market_abm.scenario.scenario import Scenario, load_scenario
 from market_abm.sweeps import axes
@@ -22,8 +22,6 @@ from market_abm.sweeps.axes import MATCH_STEPS, MAX_RUNS, REPLICATIONS, Axis
 
 # The tables that decide which markets a run meets, from the slowest to change to the fastest.
 MARKET_TABLES = ("market", "seed", "events")
-_PARAMETERS = {"market.rho": "rho", "market.elasticity": "rho", "market.nests": "nests"}
-_TWINS = {"market.rho": "market.elasticity", "market.elasticity": "market.rho"}  # two ways to say one thing
 
 
 class Point(NamedTuple):
@@ -105,17 +103,8 @@ class Grid:
         given = chosen.get("seed")
         seed = self.base.spec.seed if given is None else _seed_or_none(given)
         chosen["seed"] = given if seed is None else seed + (point.replication - 1) * self._seed_stride
-        chosen |= dict.fromkeys(self._displaced(chosen))
+        chosen |= dict.fromkeys(displaced(chosen) & chosen.keys())  # as a swept rho is where the utility is linear
         return dict(sorted(chosen.items(), key=lambda item: item[0].count(".")))
-
-    def _displaced(self, chosen: Mapping[str, Any]) -> list[str]:
-        """Keys of the market that a run's swept values leave without a use, as linear buyers do rho."""
-        unused = {_TWINS[key] for key in _TWINS if chosen.get(key) is not None and _TWINS[key] not in chosen}
-        utility = chosen.get("market.utility")
-        for name, kind in KINDS.items():
-            if isinstance(utility, str) and spelling(utility) == spelling(name):
-                unused |= {key for key, parameter in _PARAMETERS.items() if parameter not in kind.parameters}
-        return [key for key in sorted(unused) if chosen.get(key, self._own_value(key)) is not None]
 
     @cached_property
     def _seed_stride(self) -> int:

@@ -199,3 +199,9 @@ def test_markets_that_print_alike_are_not_taken_for_each_other(kind):
     assert scenario.market.valuations[35, 35] == 1
     assert scenario.with_settings({"steps": 5}).market is scenario.market
     assert scenario.with_settings({"market.valuations": kind(after)}).market.valuations[35, 35] == 9
+
+
+def test_a_setting_replaces_the_keys_that_it_leaves_without_a_use():
+    assert load_scenario("ces-cafe", {"market.utility": "linear"}).market.is_linear_fisher
+    assert set(load_scenario("ces-cafe", {"market.elasticity": 4}).market.rho) == {F(3, 4)}
+    assert load_scenario("textbook", {"market.endowments": 1}).market.supplies.tolist() == [2, 2, 2]
