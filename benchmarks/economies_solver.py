@@ -9,14 +9,30 @@ from collections.abc import Callable, Iterator
 import cvxpy as cp
 import numpy as np
 
-from benchmarks.common import best_time, exponential_market, sparse_market, table
-from benchmarks.equilibrium import USABLE_ERROR, Row, clarabel, ours, price_error
-from market_abm import Market, solve
+from benchmarks.common import exponential_market, sparse_market, table
+from benchmarks.equilibrium import USABLE_ERROR, Row, clarabel, price_error
+from market_abm import Equilibrium, Market, solve
 
 Program = Callable[[Market, float], np.ndarray]
 
 LEAST, AIM = 100, 1_000
 MOST_MEGABYTES = 2_000
+
+
+def cpu_time(work: Callable[[], object], repeats: int) -> float:
+    """The least of a few CPU times. Both solvers use one thread, and other work on the machine does not count."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def ours(market: Market, repeats: int) -> tuple[float, Equilibrium]:
+    """The time of `solve`, certificate included, each time on a fresh copy of the market with nothing cached."""
+    copies, answers = [market.replace() for _ in range(repeats)], []
+    return cpu_time(lambda: answers.append(solve(copies.pop())), repeats), answers[0]
 
 
 def eisenberg_gale(market: Market, rho: float) -> np.ndarray:
@@ -51,14 +67,14 @@ def cvxpy_run(market: Market, rho: float, program: Program, truth: np.ndarray) -
         except cp.SolverError:
             errors.append(np.inf)
 
-    return best_time(work, repeats=2 if market.n_values < 10_000 else 1), errors[0]
+    return cpu_time(work, repeats=3 if market.n_values < 10_000 else 1), errors[0]
 
 
 def cvxpy_rows() -> Iterator[Row]:
     for n, m in ((40, 80), (200, 400)):
         for rho in (0.5, -1):
             market = exponential_market(n, m).replace(utility="ces", rho=rho)
-            seconds, found = ours(market)
+            seconds, found = ours(market, repeats=20)
             programs = (eisenberg_gale, dual) if rho > 0 else (eisenberg_gale,)
             runs = [cvxpy_run(market, rho, program, found.prices) for program in programs]
             theirs, error = min(runs, key=lambda run: (run[1] > USABLE_ERROR, run[0]))
@@ -72,9 +88,7 @@ def scale_rows() -> Iterator[Row]:
     linear = sparse_market(100_000, 10_000)
     for rho in (0.5, -1):
         market = linear.replace(utility="ces", rho=rho)
-        start = time.perf_counter()
-        found = solve(market)
-        seconds = time.perf_counter() - start
+        seconds, found = ours(market, repeats=1)
         tracemalloc.start()
         solve(market)
         peak = tracemalloc.get_traced_memory()[1] / 1e6

@@ -128,7 +128,7 @@ class Equilibrium:
         buyers, goods, _ = self._purchases
         worth = self.market.valuations[buyers, goods] if len(buyers) else np.zeros(0)
         gain = worth - self.market.keep_rates[buyers] * self.prices[goods]
-        gain[abs(gain) <= _ROUNDING * worth] = 0
+        gain[abs(gain) <= (_ROUNDING if self.market.is_linear_fisher else TOLERANCE) * worth] = 0  # a tie with money
         utilities = np.bincount(buyers, gain * self._units, self.market.n_buyers).astype(float)
         starts, held = np.searchsorted(buyers, np.arange(self.market.n_buyers + 1)), np.zeros(self.market.n_goods)
         for buyer in np.flatnonzero(~tied_buyers(self.market)).tolist():

@@ -25,7 +25,8 @@ def stored(markets: Sequence[Market]) -> tuple[dict[str, np.ndarray], dict[str, 
     """The arrays for record.npz and the facts for state.json, given the market of each epoch."""
     if all(market.is_linear_fisher for market in markets):
         return _stored_linear(markets)
-    arrays, lists = {}, []
+    arrays: dict[str, np.ndarray] = {}
+    lists = []
     for epoch, known in enumerate(map(equilibria_of, markets)):
         for number, one in enumerate((*known.found, *known.boundary)):
             name, units = f"equilibrium_{epoch}_{number}", sparse.csr_array(one.allocation)

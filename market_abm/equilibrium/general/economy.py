@@ -121,7 +121,8 @@ class Point:
     @cached_property
     def takings(self) -> np.ndarray:
         """The money spent on each option, never quite 0."""
-        return sum(np.bincount(part.options, part.money, self.economy.size + 1) for part in self.spending) + 1e-305
+        least = np.full(self.economy.size + 1, 1e-305)
+        return sum((np.bincount(part.options, part.money, len(least)) for part in self.spending), least)
 
     @cached_property
     def excess(self) -> np.ndarray:
@@ -175,5 +176,8 @@ class Point:
 
 
 def _columns(matrix: Any, chosen: np.ndarray) -> Any:
-    matrix = sparse.csr_array(matrix)
-    return matrix if chosen.all() else matrix[:, chosen]
+    matrix = matrix if chosen.all() else matrix[:, chosen]
+    if sparse.issparse(matrix):
+        return matrix
+    filled = matrix > 0  # several times as quick as SciPy's own conversion
+    return table(matrix[filled], filled.nonzero()[1], np.append(0, filled.sum(axis=1).cumsum()), matrix.shape[1])
