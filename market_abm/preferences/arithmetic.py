@@ -37,16 +37,3 @@ def ordered_sum(terms: np.ndarray, lanes: np.ndarray) -> float:
     """Add up each lane from left to right, and then the lanes in pairs."""
     a, b, c, d, e, f, g, h = np.bincount(lanes, terms, LANES).tolist()
     return ((a + e) + (c + g)) + ((b + f) + (d + h))
-
-
-def power(bases: Any, exponent: float) -> Any:
-    """Each base to a power. `float_power` is the C library's, as in compiled code; `**` can differ in the last bit."""
-    if exponent == 1:
-        return bases
-    if exponent == 0:
-        return bases * 0.0 + 1.0
-    if exponent == -1:
-        return 1.0 / bases
-    if exponent == 0.5:
-        return np.sqrt(bases)
-    return np.float_power(bases, exponent)

@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from market_abm.errors import InputError, quoted, spelling
-from market_abm.preferences.arithmetic import as_read, lanes_of
+from market_abm.preferences.arithmetic import as_read, is_wide, lanes_of
+from market_abm.preferences.powers import LONG_ROW
 from market_abm.preferences.price_index import PriceIndex
 
 KINDS: dict[str, type[Preferences]] = {}
@@ -84,7 +85,13 @@ class Preferences:
     @cached_property
     def price_index(self) -> PriceIndex:
         """For a kind with a `value_power`, the quick way to its spending in floats."""
-        return PriceIndex(self.values.astype(float, copy=False), self.value_power or 0, 1 - self.elasticity, self.lanes)
+        values = self.values.astype(float, copy=False)
+        return PriceIndex(values, self.value_power or 0, 1 - self.elasticity, self.lanes, self.by_series)
+
+    @property
+    def by_series(self) -> bool:
+        """Whether its powers are taken with `series_power`."""
+        return self.keep >= LONG_ROW and is_wide(len(self.goods), self.keep)
 
     def spending(self, prices: np.ndarray, income: Any) -> np.ndarray:
         """The money that `demand` puts on each of `goods`, at the market's `prices`."""

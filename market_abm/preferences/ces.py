@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from market_abm.preferences.arithmetic import as_read, power
+from market_abm.preferences.arithmetic import as_read
 from market_abm.preferences.base import Preferences
+from market_abm.preferences.powers import power, series_power
 
 _MOST_EXACT_ELASTICITY = 100  # higher powers of a fraction outgrow the digit limit at once
 
@@ -46,4 +47,4 @@ class CES(Preferences):
         return float(np.exp(index.log_cost) * index.level(prices, index.terms(prices)))
 
     def contributions(self, units: np.ndarray) -> np.ndarray | None:
-        return self.values * power(units, self.rho) if self.rho > 0 else None
+        return self.values * (series_power if self.by_series else power)(units, self.rho) if self.rho > 0 else None

@@ -77,7 +77,7 @@ class Branch:
         joiner, log_costs = self.joiner, [0.0] * len(self.places) + [b.price_index.log_cost for b in self.branches]
         one_lane = np.zeros(len(log_costs), dtype=np.intp)
         values = joiner.values.astype(float)
-        return PriceIndex(values, joiner.value_power, 1 - joiner.elasticity, one_lane, np.array(log_costs))
+        return PriceIndex(values, joiner.value_power, 1 - joiner.elasticity, one_lane, log_costs=np.array(log_costs))
 
     def weigh(self, prices: np.ndarray, found: dict[Branch, Terms]) -> np.ndarray:
         """Put the terms of this branch and of all within it in `found`. Returns the prices of its parts."""

@@ -10,12 +10,13 @@ two matrix-vector products. Where those numbers would leave the range of floats,
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from market_abm.preferences.arithmetic import ordered_sum, power
+from market_abm.preferences.arithmetic import ordered_sum
+from market_abm.preferences.powers import power, series_power
 
 _LEAST_LOG_WEIGHT = math.log(1e-100)
 _NEGLIGIBLE_LOG = -600.0
@@ -43,12 +44,18 @@ class PriceIndex:
     """
 
     def __init__(
-        self, values: np.ndarray, value_power: float, exponent: float, lanes: np.ndarray, log_costs: Any = 0.0
+        self,
+        values: np.ndarray,
+        value_power: float,
+        exponent: float,
+        lanes: np.ndarray,
+        by_series: bool = False,
+        log_costs: Any = 0.0,
     ) -> None:
         largest = values.item(values.argmax())
         logs = value_power * np.log(values / largest) + exponent * log_costs
         top = logs.item(logs.argmax())
-        self.exponent, self.lanes, self.log_weights = exponent, lanes, logs - top
+        self.exponent, self.lanes, self.by_series, self.log_weights = exponent, lanes, by_series, logs - top
         self._log_unit, self._log_costs = top + value_power * math.log(largest), log_costs
         self.is_direct = logs.item(logs.argmin()) - top > _LEAST_LOG_WEIGHT
         self.weights = np.exp(self.log_weights) if self.is_direct else np.zeros(len(logs))
@@ -68,8 +75,7 @@ class PriceIndex:
 
     def terms(self, prices: np.ndarray) -> Terms:
         if self.is_direct:
-            with np.errstate(over="ignore"):
-                each = self.weights * power(prices, self.exponent)
+            each = self.weights * _powers(prices.astype(float, copy=False).tobytes(), self.exponent, self.by_series)
             if is_in_range(total := ordered_sum(each, self.lanes)):
                 return Terms(each, total, None)
         found = [0.0] * len(prices)
@@ -83,6 +89,13 @@ class PriceIndex:
         if terms.log_scale is None:
             return direct_mean(terms.total, self.mass, self.exponent)
         return mean_by_logs(terms.total, terms.log_scale, self.mass, self.exponent, prices.item(0))
+
+
+@lru_cache(maxsize=32)
+def _powers(prices: bytes, exponent: float, by_series: bool) -> np.ndarray:
+    """Remembered, since in a round many buyers ask for the same."""
+    with np.errstate(over="ignore"):
+        return (series_power if by_series else power)(np.frombuffer(prices), exponent)
 
 
 def is_in_range(total: float) -> bool:

@@ -14,7 +14,7 @@ SMOOTH = ("ces", "cobb-douglas", "leontief", "nested-ces")
 
 
 def random_market(rng, one, by_bids):
-    n, m = one(1, 2, 5, 9, 14), one(1, 2, 3, 8, 9, 17, 40)
+    n, m = one(1, 2, 5, 9, 14), one(1, 2, 3, 8, 9, 17, 32, 45)
     values = VALUES[one(*VALUES)](rng, (n, m))
     exchange = not by_bids and one(False, False, True)
     values[np.arange(n if exchange else 1), 0] = 1

@@ -18,10 +18,9 @@ class Table(NamedTuple):
     width: int
 
 
-# How a buyer shops: for its best options, by one wide row of weights, or by a tree of rows.
-CHOOSING, WIDE, TREE = range(3)
-# As WIDE, and so do the next three, with the same powers.
-BLOCK = 3
+# How a buyer shops: for its best options; by one wide row of weights; as WIDE, in a block with the next three, who need
+# the same powers; by one narrow row whose powers are shared; or by any tree of rows.
+CHOOSING, WIDE, BLOCK, NARROW, TREE = range(5)
 BLOCK_SIZE = 4
 
 
@@ -41,6 +40,7 @@ class Tastes(NamedTuple):
     # Others.
     log_weights: np.ndarray  # beside `table.parts`
     shared_exponents: np.ndarray  # those that every price is raised to, once a round
+    shared_by_series: np.ndarray
     choosers: np.ndarray
     n_goods: int
     first_slot: int  # a buyer's k-th row stands, in the row above it, for the part first_slot + k

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from market_abm.engine.economy.arrays import BLOCK, BLOCK_SIZE, CHOOSING, TREE, WIDE, Table, Tastes
+from market_abm.engine.economy.arrays import BLOCK, BLOCK_SIZE, CHOOSING, NARROW, TREE, WIDE, Table, Tastes
 from market_abm.engine.loop import aligned, whole_lanes
 from market_abm.preferences import NestedCES, Preferences
 from market_abm.preferences.arithmetic import LANES, is_wide
@@ -16,7 +16,8 @@ from market_abm.preferences.nested_ces import Branch
 from market_abm.preferences.price_index import PriceIndex
 from market_abm.rules.dynamics import Dynamics
 
-_MOST_SHARED_EXPONENTS = 64
+_MOST_SHARED_POWERS = 64
+Powers: TypeAlias = tuple[float, bool]  # an exponent, and whether by series
 
 
 class Row(NamedTuple):
@@ -27,14 +28,14 @@ class Row(NamedTuple):
     wide: bool
     exponent: float = 1.0
     log_weights: np.ndarray | None = None
+    goods: int = 0  # how many of its parts are goods
+    powers: Powers | None = None  # of their prices, if it needs any
     mass: float = 1.0
-    raised: int = 0  # how many of its parts are goods whose prices it puts to a power
-    is_direct: bool = False
 
     @classmethod
     def of_index(cls, index: PriceIndex, parts: np.ndarray, wide: bool, goods: int, mass: float = 1.0) -> Row:
-        direct = index.is_direct
-        return cls(parts, index.weights, wide, index.exponent, index.log_weights, mass, goods * direct, direct)
+        powers = (index.exponent, index.by_series) if index.is_direct else None
+        return cls(parts, index.weights, wide, index.exponent, index.log_weights, goods, powers, mass)
 
 
 def table_of(rows: Sequence[Row], width: int) -> Table:
@@ -71,33 +72,36 @@ def tastes_of(dynamics: Dynamics) -> tuple[Tastes, int]:
     active, width = np.flatnonzero(market.active_buyers), whole_lanes(market.n_goods + by_bids)
     first_slot = whole_lanes(market.n_goods) + LANES
     rows: list[Row] = []
-    ways, first_rows = [], [0]
-    for buyer in active.tolist():
+    first_rows, choosing = [0], np.zeros(len(active), dtype=bool)
+    for place, buyer in enumerate(active.tolist()):
         wants, rule = market.preferences(buyer), dynamics.rules[buyer]
         # As in `Round.take_order`, a buyer with one option simply spends its budget there.
         chooses = wants.has_ties or (len(wants.goods) == 1 and not (rule and rule.sees_every_round))
-        its_rows = [_bidding_row(wants)] if by_bids else _rows_of(wants, chooses, first_slot)
-        rows += its_rows
-        ways.append(CHOOSING if chooses and not by_bids else WIDE if its_rows[0].wide and its_rows[0].raised else TREE)
+        rows += [_bidding_row(wants)] if by_bids else _rows_of(wants, chooses, first_slot)
+        choosing[place] = chooses and not by_bids
         first_rows.append(len(rows))
 
     table, stride = table_of(rows, width), first_slot + whole_lanes(np.diff(first_rows).max())
-    shared = _shared_exponents(rows, market.n_goods)
-    power_places = np.array([shared.get(row.exponent, len(shared)) * stride for row in rows])
-    known = [row.raised * (row.exponent in shared) if row.is_direct else len(row.parts) for row in rows]
+    shared = _shared_powers(rows, market.n_goods)
+    power_rows = np.array([shared.get(row.powers, len(shared)) for row in rows])
+    known = [row.goods * (row.powers in shared) if row.powers else len(row.parts) for row in rows]
+    firsts = first_rows[:-1]
+    is_plain = (np.diff(first_rows) == 1) & [rows[row].powers is not None for row in firsts]
+    ways = _ways(is_plain, table.wide[firsts], np.where(power_rows < len(shared), power_rows, np.nan)[firsts])
     blank = np.zeros(0 if all(row.log_weights is None for row in rows) else stride)
     tastes = Tastes(
         table=table,
-        ways=_with_blocks(np.array(ways), power_places[first_rows[:-1]], len(shared) * stride),
+        ways=np.where(choosing, CHOOSING, ways),
         first_rows=np.array(first_rows),
         keep_rates=market.keep_rates[active],
         exponents=np.array([row.exponent for row in rows]),
         masses=np.array([row.mass for row in rows]),
-        power_places=power_places,
+        power_places=power_rows * stride,
         fresh_starts=table.starts[:-1] + known,
         log_weights=np.concatenate([blank[: len(r.parts)] if r.log_weights is None else r.log_weights for r in rows]),
-        shared_exponents=np.array(list(shared), dtype=float),
-        choosers=np.flatnonzero(np.equal(ways, CHOOSING)),
+        shared_exponents=np.array([exponent for exponent, _ in shared], dtype=float),
+        shared_by_series=np.array([by_series for _, by_series in shared], dtype=bool),
+        choosers=np.flatnonzero(choosing),
         n_goods=market.n_goods,
         first_slot=first_slot,
         tolerance=float(dynamics.tolerance),
@@ -128,17 +132,19 @@ def _rows_of(wants: Preferences, chooses: bool, first_slot: int) -> list[Row]:
     return rows
 
 
-def _shared_exponents(rows: Sequence[Row], n_goods: int) -> dict[float, int]:
-    """The exponents that are used so much that it pays to raise every price to them once, each with its place."""
-    uses: Counter[float] = Counter()
+def _shared_powers(rows: Sequence[Row], n_goods: int) -> dict[Any, int]:
+    """The powers that are needed so often that it pays to take them of every price once, each with its place."""
+    uses: Counter[Powers] = Counter()
     for row in rows:
-        uses[row.exponent] += n_goods if row.wide and row.raised else row.raised
-    common = [exponent for exponent, count in uses.most_common(_MOST_SHARED_EXPONENTS) if count > n_goods]
-    return {exponent: place for place, exponent in enumerate(common)}
+        if row.powers:
+            uses[row.powers] += n_goods if row.wide else row.goods
+    common = [powers for powers, count in uses.most_common(_MOST_SHARED_POWERS) if count > n_goods]
+    return {powers: place for place, powers in enumerate(common)}
 
 
-def _with_blocks(ways: np.ndarray, power_places: np.ndarray, spare_place: int) -> np.ndarray:
-    """Mark each buyer with whom a block can start."""
-    kinds = np.where((ways == WIDE) & (power_places != spare_place), power_places, np.nan)
-    ahead = np.lib.stride_tricks.sliding_window_view(np.append(kinds, [np.nan] * (BLOCK_SIZE - 1)), BLOCK_SIZE)
-    return np.where((ahead == kinds[:, None]).all(axis=1), BLOCK, ways)
+def _ways(is_plain: np.ndarray, wide: np.ndarray, shared: np.ndarray) -> np.ndarray:
+    """The quickest way for each buyer. A plain one has one row of weights. `shared` names its powers, or is NaN."""
+    alike = np.append(np.where(is_plain & wide, shared, np.nan), [np.nan] * (BLOCK_SIZE - 1))
+    ahead = np.lib.stride_tricks.sliding_window_view(alike, BLOCK_SIZE)
+    starts_block = (ahead == ahead[:, :1]).all(axis=1)
+    return np.select([starts_block, is_plain & wide, is_plain & ~np.isnan(shared)], [BLOCK, WIDE, NARROW], TREE)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from market_abm.engine.arrays import SPLIT_EQUALLY, Buyers, Output
-from market_abm.engine.economy.arrays import BLOCK, BLOCK_SIZE, CHOOSING, TREE, Table, Tastes, Work
-from market_abm.engine.economy.spending import raise_prices, spend_block, spend_tree, spend_wide
+from market_abm.engine.economy.arrays import BLOCK, BLOCK_SIZE, CHOOSING, NARROW, WIDE, Table, Tastes, Work
+from market_abm.engine.economy.spending import raise_all, spend_block, spend_narrow, spend_tree, spend_wide
 from market_abm.engine.lanes import bits, largest, load, spread, store, total, where
 from market_abm.engine.recording import is_logging, log_tie
 from market_abm.engine.shortlist import helper, inlined
-from market_abm.preferences.arithmetic import LANES, as_read, power
+from market_abm.preferences.arithmetic import LANES, as_read
 from market_abm.preferences.linear import bang_per_buck, cutoff
+from market_abm.preferences.powers import LONG_ROW, power
 from market_abm.rules import ties
 from market_abm.rules.proportional_response import units_bought, units_per_money
 
@@ -33,18 +34,24 @@ def take_orders(
         price = load(prices, at)
         store(work.costs, at, where(price > 0.0, as_read(price), 0.0))
     for k in range(len(tastes.shared_exponents)):
-        raise_prices(tastes, work, tastes.shared_exponents[k], k * len(work.costs))
+        powers = work.powers[k * len(work.costs) :]
+        raise_all(work.costs[: tastes.n_goods], tastes.shared_exponents[k], tastes.shared_by_series[k], powers)
     for buyer in range(len(endowments.wide)):
         buyers.budgets[buyer] = _worth(endowments, buyer, work.costs)
     buyer = 0
     while buyer < len(buyers.budgets):
-        way, income = tastes.ways[buyer], buyers.budgets[buyer]
+        way, income, row = tastes.ways[buyer], buyers.budgets[buyer], tastes.first_rows[buyer]
         if way == BLOCK and spend_block(tastes, work, buyers.budgets, buyer, spending):
             buyer += BLOCK_SIZE
             continue
-        if way == CHOOSING:
+        served = way == CHOOSING
+        if served:
             _choose(tastes, buyers, work, out, prices, spending, buyer, step, trial)
-        elif way == TREE or not spend_wide(tastes, work, income, tastes.first_rows[buyer], spending):
+        elif way == NARROW:
+            served = spend_narrow(tastes, work, income, row, spending)
+        elif way in (WIDE, BLOCK):
+            served = spend_wide(tastes, work, income, row, spending)
+        if not served:
             spend_tree(tastes, work, income, buyer, spending)
         buyer += 1
 
@@ -140,8 +147,11 @@ def take_bids(tastes: Tastes, buyers: Buyers, work: Work, prices: np.ndarray, sp
         place, rho, sums, whole = table.places[row], tastes.exponents[row], spread(0.0), 0.0
         if table.wide[row]:
             for at in range(0, table.width, LANES):
-                units = units_bought(load(old, place + at), load(work.costs, at))
-                gain = load(table.numbers, place + at) * power(units, rho)
+                store(gains, at, units_bought(load(old, place + at), load(work.costs, at)))
+            if rho != 1:
+                raise_all(gains[: tastes.n_goods], rho, tastes.n_goods >= LONG_ROW, gains)
+            for at in range(0, table.width, LANES):
+                gain = load(table.numbers, place + at) * load(gains, at)
                 store(gains, at, gain)
                 sums = sums + gain
             scale = buyers.budgets[row] / total(sums)

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import numpy as np
 
-from market_abm.engine.economy.arrays import BLOCK_SIZE, Tastes, Work
+from market_abm.engine.economy.arrays import Tastes, Work
 from market_abm.engine.economy.vectors import prefetch
 from market_abm.engine.lanes import load, spread, store, total
 from market_abm.engine.shortlist import helper, inlined
 from market_abm.preferences import price_index
-from market_abm.preferences.arithmetic import LANES, power
+from market_abm.preferences.arithmetic import LANES
+from market_abm.preferences.powers import LONG_ROW, power, series_power
 
 # A power counts as at most this, so that a weight of 0 cancels it. Any other weight still takes a total out of range.
 _HUGE = 1e300
 
 
-@inlined
-def raise_prices(tastes: Tastes, work: Work, exponent: float, place: int) -> None:
-    """Put every cost to a power, at a place in `work.powers`."""
-    for at in range(0, tastes.table.width, LANES):
-        store(work.powers, place + at, np.minimum(power(load(work.costs, at), exponent), _HUGE))
+@helper
+def raise_all(bases: np.ndarray, exponent: float, by_series: bool, powers: np.ndarray) -> None:
+    """Put each base to a power. By series, both arrays must have room up to whole lanes."""
+    if by_series:
+        for at in range(0, len(bases), LANES):
+            store(powers, at, np.minimum(series_power(load(bases, at), exponent), _HUGE))
+    else:
+        for at in range(len(bases)):
+            powers[at] = min(power(bases[at], exponent), _HUGE)
 
 
 @inlined
@@ -30,6 +35,7 @@ def spend_block(tastes: Tastes, work: Work, incomes: np.ndarray, buyer: int, spe
     b, c, d = a + width, a + 2 * width, a + 3 * width
     sum_a = sum_b = sum_c = sum_d = spread(0.0)
     for at in range(0, width, LANES):
+        _look_ahead(weights, d + width, at)
         raised = load(work.powers, powers + at)
         sum_a, sum_b = sum_a + load(weights, a + at) * raised, sum_b + load(weights, b + at) * raised
         sum_c, sum_d = sum_c + load(weights, c + at) * raised, sum_d + load(weights, d + at) * raised
@@ -40,8 +46,7 @@ def spend_block(tastes: Tastes, work: Work, incomes: np.ndarray, buyer: int, spe
     for_a, for_b = incomes[buyer] / total_a, incomes[buyer + 1] / total_b
     for_c, for_d = incomes[buyer + 2] / total_c, incomes[buyer + 3] / total_d
     for at in range(0, width, LANES):
-        for line in range(BLOCK_SIZE):  # these rows are in the cache now, so memory is free to bring the next
-            prefetch(weights, d + width + BLOCK_SIZE * at + line * LANES)
+        _look_ahead(weights, d + 3 * width, at)
         raised, money = load(work.powers, powers + at), load(spending, at)
         money = money + load(weights, a + at) * raised * for_a + load(weights, b + at) * raised * for_b
         money = money + load(weights, c + at) * raised * for_c + load(weights, d + at) * raised * for_d
@@ -50,11 +55,18 @@ def spend_block(tastes: Tastes, work: Work, incomes: np.ndarray, buyer: int, spe
 
 
 @inlined
+def _look_ahead(weights: np.ndarray, start: int, at: int) -> None:
+    """Each of a block's two passes sends for half of the next block, so that memory is never idle."""
+    prefetch(weights, start + 2 * at)
+    prefetch(weights, start + 2 * at + LANES)
+
+
+@inlined
 def spend_wide(tastes: Tastes, work: Work, income: float, row: int, spending: np.ndarray) -> bool:
     """One buyer with a wide row. False if it needs logs."""
     table, powers, sums = tastes.table, tastes.power_places[row], spread(0.0)
     if tastes.fresh_starts[row] == table.starts[row]:
-        raise_prices(tastes, work, tastes.exponents[row], powers)
+        raise_all(work.costs[: tastes.n_goods], tastes.exponents[row], tastes.n_goods >= LONG_ROW, work.powers[powers:])
     place = table.places[row]
     for at in range(0, table.width, LANES):
         sums = sums + load(table.numbers, place + at) * load(work.powers, powers + at)
@@ -64,6 +76,27 @@ def spend_wide(tastes: Tastes, work: Work, income: float, row: int, spending: np
     for at in range(0, table.width, LANES):
         term = load(table.numbers, place + at) * load(work.powers, powers + at)
         store(spending, at, load(spending, at) + term * (income / whole))
+    return True
+
+
+@inlined
+def spend_narrow(tastes: Tastes, work: Work, income: float, row: int, spending: np.ndarray) -> bool:
+    """One buyer of a sparse market. False if it needs logs."""
+    table, whole = tastes.table, 0.0
+    # Numba checks every index that has a sign, in case it counts from the end.
+    start, place, powers = (
+        np.uint64(table.starts[row]),
+        np.uint64(table.places[row]),
+        np.uint64(tastes.power_places[row]),
+    )
+    count = np.uint64(table.starts[row + 1]) - start
+    for entry in range(count):
+        work.terms[entry] = term = table.numbers[place + entry] * work.powers[powers + table.parts[start + entry]]
+        whole += term
+    if not price_index.is_in_range(whole):
+        return False
+    for entry in range(count):
+        spending[table.parts[start + entry]] += work.terms[entry] * (income / whole)
     return True
 
 

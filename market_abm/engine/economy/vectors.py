@@ -11,14 +11,17 @@ from numba.extending import intrinsic, overload
 
 from market_abm.engine.lanes import Lanes
 from market_abm.engine.shortlist import inlined
-from market_abm.preferences import arithmetic, price_index
+from market_abm.preferences import arithmetic, powers, price_index
 from market_abm.preferences.arithmetic import LANES
 from market_abm.rules import proportional_response
 
 _INT = ir.IntType(32)
+_WORDS = ir.VectorType(ir.IntType(64), LANES)
+_FRACTION_BITS, _BIAS = 52, 1023  # of an IEEE double
 
 for _rule in (
-    *(arithmetic.as_read, arithmetic.power),
+    arithmetic.as_read,
+    *(powers.is_simple, powers.simple_power, powers.power, powers.series_power, powers._log2, powers._exp2),
     *(price_index.is_in_range, price_index.terms_by_logs),
     *(price_index.direct_mean, price_index.mean_by_logs, price_index.geometric_mean),
     *(proportional_response.units_per_money, proportional_response.units_bought),
@@ -26,36 +29,60 @@ for _rule in (
     inlined(_rule)
 
 
-def _in_each_lane(name: str, builder: Any, vector: Any, *others: Any) -> Any:
-    function = builder.module.declare_intrinsic(name, [ir.DoubleType()])
-    for lane in map(_INT, range(LANES)):
-        result = builder.call(function, [builder.extract_element(vector, lane), *others])
-        vector = builder.insert_element(vector, result, lane)
-    return vector
+def _words(number: int) -> Any:
+    return ir.Constant(_WORDS, [number] * LANES)
 
 
-@intrinsic
-def _sqrt(_: Any, lanes: Any) -> Any:
+def _define(function: Any, name: str) -> None:
+    """Teach Numba `function(lanes)`, which LLVM knows by a name."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(Lanes.layout, [Lanes.layout])
-        return builder.call(builder.module.declare_intrinsic(f"llvm.sqrt.v{LANES}f64", fnty=kind), arguments)
+        return builder.call(builder.module.declare_intrinsic(f"llvm.{name}.v{LANES}f64", fnty=kind), arguments)
 
-    return Lanes(Lanes), emit
+    operation = intrinsic(lambda _, lanes: (Lanes(Lanes), emit))
+    overload(function, strict=False)(lambda lanes: (lambda lanes: operation(lanes)) if lanes == Lanes else None)
+
+
+_define(np.sqrt, "sqrt")
+_define(np.rint, "rint")
 
 
 @intrinsic
-def _pow(_: Any, lanes: Any, exponent: Any) -> Any:
-    return Lanes(Lanes, types.float64), lambda _, builder, __, given: _in_each_lane("llvm.pow", builder, *given)
+def _frexp(_: Any, lanes: Any) -> Any:
+    """Right for positive, normal floats. Any other gives finite numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = builder.bitcast(arguments[0], _WORDS)
+        fraction = builder.and_(words, _words((1 << _FRACTION_BITS) - 1))
+        fraction = builder.or_(fraction, _words((_BIAS - 1) << _FRACTION_BITS))
+        whole = builder.sub(builder.lshr(words, _words(_FRACTION_BITS)), _words(_BIAS - 1))
+        whole = builder.sitofp(builder.trunc(whole, ir.VectorType(_INT, LANES)), Lanes.layout)
+        return context.make_tuple(builder, signature.return_type, [builder.bitcast(fraction, Lanes.layout), whole])
+
+    return types.UniTuple(Lanes, 2)(Lanes), emit
 
 
-@overload(np.sqrt, strict=False)
-def _sqrt_of_lanes(bases: Any) -> Any:
-    return (lambda bases: _sqrt(bases)) if bases == Lanes else None
+@intrinsic
+def _doubled(_: Any, numbers: Any, times: Any) -> Any:
+    """Right where the numbers and the results are normal floats."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole = builder.sext(builder.fptosi(arguments[1], ir.VectorType(_INT, LANES)), _WORDS)
+        words = builder.add(builder.bitcast(arguments[0], _WORDS), builder.shl(whole, _words(_FRACTION_BITS)))
+        return builder.bitcast(words, Lanes.layout)
+
+    return Lanes(Lanes, Lanes), emit
 
 
-@overload(np.float_power, strict=False)
-def _power_of_lanes(bases: Any, exponent: Any) -> Any:
-    return (lambda bases, exponent: _pow(bases, exponent)) if bases == Lanes else None
+@overload(np.frexp, strict=False)
+def _frexp_of_lanes(lanes: Any) -> Any:
+    return (lambda lanes: _frexp(lanes)) if lanes == Lanes else None
+
+
+@overload(powers.doubled, strict=False)
+def _doubled_lanes(numbers: Any, times: Any) -> Any:
+    return lambda numbers, times: _doubled(numbers, times)
 
 
 @intrinsic
