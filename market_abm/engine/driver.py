@@ -71,10 +71,19 @@ def _obstacle_in_economy(settings: Settings) -> str | None:
     return None
 
 
+def _agents_round_seconds(settings: Settings) -> float:
+    """Roughly. An order for one good is quick, and one that names every valued good is not."""
+    market, rule = settings.epochs[0].market, settings.price_rule
+    seconds = 15e-6 + 2e-6 * market.n_buyers + 1e-9 * market.n_values
+    if not market.is_linear_fisher or rule.by_bids:
+        tables = 1 + market.is_exchange + 2 * len(market.nests)
+        seconds += 8e-6 * tables * market.n_buyers + 1e-7 * market.n_values
+    return seconds * (3 if rule.tries_first else 1)
+
+
 def wants_compiled(model: Playable, steps: int, engine: str) -> bool:
     """Whether `engine` stands for the compiled loop. "auto" does if that can play the run, and it is worth loading."""
-    engine, market = one_of(engine, ENGINES, "engine"), model.settings.epochs[0].market
-    agent_seconds = steps * (15e-6 + 2e-6 * market.n_buyers + 1e-9 * market.n_values)
+    engine, agent_seconds = one_of(engine, ENGINES, "engine"), steps * _agents_round_seconds(model.settings)
     agent_seconds += steps * sum(rule.tie_seconds for rule in model.settings.tie_rules)
     if engine == "agents" or (engine == "auto" and agent_seconds <= _WORTH_COMPILING_SECONDS):
         return False

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-LONG_ROW = 32
+LONG_ROW = 16
 """From this many goods on, a wide row's powers are taken by series."""
 
 _ROOT_HALF, _LOG_2 = math.sqrt(0.5), math.log(2)

@@ -106,7 +106,7 @@ def suggested_steps(market: Market, rule: PriceRule, start: np.ndarray, compiled
         needed = _steps_to_settle(market, UPDATE_RULES[rule.rule] == ADDITIVE, rule.step_size, start)
         needed *= (1 if rule.schedule == "constant" else 25) * (1 if rule.updates == "all" else market.n_goods)
         needed /= max(min(_elasticities(market)), 0.1)  # the less demand answers a price, the slower prices learn
-    return int(float(f"{max(min(needed, most_steps(market) / (1 if compiled else 100)), 200):.1e}"))
+    return int(float(f"{max(min(needed, most_steps(market, rule) / (1 if compiled else 100)), 200):.1e}"))
 
 
 def _steps_to_settle(market: Market, additive: bool, step_size: float, start: np.ndarray) -> float:
@@ -118,6 +118,16 @@ def _steps_to_settle(market: Market, additive: bool, step_size: float, start: np
     return float((np.log(np.maximum(start / target, 1)).max() + 12) / step_size)
 
 
-def most_steps(market: Market) -> float:
-    """What the compiled loop plays in about half a minute. Only the paper's market is spared a look at every value."""
-    return min(2e7, 4e9 / (market.n_buyers + market.n_goods + (0 if market.is_linear_fisher else market.n_values / 2)))
+def most_steps(market: Market, rule: PriceRule | None = None) -> float:
+    """What the compiled loop plays in about half a minute. Only the paper's model is spared a look at every value."""
+    if market.is_linear_fisher and (rule is None or rule.is_plain):
+        return min(2e7, 4e9 / (market.n_buyers + market.n_goods))
+    elasticities, by_bids = _elasticities(market), rule is not None and rule.by_bids
+    per_value = 3 if market.is_sparse or market.nests else 1 if market.has_ties else 0.4  # nanoseconds
+    if len(elasticities) > 64 or (by_bids and len(elasticities) > 1):  # a power of every value
+        per_value += 15 if market.is_sparse or market.nests else 2
+    if max(elasticities) > 20 or not all(kind.is_built_in() for kind in market.distinct_kinds):  # logs, or worse
+        per_value += 15
+    nanoseconds = (10 + 50 * len(market.nests)) * market.n_buyers + 10 * market.n_goods + per_value * market.n_values
+    nanoseconds += market.endowments.size if market.is_exchange else 0
+    return min(2e7, 3e10 / nanoseconds / (2 if rule and rule.tries_first else 1))

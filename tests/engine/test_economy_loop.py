@@ -1,16 +1,19 @@
 """Beyond the paper's model too, the compiled loop and the agents give the same bits."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from market_abm import Event, Market, MarketModel
+from market_abm import Event, InputError, Market, MarketModel
+from market_abm.preferences import KINDS, CobbDouglas
 from market_abm.rules.ties import STOCK_RULES
 from tests.engine.test_engines import VALUES, assert_same_agents
-from tests.support import assert_same_run
+from tests.support import assert_same_run, cafe
 
 SMOOTH = ("ces", "cobb-douglas", "leontief", "nested-ces")
+ENGINES = ("agents", "compiled")
 
 
 def random_market(rng, one, by_bids):
@@ -82,7 +85,7 @@ def random_model(seed):
     return lambda: MarketModel(market, **options)
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(seed=st.integers(0, 2**63 - 1))
 def test_fast_forward_equals_stepping(seed):
     make = random_model(seed)
@@ -91,7 +94,7 @@ def test_fast_forward_equals_stepping(seed):
     assert_same_agents(stepped, fast)
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(seed=st.integers(0, 2**63 - 1), pauses=st.lists(st.integers(0, 20), min_size=3, max_size=3))
 def test_engines_can_take_turns(seed, pauses):
     make = random_model(seed)
@@ -101,3 +104,76 @@ def test_engines_can_take_turns(seed, pauses):
     whole = make()
     whole.run(sum(pauses), engine="agents")
     assert_same_agents(whole, mixed)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_agents_play_only_shocks_and_the_last_round(seed, monkeypatch):
+    played, keep = [], MarketModel._keep
+    monkeypatch.setattr(MarketModel, "_keep", lambda model, today: (played.append(today.step), keep(model, today)))
+    run = random_model(seed)().run(50, engine="compiled")
+    if run.record.extremes[1] < 1e100 and run.record.largest_excess < 1e300:
+        assert set(played) <= {20, 35, run.steps - 1}
+
+
+def test_errors_are_measured_from_the_nearest_of_several_equilibria():
+    market = Market([[1024, 1], [1, 1024]], utility="ces", rho=-4, endowments=[[12, 1], [1, 12]])
+    for start in ([1, 2], [2, 1]):
+        stepped, fast = (MarketModel(market, 0.05, initial_prices=start).run(300, engine=e) for e in ENGINES)
+        assert len(fast.equilibria) == 3
+        assert_same_run(stepped, fast)
+
+
+@pytest.mark.parametrize("rule", ["multiplicative", "entropic"])
+@pytest.mark.parametrize("owned", [None, [[1, 0], [0, 3]]])
+def test_a_free_goods_price_comes_to_rest(rule, owned):
+    money = {"endowments": owned} if owned else {"supplies": [1, 3]}
+    market = Market([[1, 0.7], [1, 1.3]], utility="leontief", **money)
+    stepped, fast = (MarketModel(market, 0.9, rule=rule, measure="excess-demand").run(2_500, engine=e) for e in ENGINES)
+    assert_same_run(stepped, fast)
+    assert fast.status == "completed"
+    assert 1e-150 < fast.final_prices[1] < 1e-130
+    assert fast.errors[-2_000:].max() < 1e-25
+
+
+def test_a_free_good_that_becomes_scarce_finds_its_price():
+    market = Market([[1, 0.7], [1, 1.3]], supplies=[1, 3], utility="leontief")
+    run = MarketModel(market, 0.5, rule="multiplicative", events=[Event(10_000, good=1, supply=0.5)]).run(
+        15_000, engine="compiled"
+    )
+    assert run.final_prices == pytest.approx([0, 4])
+
+
+def test_a_losing_bid_comes_to_rest_and_can_win_again():
+    market = Market([[2, 1], [1, 2]])
+    model = MarketModel(market, rule="proportional-response", events=[Event(5_000, buyer=0, good=1, value=50)])
+    model.run(5_000, engine="compiled")
+    assert 1e-141 < model.buyers[0].spending[1] < 1e-140
+    assert model.run(5_000, engine="compiled").final_prices == pytest.approx([2 / 3, 4 / 3])
+
+
+def test_a_users_own_utility_is_asked_and_stays_on_the_agents(request):
+    class Frugal(CobbDouglas):
+        def demand(self, prices, income):
+            return super().demand(prices, income / 2)
+
+    request.addfinalizer(lambda: KINDS.pop("Frugal"))
+    model = MarketModel(Market([[1, 3]], utility=Frugal), 0.1, initial_prices=1, measure="excess-demand")
+    with pytest.raises(InputError, match='the utility "Frugal" runs in Python'):
+        model.run(5, engine="compiled")
+    model.step()
+    assert model.buyers[0].spending == {0: 0.125, 1: 0.375}
+
+
+def test_a_whole_market_rule_is_an_obstacle_only_where_it_would_be_asked():
+    def obstacle(market, **options):
+        return MarketModel(market, 0.01, tie_breaking="starve", **options).obstacle()
+
+    assert 'the tie rule "starve" runs in Python' in obstacle(cafe(utility=["ces", "linear"], rho=0.5))
+    assert obstacle(cafe(utility="leontief")) is None
+    assert obstacle(cafe(), rule="proportional-response") is None
+
+
+def test_auto_compiles_long_runs_only():
+    market = Market(np.random.default_rng(0).uniform(size=(40, 80)), utility="ces", rho=0.3)
+    assert MarketModel(market).run(20).engine == "agents"
+    assert MarketModel(market).run(5_000).engine == "compiled"

@@ -71,7 +71,6 @@ class Conduct(NamedTuple):
     updates: int
     movable: int  # how many prices may move
     turns: np.ndarray  # by good: its place among those, or -1
-    round_work: float  # rough nanoseconds
 
 
 class Measure(NamedTuple):

@@ -19,7 +19,6 @@ from market_abm.record.yardstick import FREE
 from market_abm.rules import prices, step_sizes, ties
 
 _ALL, _CYCLIC = prices.UPDATES.index("all"), prices.UPDATES.index("cyclic")
-_WORK_PER_CALL = 3e7  # some tens of milliseconds, after which Python can see a Ctrl-C
 HUGE_PRICE = 1e200
 """Above this, the zeros that fill wide rows may no longer cancel, so the agents play."""
 
@@ -45,7 +44,7 @@ def advance(
     row = count_up_to(out.row_steps, first)
     band = count_up_to(out.band_steps, first + 1) - 1
     done, largest_excess, counts, valid = 0, 0.0, out.tie_counts, True
-    while done < most and done * conduct.round_work < _WORK_PER_CALL:
+    while done < most:
         step, logged = first + done, (counts[TIES_LOGGED], counts[OPTIONS_LOGGED])
         turn, step_size, excess, lowest, highest = _turn(conduct, buyers.seed, step), 0.0, 0.0, 0.0, 0.0
         for asking in range(1 + conduct.tries_first):

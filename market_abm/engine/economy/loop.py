@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -20,6 +21,8 @@ from market_abm.rules.dynamics import Dynamics
 from market_abm.rules.prices import UPDATES
 from market_abm.rules.proportional_response import standing_bids
 
+_SECONDS_PER_CALL = 0.03  # after which Python can see a Ctrl-C
+
 
 class EconomyLoop(Loop):
     """The state of a market in the arrays that `kernel.advance` works on."""
@@ -29,7 +32,7 @@ class EconomyLoop(Loop):
         self.tastes, parts = layout.tastes_of(dynamics)
         self.endowments, self.measure = layout.endowments_of(dynamics), _measure(yardstick)
         table, count = self.tastes.table, len(self.buyers.budgets)
-        self.conduct = _conduct(dynamics, 10.0 * len(table.parts) / 8 + len(self.endowments.parts) + 20 * count + parts)
+        self.conduct, self._pace = _conduct(dynamics), 1
         self.goods = self.goods._replace(spending=aligned(parts))
         self.work = Work(
             costs=aligned(parts),
@@ -66,16 +69,19 @@ class EconomyLoop(Loop):
     def _burst(self, record: Record, log: TieLog, most: int) -> tuple[int, float, bool, Output]:
         out, absurd = self._output(record, log), self.goods.prices.max() >= HUGE_PRICE
         tables = (self.tastes, self.endowments, self.buyers, self.goods, self.policy, self.conduct, self.measure)
-        done, largest_excess, given_up = advance(*tables, self.work, out, record.last_step, 0 if absurd else most)
+        most, started = 0 if absurd else min(most, self._pace), time.perf_counter()
+        done, largest_excess, given_up = advance(*tables, self.work, out, record.last_step, most)
+        if done:  # what a round costs depends on the prices, so it is timed
+            self._pace = max(1, int(done * _SECONDS_PER_CALL / max(time.perf_counter() - started, 1e-6)))
         return done, largest_excess, given_up or absurd, out
 
 
-def _conduct(dynamics: Dynamics, round_work: float) -> Conduct:
+def _conduct(dynamics: Dynamics) -> Conduct:
     market, rule = dynamics.market, dynamics.price_rule
     movable = np.flatnonzero(replace(rule, updates="all").moving(market, 0, 0))
     turns = aligned(whole_lanes(market.n_goods))
     turns[:], turns[movable] = -1, np.arange(len(movable))
-    return Conduct(rule.by_bids, rule.tries_first, UPDATES.index(rule.updates), len(movable), turns, round_work + 50)
+    return Conduct(rule.by_bids, rule.tries_first, UPDATES.index(rule.updates), len(movable), turns)
 
 
 def _measure(yardstick: Yardstick) -> Measure:
