@@ -23,16 +23,18 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.common import best_time, exponential_market, movie_market, sparse_market, table
 from market_abm import MarketModel, Run, load_scenario
+from market_abm.report.diagrams import DIAGRAMS
 from market_abm.report.pages import report_html
 
-REDRAWN = ("lesson-1-bang-per-buck", "lesson-3-step-size", "lesson-5-supply-shock", "textbook", "ad-market")
+REDRAWN = ("lesson-1", "lesson-3", "lesson-5", "lesson-7", "lesson-8", "lesson-9", "textbook", "ad-market")
 STUDENTS, PAUSE = 40, 5  # seconds between moves
 REDRAW_GOAL, CLASS_GOAL = 0.15, 1.0  # seconds
+_EVERY_DIAGRAM = dict.fromkeys([*DIAGRAMS, "path"], "")  # more than any lesson opens
 _HEAVY = {"steps": 20_000, "market": {"random": {"buyers": 100, "goods": 40}}}  # the most that the lab takes
 
-# From a move of the step size slider until the new run has been painted.
-_REDRAW = """async (direction) => {
-    const [slider, main] = ["step-slider", "main"].map((id) => document.getElementById(id));
+# From a move of a slider until the new run has been painted.
+_REDRAW = """async ([moved, direction]) => {
+    const [slider, main] = [moved, "main"].map((id) => document.getElementById(id));
     const idle = new Promise((done) => new MutationObserver(() => main.ariaBusy === "false" && done())
         .observe(main, {attributes: true}));
     const start = performance.now();
@@ -96,14 +98,16 @@ def running_lab() -> Iterator[str]:
 
 
 def redraw_rows(browser: Any, address: str) -> Iterator[tuple[str, ...]]:
-    for name in REDRAWN:
+    for name, slider in [*((name, "step") for name in REDRAWN), ("lesson-7", "rho")]:
         scenario = load_scenario(name)
         with browser.new_page(viewport={"width": 1366, "height": 768}) as page:
             page.goto(f"{address}#{name}")
             page.wait_for_selector("#main[aria-busy=false] #words p")
-            redraw = statistics.median(page.evaluate(_REDRAW, direction) for direction in (1, -1) * 5)
+            moves = ([f"{slider}-slider", direction] for direction in (1, -1) for _ in range(5))
+            redraw = statistics.median(page.evaluate(_REDRAW, move) for move in moves)
         bare = 1000 * best_time(lambda scenario=scenario: scenario.run(engine="agents"))
-        yield name, f"{scenario.steps:,}", f"{redraw:.0f} ms", f"{bare:.0f} ms", _verdict(redraw / 1000, REDRAW_GOAL)
+        figures = f"{scenario.steps:,}", f"{redraw:.0f} ms", f"{bare:.0f} ms"
+        yield name, slider, *figures, _verdict(redraw / 1000, REDRAW_GOAL)
 
 
 async def class_waits(address: str, plays: bool, heavy: bool, moves: int) -> list[float]:
@@ -117,7 +121,7 @@ async def class_waits(address: str, plays: bool, heavy: bool, moves: int) -> lis
             due = time.perf_counter() + delay  # a slow answer does not put off the next move
             await asyncio.sleep(delay)
             rule = document["auctioneer"] | {"step_size": document["auctioneer"]["step_size"] * factor}
-            request = {"document": document | {"auctioneer": rule}}
+            request = {"document": document | {"auctioneer": rule}, "diagrams": _EVERY_DIAGRAM}
             (await client.post("run", json=request | {"near": 0})).raise_for_status()
             waits.append(time.perf_counter() - due)
             if plays:
@@ -172,9 +176,9 @@ def in_browser(address: str) -> None:
         return
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
-        header = ("Scenario", "Steps", "Redraw", "Its run alone", "Goal")
+        header = ("Scenario", "Slider", "Steps", "Redraw", "Its run alone", "Goal")
         table(
-            "The lab, from moving the step size to the painted page (median of 10)",
+            "The lab, from moving a slider to the painted page (median of 10)",
             header,
             redraw_rows(browser, address),
         )

@@ -52,7 +52,7 @@ class Running(_Body):
 
     document: dict[str, Any]
     follow: Follow = Follow()
-    diagrams: dict[str, str] = Field(default={}, max_length=50)
+    diagrams: dict[str, str] | None = Field(default=None, max_length=50)
     near: int | None = Field(default=None, ge=0, le=2**53)
 
 

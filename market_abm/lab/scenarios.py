@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -25,9 +26,10 @@ from market_abm.scenario.documents import Document
 from market_abm.scenario.export import inline_market
 from market_abm.scenario.scenario import Scenario
 from market_abm.scenario.syntax import parse_assignments, parse_toml
-from market_abm.settings.resolved import Timeline, epochs_of
+from market_abm.settings.resolved import Epoch, Timeline, epochs_of
 
 _QUICK_WORK, _QUICK_STEPS = 400_000, 10_000  # work is in rough microseconds
+_REMEMBERED_MARKETS = 64
 _LARGEST_SAFE_INTEGER = 2**53  # JavaScript rounds larger ones
 _READ_OPTION = "--set market.read."
 
@@ -99,11 +101,19 @@ def model_for(scenario: Scenario, check_time: Callable[[], None], **changes: Any
     if scenario.spec.arithmetic == "exact":
         limits.check_exact(scenario.market, scenario.spec.auctioneer.rule)
     events = tuple(scenario.arguments()["events"])
-    timeline = Timeline(events, epochs_of(scenario.market, events))
-    for epoch in timeline.epochs:
-        equilibria_of(epoch.market)
+    epochs = []
+    for start, market in epochs_of(scenario.market, events):
+        epochs.append(Epoch(start, _solved(market)))
         check_time()
-    return scenario.model(max_digits=scenario.spec.max_digits or limits.MAX_DIGITS, events=timeline, **changes)
+    shocks = {"market": epochs[0].market, "events": Timeline(events, tuple(epochs))}
+    return scenario.model(max_digits=scenario.spec.max_digits or limits.MAX_DIGITS, **shocks, **changes)
+
+
+@functools.lru_cache(maxsize=_REMEMBERED_MARKETS)
+def _solved(market: Market) -> Market:
+    """An equal market that knows its equilibria. Most moves of a slider leave the market as it was."""
+    equilibria_of(market)
+    return market
 
 
 def play(scenario: Scenario, check_time: Callable[..., None] | None = None) -> Run:

@@ -40,7 +40,8 @@ def story(
     """Lines over the whole run, and a *frame* for each round that is told. What cannot be drawn is None.
 
     Telling rounds is most of the work. With `near`, the story is a sketch, which tells that step and a few more.
-    `diagrams` and `everyone` say which diagrams to work out, as in `diagrams_of`.
+    `diagrams` and `everyone` say which diagrams to work out, as in `diagrams_of`. Where `diagrams` is given,
+    the path has contours only if it is among them.
     """
     market, cast = run.market, cast or choose_cast(run)
     ranked = ranked_rows(run, _MOST_POINTS)
@@ -54,7 +55,7 @@ def story(
         # Nobody can move about in a sketch, so only its first frame is ever drawn.
         frames = _frames(run, cast, wanted, rows, drawn, 1 if is_sketch else len(wanted))
         fixed = {name: diagram.fixed() for name, diagram in drawn.items()}
-        path = landscape(run, prices)
+        path = landscape(run, prices, with_contours=diagrams is None or "path" in diagrams)
     envelope = run.theory.envelope if run.theory.applies else None
     return {
         "title": run.title or f"Tâtonnement in {'an exchange economy' if market.is_exchange else 'a Fisher market'}",

@@ -31,7 +31,7 @@ def report_html(run: Run, cast: Cast | None = None, shown: dict[str, Any] | None
     """The text of report.html. `shown` holds what else the lab had on its screen, as `Viewer.load` takes it."""
     cast = cast or choose_cast(run)
     picks = (shown or {}).get("look", {}).get("picks", {})
-    told = story(run, cast=cast, diagrams=dict.fromkeys(DIAGRAMS, "") | picks, everyone=True)
+    told = story(run, cast=cast, diagrams=dict.fromkeys([*DIAGRAMS, "path"], "") | picks, everyone=True)
     parts = {"title": told["title"], "findings": findings_html(run, cast), "lesson": lesson_html(run.lesson)}
     return page(ASSETS, "report", told | {"shown": shown or {}}, **parts)
 

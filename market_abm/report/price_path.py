@@ -45,7 +45,7 @@ class _Triangle(NamedTuple):
         return np.where(weights >= 0, self.least + self.size * weights, np.nan)
 
 
-def landscape(run: Run, prices: np.ndarray) -> dict[str, Any] | None:
+def landscape(run: Run, prices: np.ndarray, with_contours: bool = True) -> dict[str, Any] | None:
     """Rows of `prices` as points in a plane, with each epoch's equilibria and contours. None for other markets."""
     goods = run.market.n_goods
     if goods not in (2, 3) or not all(epoch.market.all_goods_active for epoch in run.epochs):
@@ -68,13 +68,14 @@ def landscape(run: Run, prices: np.ndarray) -> dict[str, Any] | None:
         margin = np.maximum(0.2 * (high - low), 0.002 * high)
         low, high = low - margin, high + margin
     side = min(int((_MOST_EVALUATIONS / run.market.n_buyers / len(run.epochs)) ** 0.5), _FINEST)
-    drawn = side >= _COARSEST and len(run.epochs) <= _MOST_EPOCHS
+    drawn = with_contours and side >= _COARSEST and len(run.epochs) <= _MOST_EPOCHS
     grid = np.dstack(np.meshgrid(*np.linspace(low, high, side if drawn else 0).T))
     return {
         "corners": _CORNERS if triangle else None,
         "cornerShares": [f"{number(100 * (least + triangle.size))}%" for least in triangle.least] if triangle else None,
         "window": np.column_stack([low, high]),
         "points": points,
+        "withContours": with_contours,
         "equilibria": np.split(stars, np.cumsum([len(rows) for rows in each_epoch])[:-1]),
         "contours": [
             # A triangle shows the objective at prices with the same sum as in equilibrium.

@@ -63,11 +63,10 @@ def test_an_edited_lesson_is_handed_out_with_its_pinned_run_and_without_its_answ
     handout = report(text)
     expect(handout.locator("#description")).to_contain_text("Edited")
     expect(handout.locator("#legend")).to_contain_text("pinned")
-    expect(handout.locator("[data-view]:visible")).to_have_count(4)
-    drawn = handout.evaluate(
-        "() => document.querySelector('#prices .js-plotly-plot').data.map((line) => line.y.at(-1))"
-    )
-    assert drawn[0] == pytest.approx(60 / 20, rel=0.01)  # the pinned price of tea
+    expect(handout.locator("[data-view]:visible")).to_have_count(5)
+    # The first lines are tea's: the pinned price, which ends at 60 / 20, and its equilibrium, now 100 / 20 as at step 0.
+    pinned, equilibrium, _, _, coffee = (line.bounding_box() for line in handout.locator("#prices .line").all()[:5])
+    assert pinned["height"] == pytest.approx((5 - 3) / (5 - 4) * (coffee["y"] - equilibrium["y"]), rel=0.1)
 
     page.bring_to_front()
     set_anns_budget(page, 60)

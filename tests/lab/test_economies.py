@@ -25,7 +25,7 @@ def test_utilities_are_edited_linked_and_downloaded(visit, lab_address):
     page.get_by_label("Rho slider").fill("-0.3")
     expect(page.locator("#description")).to_contain_text("rho = -1)")
 
-    utility.select_option("one for each buyer")
+    utility.select_option("mixed")
     page.get_by_label("Utility of Ann").select_option("linear")
     page.get_by_label("Utility of Bob").select_option("nested-ces")
     page.get_by_label("Utility within nest 1").select_option("leontief")

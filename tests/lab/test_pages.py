@@ -35,6 +35,16 @@ def test_a_report_plays_steps_and_scrubs(report):
     cursor = page.locator("#prices .overlay line").bounding_box()
     assert cursor["x"] == pytest.approx(plot["x"] + plot["width"] / 2, abs=2)
 
+    line = page.locator("#prices .line").last
+    whole = line.get_attribute("d")
+    page.mouse.move(plot["x"] + 20, plot["y"] + 20)
+    page.mouse.down()
+    page.mouse.move(plot["x"] + plot["width"] / 3, plot["y"] + plot["height"] - 20, steps=3)
+    page.mouse.up()
+    expect(line).not_to_have_attribute("d", whole)
+    page.mouse.dblclick(plot["x"] + 50, plot["y"] + 50)
+    expect(line).to_have_attribute("d", whole)
+
     answer = page.get_by_text("Nobody. There are no more cups")
     expect(answer).to_be_hidden()
     page.get_by_text("Answer", exact=True).first.click()
@@ -124,7 +134,7 @@ def test_editing_in_the_lab_redraws_this_tab_only(visit, lab_address):
     field(page, "auctioneer.step_size").fill("0.01")
     expect(page.locator("#legend")).to_contain_text("pinned – additive, step 0.02")
     show_view(page, "Distance from equilibrium")
-    expect(page.locator("#error .js-line")).to_have_count(2)
+    expect(page.locator("#error .line")).to_have_count(2)
     other.bring_to_front()
     other.get_by_role("button", name="Try it").first.click()
     expect(other.locator("#demand output")).to_have_text(["0 of 20", "100 of 10"])

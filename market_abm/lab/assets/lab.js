@@ -82,7 +82,7 @@ class Lab {
   /** Runs a state and, if the server takes it, puts it on the screen and in the address. */
   async #show(state, { control = null, step, amend = false }) {
     const { setup, pinned } = state;
-    const [arrivals, sketch] = [this.arrivals, control?.type === "range"];
+    const [arrivals, sketch] = [this.arrivals, Boolean(control?.matches("input"))];
     byId("reset").disabled = !isEdited(setup) && !setup.game;
     byId("pin").setAttribute("aria-pressed", Boolean(pinned));
     byId("lesson-pane").classList.toggle("edited", isEdited(setup) && !setup.trying);
@@ -97,7 +97,7 @@ class Lab {
     clearProblem();
     say("trouble", "");
     this.game.show(setup.game, view);
-    if (!sketch) this.editor.centreSlider(view.stepSize);
+    if (control?.type !== "range") this.editor.centreSlider(view.stepSize);
     let frames;
     const fetchFrames = () => (frames ??= this.#attempt(Symbol(), null, () => this.#fillSketch()));
     this.screen.player.fetchFrames = view.story.sketch ? fetchFrames : null;

@@ -66,7 +66,7 @@ export class RunScreen {
   async #pinnedStory(pinned, follow) {
     if (!pinned) return null;
     const key = JSON.stringify([pinned, follow]);
-    if (this.pinned?.key !== key) this.pinned = { key, story: (await runOf(pinned, { follow, near: 0 })).story };
+    if (this.pinned?.key !== key) this.pinned = { key, story: (await runOf(pinned, { follow, near: 0, diagrams: {} })).story };
     return this.pinned.story;
   }
 

@@ -2,7 +2,7 @@
 import { byId, html } from "../../report/assets/dom.js";
 import { cellInput, controlOf, removeButton } from "./fields.js";
 
-export const EACH_OWN = "one for each buyer";
+const EACH_OWN = "mixed"; // the last entry in the menu of utilities
 const USUAL_RHO = 0.5;
 
 /** The slider is a power of ten of the elasticity, 1 / (1 - rho). It passes over 0, which is Cobb-Douglas. */

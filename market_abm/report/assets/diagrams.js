@@ -182,7 +182,7 @@ export class EdgeworthBox extends Diagram {
       ...axes.filter((part) => part.textContent !== "0"),
       agent(0, left - 1.6 * plane.rem, bottom + 0.8 * plane.rem, "start"),
       agent(1, right + 0.6 * plane.rem, top - 0.7 * plane.rem, "end"),
-      caption(`↑ ${up}`, left, top - 0.7 * plane.rem, "middle", "minor halo"),
+      caption(`↑ ${up}`, left - 0.2 * plane.rem, top - 0.8 * plane.rem, "start", "minor halo"),
       caption(`${across} →`, right, bottom + 1.7 * plane.rem, "end", "minor halo"),
     ];
   }

@@ -4,11 +4,16 @@ import { INK, MUTED, STAR, STAR_GOLD, byId, caption, clipped, html, marker, remI
 
 export class PathChart {
   constructor() {
-    this.chart = new Chart(byId("path"));
+    Object.assign(this, { id: "path", picked: "", chart: new Chart(byId("path")) });
   }
 
   suits(story) {
     return Boolean(story.path);
+  }
+
+  /** Its contours are costly, so the lab asks for them as it does for a diagram. */
+  lacks(story) {
+    return !story.path.withContours;
   }
 
   load(story) {
@@ -37,7 +42,7 @@ export class PathChart {
     const traces = [lineTrace(...(contours?.[epoch] ?? [[], []]), "#bcc6d0", 1)];
     if (!corners) {
       const axis = { showgrid: false, showline: true, linecolor: "#aab4be", exponentformat: "e", minexponent: 4 };
-      this.chart.draw(traces, { ...axis, range: [...across] }, { ...axis, range: [...up] }, { l: 3.1, r: 0.6, t: 1.3, b: 2.5 });
+      this.chart.draw(traces, { ...axis, range: across }, { ...axis, range: up }, { l: 3.1, r: 0.6, t: 1.3, b: 2.5 });
       return;
     }
     const outline = [...corners, corners[0]];
@@ -53,11 +58,7 @@ export class PathChart {
     const drawable = (part) => part.filter((point) => !point.includes(null)).map(place);
     const line = (part, kind) =>
       svg("polyline", { class: kind, points: drawable(part).join(" "), fill: "none", stroke: INK, "stroke-width": rem / 10, "stroke-linejoin": "round" });
-    const [width, height] = [area.right - area.left, area.bottom - area.top];
-    // A nested svg clips what a zoom has pushed out of the plot.
-    return svg(
-      "svg",
-      { x: area.left, y: area.top, width, height, viewBox: [area.left, area.top, width, height].join(" ") },
+    return area.within(
       line(points.slice(frame.point), "future"),
       line(points.slice(0, frame.point + 1), ""),
       ...drawable(equilibria[frame.epoch]).map((at) => marker(STAR, STAR_GOLD, ...at, 0.55 * rem)),

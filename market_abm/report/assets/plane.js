@@ -2,6 +2,7 @@
 import { MUTED, caption, clipped, formatted, marker, remInPixels, svg } from "./dom.js";
 
 const PLANE_MARGIN = { l: 2.7, r: 0.7, t: 1.3, b: 2.3 }; // rem
+const MOST_TICKS = 8;
 const POINTER = "M1.3 0-.9 1.1v-2.2z";
 
 /** Round numbers from 0 to `end`, about `count` of them. */
@@ -24,8 +25,8 @@ export class Plane {
     this.window = window;
     const { rem } = this;
     const [[left, bottom], [right, top]] = [this.pixel([0, 0]), this.pixel(window)];
-    const across = ticksUpTo(window[0], Math.max(2, (right - left) / (3.5 * rem)));
-    const up = ticksUpTo(window[1], Math.max(2, (bottom - top) / (2.2 * rem)));
+    const across = ticksUpTo(window[0], Math.max(2, Math.min(MOST_TICKS, (right - left) / (3.5 * rem))));
+    const up = ticksUpTo(window[1], Math.max(2, Math.min(MOST_TICKS, (bottom - top) / (2.2 * rem))));
     return [
       svg("path", { d: `M${left} ${top}V${bottom}H${right}`, fill: "none", stroke: MUTED }),
       ...across.map((x) => caption(formatted(x), this.pixel([x, 0])[0], bottom + 0.8 * rem, "middle", "minor")),

@@ -1,5 +1,5 @@
 // The two charts over time: prices, and their distance from equilibrium.
-import { Chart, lineTrace } from "./chart.js";
+import { Chart, areaTrace, lineTrace } from "./chart.js";
 import { INK, MUTED, byId, caption, formatted, html, lineKey, marker, remInPixels, shapeOf, svg, swatch } from "./dom.js";
 
 const TIMELINE_MARGIN = { l: 3.3, r: 0.9, t: 0.5, b: 1.4 };
@@ -12,9 +12,19 @@ function timeAxis(story, pinned) {
 }
 
 /** The range of the steps that were thinned away. */
-function bandTraces(edges, low, high, colour) {
-  const side = (values) => ({ ...lineTrace(edges, [...values, values.at(-1)], colour, 0), line: { width: 0, shape: "hv" } });
-  return [side(low), { ...side(high), fill: "tonexty", fillcolor: `${colour}33` }];
+function bandTrace(edges, low, high, colour) {
+  const stairs = edges.slice(1).flatMap((end, band) => [edges[band], end]);
+  const side = (values) => values.flatMap((value) => [value, value]);
+  return areaTrace([...stairs, ...[...stairs].reverse()], [...side(low), ...side(high).reverse()], `${colour}33`);
+}
+
+/** The least and the greatest y of some traces. */
+function extent(traces) {
+  let [least, most] = [Infinity, -Infinity];
+  for (const { y } of traces) {
+    for (const value of y) if (value !== null) [least, most] = [Math.min(least, value), Math.max(most, value)];
+  }
+  return [least, most];
 }
 
 function cursor(area, story, frame) {
@@ -66,13 +76,15 @@ export class PriceChart {
       const levels = story.epochs.flatMap(({ equilibrium }) => [equilibrium[good], equilibrium[good]]);
       const targets = story.targets ? [story.steps, story.targets[good]] : [stairs, levels];
       return [
-        ...(bands ? bandTraces(bands.edges, bands.low[good], bands.high[good], colour) : []),
+        ...(bands ? [bandTrace(bands.edges, bands.low[good], bands.high[good], colour)] : []),
         ...(earlier >= 0 ? [lineTrace(pinned.steps, pinned.prices[earlier], `${colour}99`, 1.6, "dot")] : []),
         lineTrace(...targets, colour, 1.4, "dash"),
         lineTrace(story.steps, story.prices[good], colour, lineWidth(story)),
       ];
     });
-    this.chart.draw(traces, time, { exponentformat: "e", minexponent: 4 }, TIMELINE_MARGIN);
+    const [least, most] = extent(traces);
+    const range = least <= most ? this.chart.steadyRange(least, most) : [0, 1];
+    this.chart.draw(traces, time, { range, exponentformat: "e", minexponent: 4 }, TIMELINE_MARGIN);
   }
 
   show(frame) {
@@ -99,7 +111,7 @@ export class ErrorChart {
     const [least, most] = [Math.min(...positive), Math.max(...positive)].map(Math.log10);
     if (story.bands) {
       const [low, high] = [story.bands.errorLow, story.bands.errorHigh].map((side) => side.map((e) => Math.max(e, 10 ** least)));
-      traces.push(...(positive.length ? bandTraces(story.bands.edges, low, high, INK) : []));
+      traces.push(...(positive.length ? [bandTrace(story.bands.edges, low, high, INK)] : []));
     }
     if (pinned) {
       traces.push(lineTrace(pinned.steps, pinned.errors, PINNED_PINK, lineWidth(pinned) * 0.8));
@@ -112,9 +124,14 @@ export class ErrorChart {
     traces.push(lineTrace(story.steps, story.errors, INK, lineWidth(story) * 0.8));
     byId("error-legend").replaceChildren(...keys);
     byId("error-note").textContent = positive.length ? "log scale" : "";
-    const room = Math.max(0.15, (2.2 - (most - least)) / 2);
-    const logarithmic = { type: "log", range: [least - room, most + room], dtick: Math.max(1, Math.ceil((most - least) / 6)) };
-    this.chart.draw(traces, timeAxis(story, pinned), positive.length ? logarithmic : { type: "linear", range: [-0.1, 1] }, TIMELINE_MARGIN);
+    this.chart.draw(traces, timeAxis(story, pinned), positive.length ? this.#logAxis(least, most) : { range: [-0.1, 1] }, TIMELINE_MARGIN);
+  }
+
+  /** At least two powers of ten. */
+  #logAxis(least, most) {
+    const room = Math.max(0, (2 - (most - least)) / 2);
+    const range = this.chart.steadyRange(least - room, most + room);
+    return { type: "log", range, dtick: Math.ceil((range[1] - range[0]) / 7) };
   }
 
   show(frame) {
