@@ -133,7 +133,7 @@ def uploaded(data: bytes, name: str, options: str, utility: str, rho: Any = None
     if name.lower().endswith((".toml", ".toml.txt")):
         return parse_toml(decode(data, name)[0]), []
     table, notices = _table_in(data, name, options)
-    market: Market = table.to_market(utility=utility, rho=rho)
+    market: Market = table.to_market().replace(utility=utility, rho=rho)
     return {"title": name, "market": inline_market(market)}, notices
 
 
