@@ -98,7 +98,12 @@ def _helper(function: Any, counted: bool, **options: Any) -> Any:
     Without them Numba will not return a part of an array, so a function that does is pasted into its callers.
     """
     pasted = "ndarray" in function.original.__annotations__.get("return", "")
-    return numba.njit(function, _nrt=counted, inline="always" if pasted else "never", **_HELPER, **options)
+    options |= _HELPER | {"inline": "always" if pasted else "never", "forceinline": not counted}
+    dispatcher = numba.njit(function, _nrt=counted, **options)
+    # Numba would compile it again for each constant that it is given, such as True and False.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda given, named: template([types.unliteral(kind) for kind in given], named)
+    return dispatcher
 
 
 def _users_rule(function: Any, name: str, example: TieTable) -> Any:
@@ -125,7 +130,7 @@ def _users_rule(function: Any, name: str, example: TieTable) -> Any:
         accept = answers.accept_shares
     else:
         reason = f"it must return one of tie.options or {{option: share}}, but returns {answer}"
-        raise _refusal(name, function.__code__.co_filename, _last_return(function), reason)
+        raise _refusal(name, function, _last_return(function), reason)
     return _with_helpers(
         answers.asking(rule, accept), functools.partial(_helper, counted=accept is answers.accept_shares), {}
     )
@@ -165,7 +170,7 @@ def _refuse_chance(name: str, function: Any) -> None:
                         "its random numbers would differ between the engines. "
                         "market_abm.rules.draw(tie.seed, tie.step, tie.buyer, count) gives the same on both"
                     )
-                    raise _refusal(name, code.co_filename, _line_of(instruction, code), reason)
+                    raise _refusal(name, function, _line_of(instruction, code), reason)
 
 
 def _line_of(instruction: dis.Instruction, code: CodeType) -> int:
@@ -178,14 +183,13 @@ def _last_return(function: Any) -> int:
     return max((_line_of(each, code) for each in returns), default=code.co_firstlineno)
 
 
-def _place(error: Exception, function: Any) -> tuple[str, int]:
-    """The first line of the user's that Numba's message names, which is the innermost."""
-    files = {Path(each.__code__.co_filename).name: each.__code__.co_filename for each in reached_from(function)}
+def _place(error: Exception, function: Any) -> tuple[Any, int]:
+    """The first function and line of the user's that Numba's message names, which is the innermost."""
     for file, line in re.findall(r'([^\s"/\\]+)(?:", line | \()(\d+)', str(error)):
-        for name, path in files.items():
-            if name.split()[-1] == file:
-                return path, int(line)
-    return function.__code__.co_filename, function.__code__.co_firstlineno
+        for each in reached_from(function):
+            if Path(each.__code__.co_filename).name.split()[-1] == file:
+                return each, int(line)
+    return function, function.__code__.co_firstlineno
 
 
 def _reason(error: Exception) -> str:
@@ -212,7 +216,10 @@ _GISTS = (
 )
 
 
-def _refusal(name: str, file: str, line: int, reason: str) -> InputError:
+def _refusal(name: str, function: Any, line: int, reason: str) -> InputError:
+    file = function.__code__.co_filename
+    if file.startswith("<"):  # code that was sent to a worker has lost its own file name
+        file = function.__globals__.get("__file__", file)
     text = linecache.getline(file, line).strip()
     shown = f" (`{printable(text[:100])}`)" if text else ""
     return InputError(

@@ -30,7 +30,7 @@ def load(path: Path) -> None:
     try:
         exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
-        raise located(error) or InputError(f"{path}: {_describe(error)} Name a Python file.") from None
+        raise located(error) or InputError(f"{path}: {_describe(error)} Name a Python file, saved as UTF-8.") from None
     finally:
         sys.path.remove(str(folder))
     files = {name: getattr(sys.modules[name], "__file__", None) for name in sorted(set(sys.modules) - known)}
@@ -50,7 +50,7 @@ def digest_of(defined: Any) -> str | None:
 def located(error: BaseException) -> InputError | None:
     """An error that arose in a plugin, as a message that names the line. None if no plugin had a part in it."""
     places = [
-        (frame.f_code.co_filename, line)
+        (frame.f_globals["__file__"], line)  # code that was sent to a worker has lost its own file name
         for frame, line in traceback.walk_tb(error.__traceback__)
         if str(frame.f_globals.get("__name__")).startswith(_PREFIX)
     ]

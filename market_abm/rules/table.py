@@ -78,7 +78,8 @@ class TableRule(JointRule):
     """A whole-market rule that the compiled loop can play.
 
     Attributes:
-        choose: Fills in a table's `choices`. It returns False to give up on a round, which the agents then play.
+        choose: Fills in a table's `choices`. It returns False to give up on a round, which the agents then play: a
+            rule that may do so overrides `decide` with another way.
     """
 
     choose: ClassVar[Callable[[TieTable], bool]]

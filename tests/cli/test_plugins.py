@@ -12,7 +12,7 @@ from market_abm.preferences.base import KINDS
 from market_abm.rules import plugins, ties
 from market_abm.sweeps.grid import load_grid
 from market_abm.sweeps.jobs import jobs_of
-from market_abm.sweeps.worker import pack
+from market_abm.sweeps.worker import pack, play_packed
 
 GRID = """
 steps = 5
@@ -82,6 +82,21 @@ def test_a_missing_file_is_named(cli):
 def test_a_rule_that_fails_in_a_run_names_its_line(cli):
     sweep_with(cli, RULE.replace("-1", "7"))
     assert rows()["mine"]["message"] == "mine.py, line 6: IndexError: tuple index out of range."
+
+
+def test_a_single_run_stops_with_the_line(cli):
+    Path("mine.py").write_text(RULE.replace("-1", "7"))
+    answer = cli("run", "knife-edge", "--plugin", "mine.py", "--set", "ties.rule=mine", "--no-plots")
+    assert answer.code == 2
+    assert "mine.py, line 6: IndexError" in answer.err
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_worker_still_names_the_file(compiled):
+    Path("mine.py").write_text(RULE.replace("[PLACE]", ".nonsense").replace('"mine"', f'"mine", compiled={compiled}'))
+    plugins.load(Path("mine.py"))
+    (outcome,), _ = play_packed(pack(list(jobs_of(load_grid("grid.toml", {}), ()))[:1]))
+    assert "mine.py, line 6" in str(outcome)
 
 
 def test_rules_and_utilities_reach_a_process_that_has_no_file():
