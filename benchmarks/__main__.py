@@ -6,7 +6,17 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-NAMES = ("simulation", "equilibrium", "scale", "sweeps", "explore", "classroom")
+NAMES = (
+    "simulation",
+    "adversaries",
+    "economies",
+    "equilibrium",
+    "economies_solver",
+    "scale",
+    "sweeps",
+    "explore",
+    "classroom",
+)
 
 if __name__ == "__main__":
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "mesa", "cvxpy"))

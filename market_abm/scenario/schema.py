@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from market_abm import limits
-from market_abm.errors import one_of
+from market_abm.errors import InputError, one_of
 from market_abm.preferences import KINDS
 from market_abm.readers.options import ReadOptions
 from market_abm.rules import tie_rule_names
@@ -35,15 +35,23 @@ FORMAT = 2
 """The latest format. Format 2 adds keys and words to format 1 and changes none, so format 1 is read as it stands."""
 RULE_SETTINGS = ("script", "good", "depth")
 
-# Looked up at each use, because users can register rules of their own.
+
+def _registered(given: Any, names: Any) -> str:
+    """A name from a list that is looked up at each use, because users can add to it."""
+    try:
+        return one_of(given, names, "")
+    except InputError as error:
+        raise InputError(f"{error} If it is your own, load its file with --plugin.") from None
+
+
 RuleName = Annotated[
-    str, BeforeValidator(lambda given: one_of(given, tie_rule_names(), "")), WithJsonSchema({"enum": tie_rule_names()})
+    str, BeforeValidator(lambda given: _registered(given, tie_rule_names())), WithJsonSchema({"enum": tie_rule_names()})
 ]
 
 
 def _utility(given: Any) -> Any:
     """One name is respelled here. The market checks a list, since it can name the buyer at fault."""
-    return given if isinstance(given, list | tuple | dict | type) else one_of(given, KINDS, "")
+    return given if isinstance(given, list | tuple | dict | type) else _registered(given, KINDS)
 
 
 _KIND = {"enum": list(KINDS)}
