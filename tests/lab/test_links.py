@@ -106,12 +106,13 @@ def test_a_shared_link_brings_the_whole_screen(visit, lab_address):
 def test_chosen_views_are_in_the_address(visit, lab_address):
     page = visit(lab_address)
     titles = page.locator("[data-view]:visible h2")
-    expect(titles).to_contain_text(["Prices", "Who buys what", "Demand", "This round"])
-    expect(titles).to_have_count(4)
+    expect(titles).to_contain_text(["Prices", "Who buys what", "Demand", "A buyer's choice", "This round"])
+    expect(titles).to_have_count(5)
     show_view(page, "The path")
     expect(page).not_to_have_url(f"{lab_address}#lesson-1-bang-per-buck")
+    expect(page.locator("#path .line")).not_to_have_attribute("d", "")  # its contours are fetched when it opens
     page.reload()
-    expect(titles).to_have_count(5)
+    expect(titles).to_have_count(6)
     expect(page.locator("#path .overlay polyline")).to_have_count(2)
 
 

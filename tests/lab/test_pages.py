@@ -42,6 +42,7 @@ def test_a_report_plays_steps_and_scrubs(report):
     page.mouse.move(plot["x"] + plot["width"] / 3, plot["y"] + plot["height"] - 20, steps=3)
     page.mouse.up()
     expect(line).not_to_have_attribute("d", whole)
+    page.wait_for_timeout(500)  # or plotly counts the drag as the first of three clicks
     page.mouse.dblclick(plot["x"] + 50, plot["y"] + 50)
     expect(line).to_have_attribute("d", whole)
 
