@@ -6,7 +6,6 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
 
 from market_abm.preferences.arithmetic import as_read
 from market_abm.preferences.base import Preferences
@@ -32,7 +31,7 @@ class CES(Preferences):
     def utility(self, bundle: np.ndarray) -> float:
         with np.errstate(all="ignore"):
             terms = np.log(self.values.astype(float)) + self.rho * np.log(bundle.astype(float))
-            return float(np.exp(logsumexp(terms) / self.rho)) if len(bundle) else 0.0
+            return float(np.exp(np.logaddexp.reduce(terms) / self.rho)) if len(bundle) else 0.0
 
     def demand(self, prices: np.ndarray, income: Any) -> np.ndarray:
         """The share of income spent on good j is in proportion to v_j^s p_j^(1 - s)."""
