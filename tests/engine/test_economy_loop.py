@@ -94,15 +94,12 @@ def test_fast_forward_equals_stepping(seed):
     assert_same_agents(stepped, fast)
 
 
-@settings(max_examples=30)
-@given(seed=st.integers(0, 2**63 - 1), pauses=st.lists(st.integers(0, 20), min_size=3, max_size=3))
-def test_engines_can_take_turns(seed, pauses):
-    make = random_model(seed)
-    mixed = make()
-    for steps, engine in zip(pauses, ("compiled", "agents", "compiled"), strict=True):
-        mixed.run(steps * mixed.running, engine=engine)
-    whole = make()
-    whole.run(sum(pauses), engine="agents")
+@pytest.mark.parametrize("seed", range(100, 130))
+def test_engines_can_take_turns(seed):
+    mixed, whole = (random_model(seed)() for _ in range(2))
+    for turn, steps in enumerate(np.random.default_rng(seed).integers(15, size=5).tolist()):
+        mixed.run(steps * mixed.running, engine=ENGINES[turn % 2])
+    whole.run(mixed.round, engine="agents")
     assert_same_agents(whole, mixed)
 
 
