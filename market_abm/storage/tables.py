@@ -8,9 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 
-from market_abm.equilibrium import Equilibrium
 from market_abm.readers.cells import guard
 
 if TYPE_CHECKING:
@@ -42,20 +40,3 @@ def write_tie_log(path: Path, run: Run) -> None:
     log = run.tie_log().itertuples(index=False)
     rows = ((step, buyer, " | ".join(options), choice(shares)) for step, buyer, options, shares in log)
     write_csv(path, ["step", "buyer", "options", "choice"], rows)
-
-
-EQUILIBRIUM_FILES = ("prices.csv", "allocation.csv", "buyers.csv")
-
-
-def write_equilibrium(folder: Path, equilibrium: Equilibrium) -> None:
-    """A row for each good, for each purchase, and for each buyer."""
-    market = equilibrium.market
-    prices, allocation, buyers = (folder / name for name in EQUILIBRIUM_FILES)
-    write_csv(prices, ["good", "price"], zip(market.goods, equilibrium.prices.tolist(), strict=True))
-    bought = sparse.coo_array(equilibrium.allocation)
-    purchases = zip(bought.row, bought.col, bought.data.tolist(), strict=True)
-    rows = ((market.buyers[i], market.goods[j], units, units * equilibrium.prices.item(j)) for i, j, units in purchases)
-    write_csv(allocation, ["buyer", "good", "units", "spending"], rows)
-    columns = (market.budgets, equilibrium.utilities, equilibrium.leftover, equilibrium.pacing)
-    header = ["buyer", "budget", "utility", "leftover", "pacing"]
-    write_csv(buyers, header, zip(market.buyers, *(column.tolist() for column in columns), strict=True))

@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 from market_abm import Buyer, Event, InputError, Market, MarketModel, Scripted, limits, load_run, load_scenario
-from market_abm.storage import folders, runs, tables
+from market_abm.storage import equilibria, folders, runs
 from tests.support import assert_same_run, cafe
 
 AWKWARD = ["=SUM(A1)", "+1", "-x", "@cmd", "'=quoted", " 007 ", 'a,"b"\nc', "<b>tea</b> $5 $", "step", "茶"]
@@ -68,7 +68,7 @@ def test_no_cell_of_ours_is_a_formula(tmp_path):
     run = MODELS["awkward names"]().run(3)
     folder = run.save(tmp_path / "run", plots=False)
     (tmp_path / "solved").mkdir()
-    tables.write_equilibrium(tmp_path / "solved", run.equilibrium)
+    equilibria.write_tables(tmp_path / "solved", run.equilibrium.market, run.equilibria)
     for path in tmp_path.rglob("*.csv"):
         with path.open(encoding="utf-8", newline="") as file:
             cells = [cell for row in csv.reader(file) for cell in row]
