@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +12,13 @@ from scipy import sparse
 from market_abm.errors import InputError, quoted
 from market_abm.market import Market
 from market_abm.numeric import amount
-from market_abm.preferences.arithmetic import as_read
+from market_abm.preferences import CES, CobbDouglas
+from market_abm.preferences.arithmetic import LEAST, as_read
 
 TOLERANCE = 1e-10
+Entries = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+_MOST_RHO = 0.99  # nearer to 1, a rounding error in bang-per-buck could hide a wrong bundle
 
 
 @dataclass(frozen=True)
@@ -48,15 +53,21 @@ def certify(market: Market, prices: Any, allocation: Any, tolerance: float = TOL
 
     A number that is negative or not finite gives an infinite residual.
     """
-    tolerance = float(amount(tolerance, "tolerance", zero=True))
-    prices = checked(prices, (market.n_goods,), "prices")
-    buyers, goods, units = entries(checked(allocation, market.valuations.shape, "allocation"))
-    if not all(np.isfinite(numbers).all() and (numbers >= 0).all() for numbers in (prices, units)):
+    tolerance, prices = checked_tolerance(tolerance), checked(prices, (market.n_goods,), "prices")
+    purchases = entries(checked(allocation, market.valuations.shape, "allocation"))
+    return certify_purchases(market, prices, purchases, tolerance)
+
+
+def certify_purchases(market: Market, prices: np.ndarray, purchases: Entries, tolerance: float) -> Certificate:
+    """`certify`, given the `entries` of the allocation."""
+    buyers, goods, units = purchases
+    if not all(numbers.min(initial=0) >= 0 and numbers.max(initial=0) < np.inf for numbers in (prices, units)):
         return Certificate(np.inf, np.inf, np.inf, tolerance)
 
     with np.errstate(all="ignore"):
         incomes = incomes_at(market, prices)
-        unspent = incomes - np.bincount(buyers, units * prices[goods], market.n_buyers)
+        spent = np.bincount(buyers, units * prices[goods], market.n_buyers)
+        unspent = incomes - spent
         kept = np.maximum(unspent, 0)
         must_spend = market.active_buyers & (market.keep_rates == 0)
         budgets = _share(np.where(must_spend, abs(unspent), kept - unspent), incomes)
@@ -69,7 +80,9 @@ def certify(market: Market, prices: Any, allocation: Any, tolerance: float = TOL
             theirs = slice(None) if tied.all() else tied[buyers]
             mbb = _linear_shortfall(market, tied, prices, incomes, kept, buyers[theirs], goods[theirs], units[theirs])
         if not tied.all():
-            mbb = max(mbb, _demand_shortfall(market, ~tied, prices, incomes, buyers, goods, units))
+            bounds = _most_lacking(market, prices, incomes / spent, *purchases)
+            bounds[~(bounds <= tolerance / 10)] = np.nan
+            mbb = max(mbb, _demand_shortfall(market, ~tied, prices, incomes, bounds, *purchases))
     return Certificate(_worst(budgets), _worst(clearing), mbb, tolerance)
 
 
@@ -101,16 +114,45 @@ def _linear_shortfall(
     return max(_worst(_share(wasted, incomes)), _worst(misplaced / market.supplies))
 
 
-def _demand_shortfall(
-    market: Market, among: np.ndarray, prices: np.ndarray, incomes: np.ndarray, *purchases: np.ndarray
-) -> float:
-    """How far the other buyers are from holding what they demand, and from having enough of all that is free."""
+def _most_lacking(market: Market, prices: np.ndarray, slack: np.ndarray, *purchases: np.ndarray) -> np.ndarray:
+    """For each CES or Cobb-Douglas buyer, a bound on the share by which its demand for any good exceeds its units.
+
+    A bundle is best if the last unit of each good has the same bang-per-buck, v x^(rho - 1) / p. Where that varies by a
+    factor f, no purchase need grow by more than f^(1 / (1 - rho)) times `slack`, the buyer's income over its spending.
+    The bound is not finite for other buyers, or for one who wants a good that is free or of which it has none.
+    """
     buyers, goods, units = purchases
+    rho = np.array([0.0 if r is None else r.numerator / r.denominator for r in market.rho or [None] * market.n_buyers])
+    rho[(rho > _MOST_RHO) | [kind not in (CES, CobbDouglas) for kind in market.kinds]] = np.nan
+    if np.isnan(rho).all() or not len(units):
+        return np.full(market.n_buyers, np.nan)
+    starts = np.searchsorted(buyers, np.arange(market.n_buyers + 1))
+    counts = starts[1:] - starts[:-1]
+    logs = np.log(market.valuations[buyers, goods]) + np.repeat(rho - 1, counts) * np.log(units)
+    logs -= np.log(np.where(prices < LEAST, 0, prices))[goods]
+    spreads, firsts = np.full(market.n_buyers, np.nan), starts[:-1][counts > 0]
+    spreads[counts > 0] = np.maximum.reduceat(logs, firsts) - np.minimum.reduceat(logs, firsts)
+    spreads[counts != (market.valuations > 0).sum(axis=1)] = np.nan
+    return np.maximum(np.exp(spreads / (1 - rho)) * slack - 1, 0)
+
+
+def _demand_shortfall(
+    market: Market, among: np.ndarray, prices: np.ndarray, incomes: np.ndarray, bounds: np.ndarray, *purchases: Any
+) -> float:
+    """How far the other buyers are from holding what they demand, and from having enough of all that is free.
+
+    Asking a buyer for its demand is slow, so one who has a number in `bounds` is taken to lack that much.
+    """
+    buyers, goods, units = purchases
+    unknown = np.isnan(bounds)
+    bound, among = _worst(bounds[~unknown]), among & unknown & market.active_buyers
+    if not among.any():
+        return bound
     starts = np.searchsorted(buyers, np.arange(market.n_buyers + 1)).tolist()
     asked = as_read(prices)
     free = asked > prices  # at 0, or too cheap for `demand` to tell; `utility` judges these goods instead
     any_free, held, missing, errors = free.any(), np.zeros(market.n_goods), np.zeros(market.n_goods), []
-    for buyer in np.flatnonzero(among & market.active_buyers).tolist():
+    for buyer in np.flatnonzero(among).tolist():
         wants, own, income = market.preferences(buyer), slice(starts[buyer], starts[buyer + 1]), incomes.item(buyer)
         held[goods[own]] = units[own]
         bundle, cost = held[wants.goods], asked[wants.goods]
@@ -122,7 +164,12 @@ def _demand_shortfall(
         if any_free and (gift := (free * market.supplies)[wants.goods]).any():
             now, then = float(wants.utility(bundle)), float(wants.utility(bundle + gift))
             errors.append(0 if then <= now else (then - now) / max(abs(then), abs(now)))
-    return max(_worst(np.array(errors)), _worst((missing / market.supplies)[~free]))
+    return bound + max(_worst(np.array(errors)), _worst((missing / market.supplies)[~free]))
+
+
+def checked_tolerance(given: Any) -> float:
+    """`given` as a float of at least 0. The default is not read again, which would be much of a small solve."""
+    return given if given is TOLERANCE else float(amount(given, "tolerance", zero=True))
 
 
 def checked(given: Any, shape: tuple[int, ...], name: str) -> Any:
@@ -147,7 +194,7 @@ def positive_prices(market: Market, given: Any, name: str = "prices") -> np.ndar
     return prices
 
 
-def entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def entries(matrix: Any) -> Entries:
     """Row, column and number of each entry that is not 0, row by row."""
     if not sparse.issparse(matrix):
         rows, columns = np.nonzero(matrix)
@@ -174,4 +221,5 @@ def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
 
 
 def _worst(errors: np.ndarray) -> float:
-    return np.inf if np.isnan(errors).any() else float(errors.max(initial=0))
+    worst = float(errors.max(initial=0))
+    return np.inf if math.isnan(worst) else worst

@@ -15,8 +15,11 @@ from market_abm.equilibrium import graphs
 from market_abm.equilibrium.certificate import (
     TOLERANCE,
     Certificate,
+    Entries,
     certify,
+    certify_purchases,
     checked,
+    checked_tolerance,
     entries,
     incomes_at,
     tied_buyers,
@@ -56,7 +59,7 @@ class Equilibrium:
     prices: np.ndarray
     method: str
     certificate: Certificate
-    _purchases: tuple[np.ndarray, np.ndarray, np.ndarray]  # buyer, good and money, in order of buyer
+    _purchases: Entries  # buyer, good and money, in order of buyer
     _units: np.ndarray  # of each purchase; a free good has units but no money
     stable: bool | None = None
 
@@ -82,8 +85,16 @@ class Equilibrium:
     ) -> Equilibrium:
         """Like `from_spending`, from the units that each buyer gets, which also tell who has the free goods."""
         prices = checked(prices, (market.n_goods,), "prices").copy()
-        buyers, goods, units = entries(checked(allocation, market.valuations.shape, "allocation"))
-        certificate = certify(market, prices, allocation, tolerance)
+        purchases = entries(checked(allocation, market.valuations.shape, "allocation"))
+        return cls.from_purchases(market, prices, purchases, method, checked_tolerance(tolerance))
+
+    @classmethod
+    def from_purchases(
+        cls, market: Market, prices: np.ndarray, purchases: Entries, method: str, tolerance: float
+    ) -> Equilibrium:
+        """For the solvers: `from_allocation`, given the buyer, good and units of each purchase, in that order."""
+        buyers, goods, units = purchases
+        certificate = certify_purchases(market, prices, purchases, tolerance)
         return cls(market, prices, method, certificate, (buyers, goods, units * prices[goods]), units)
 
     def __reduce__(self) -> tuple[Any, ...]:

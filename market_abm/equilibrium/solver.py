@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from market_abm.equilibrium.annealing import anneal
-from market_abm.equilibrium.certificate import TOLERANCE
+from market_abm.equilibrium.certificate import TOLERANCE, checked_tolerance
 from market_abm.equilibrium.listing import Equilibria
 from market_abm.equilibrium.pivoting import pivot
 from market_abm.equilibrium.problem import Edges, Problem
@@ -17,7 +17,7 @@ from market_abm.equilibrium.response import respond
 from market_abm.equilibrium.result import Equilibrium
 from market_abm.errors import InputError, one_of
 from market_abm.market import Market
-from market_abm.numeric import amount, whole
+from market_abm.numeric import whole
 
 METHODS = ("auto", "proportional-response")
 Progress = Callable[[str], None]
@@ -50,7 +50,7 @@ def solve(
     """
     _check(market, "solve")
     method = one_of(method, METHODS, "method")
-    tolerance = float(amount(tolerance, "tolerance", zero=True))
+    tolerance = checked_tolerance(tolerance)
     if rounds is None:
         rounds = _ROUNDS + (market.n_buyers + market.n_goods if method == "auto" else 0)
     rounds = whole(rounds, "rounds")
@@ -91,7 +91,7 @@ def equilibria(market: Market, *, tolerance: float = TOLERANCE, progress: Progre
         return Equilibria((solve(market, tolerance=tolerance, progress=progress),))
     from market_abm.equilibrium.general.search import search  # SciPy's optimisers are slow to import
 
-    return search(market, float(amount(tolerance, "tolerance", zero=True)), progress or (lambda text: None))
+    return search(market, checked_tolerance(tolerance), progress or (lambda text: None))
 
 
 def _check(market: Any, name: str) -> None:

@@ -5,6 +5,7 @@ from scipy import sparse
 from market_abm.equilibrium import Certificate, certify
 from market_abm.errors import InputError
 from market_abm.market import Market
+from market_abm.preferences import CES
 
 OWN_GOODS = Market([[2, 1], [1, 2]])
 
@@ -79,6 +80,35 @@ def test_numbers_that_are_not_amounts_never_pass(bad):
 def test_overflow_and_nan_figures_never_pass():
     assert not certify(OWN_GOODS, [1e308, 1e308], 1e308 * np.eye(2)).certified
     assert not Certificate(0, np.nan, 0, 1e-10).certified
+
+
+@pytest.mark.parametrize("values_as", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("rho", [None, -50, -1, 0.5, 0.9])
+def test_marginal_utility_never_excuses_what_demand_would_refuse(values_as, rho):
+    rng = np.random.default_rng(0)
+    values, prices = rng.uniform(1, 2, (4, 5)) * (1 - np.eye(4, 5)), rng.uniform(1, 2, 5)
+    market = Market(values_as(values), utility="ces" if rho else "cobb-douglas", rho=rho)
+    s = 1 / (1 - (rho or 0))
+    best = (values / prices) ** s / (values**s @ prices ** (1 - s))[:, None]
+    market = market.replace(supplies=best.sum(axis=0))
+    assert certify(market, prices, best).certified
+    faults = [best * (1 + size * rng.normal(size=best.shape)) for size in (1e-13, 1e-11, 1e-9, 1e-3)]
+    faults += [best * (1 - 1e-12), best * [1, 1, 1, 1, 0], best * (1 - np.eye(4, 5, 1)) + 0.1 * np.eye(4, 5)]
+    for held in faults:
+        lacking = np.maximum(best - held, 0)
+        truth = max((lacking @ prices).max(), (lacking.sum(axis=0) / market.supplies).max())
+        for tolerance in (0, 1e-10, 1):
+            assert truth - 1e-14 <= certify(market, prices, held, tolerance).mbb <= truth + tolerance / 10 + 1e-14
+
+
+def test_a_subclass_of_ces_is_judged_by_its_own_demand():
+    class Contrary(CES):
+        def demand(self, prices, income):
+            return super().demand(prices, income)[::-1]
+
+    plain = Market([[2, 1], [1, 2]], utility="ces", rho=0.5)
+    assert certify(plain, [1, 1], [[0.8, 0.2], [0.2, 0.8]]).certified
+    assert certify(plain.replace(utility=Contrary), [1, 1], [[0.8, 0.2], [0.2, 0.8]]).mbb == pytest.approx(0.6)
 
 
 def test_the_tolerance_decides():

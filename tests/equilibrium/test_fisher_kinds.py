@@ -107,6 +107,22 @@ def test_the_jacobian_is_the_slope_of_excess_demand(endowments):
     assert jacobian[:6, :6] == pytest.approx(np.transpose(differences), abs=1e-7)
 
 
+@pytest.mark.parametrize("values_as", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("rho", [-1, 0.5])
+def test_a_shared_rho_needs_no_newton_step_and_no_buyer_is_asked(values_as, rho, monkeypatch):
+    rng = np.random.default_rng(0)
+    values = np.pad(rng.exponential(size=(20, 30)), (1, 0))  # the first buyer and the first good sit out
+    market = Market(values_as(values), rng.uniform(1, 2, 21), rng.uniform(1, 2, 31), "ces", rho=rho)
+    monkeypatch.setattr(slopes.Slopes, "solve", lambda *_: pytest.fail("took a Newton step"))
+    monkeypatch.setattr(Market, "preferences", lambda *_: pytest.fail("asked a buyer"))
+    assert solve(market).certified
+
+
+@pytest.mark.parametrize("rho", [-50, 0.95])
+def test_values_whose_powers_leave_the_range_of_floats(rho):
+    assert solve(Market([[1e20, 2e20], [3e-20, 1e-20]], utility="ces", rho=rho)).certified
+
+
 def test_dominant_resource_fairness():
     """Ghodsi and others, NSDI 2011, section 5.2."""
     known = equilibria(Market([[1, 4], [3, 1]], supplies=[9, 18], utility="leontief"))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from market_abm.equilibrium.general.slopes import Slopes, table
-from market_abm.equilibrium.general.spending import CES_FAMILY, CESBuyers, LinearBuyers, OtherBuyers, Spending
+from market_abm.equilibrium.general.spending import CES_FAMILY, CESBuyers, LinearBuyers, OtherBuyers, Spending, joined
 from market_abm.equilibrium.result import Equilibrium
 from market_abm.market import Market
 
@@ -161,18 +161,22 @@ class Point:
         economy, market = self.economy, self.economy.market
         prices = np.zeros(market.n_goods)
         prices[economy.goods] = np.where(self.at_floor, 0, self.revenues) * economy.money / economy.supplies
-        buyers, options, money = (np.concatenate([part[k] for part in self.spending]) for k in range(3))
-        bought = options < economy.size
+        buyers, options, money = (joined([part[k] for part in self.spending]) for k in range(3))
+        units = money / self.revenues.take(options, mode="clip") * economy.supplies.take(options, mode="clip")
+        bought = (options < economy.size) & (units != 0)
         if economy.has_ties:
             tied = slice(len(self.spending[0].money))
             bought[tied] &= money[tied] > _DUST * np.minimum(self.incomes[buyers[tied]], self.takings[options[tied]])
         if market.is_exchange:
             prices /= prices.sum()
             bought &= (market.endowments @ prices > 0)[buyers]
-        buyers, options, money = buyers[bought], options[bought], money[bought]
-        units = money / self.revenues[options] * economy.supplies[options]
-        allocation = sparse.csr_array((units, (buyers, economy.goods[options])), market.valuations.shape)
-        return Equilibrium.from_allocation(market, prices, allocation, tolerance=economy.tolerance)
+        if not bought.all():
+            buyers, options, units = buyers[bought], options[bought], units[bought]
+        if len(self.spending) > 1 or market.nests:
+            order = np.lexsort((options, buyers))
+            buyers, options, units = buyers[order], options[order], units[order]
+        purchases = buyers, economy.goods[options], units
+        return Equilibrium.from_purchases(market, prices, purchases, "auto", economy.tolerance)
 
 
 def _columns(matrix: Any, chosen: np.ndarray) -> Any:
@@ -180,4 +184,6 @@ def _columns(matrix: Any, chosen: np.ndarray) -> Any:
     if sparse.issparse(matrix):
         return matrix
     filled = matrix > 0  # several times as quick as SciPy's own conversion
-    return table(matrix[filled], filled.nonzero()[1], np.append(0, filled.sum(axis=1).cumsum()), matrix.shape[1])
+    places, (height, width) = np.flatnonzero(filled), matrix.shape
+    starts = np.searchsorted(places, width * np.arange(height + 1))
+    return table(matrix[filled], places - np.repeat(width * np.arange(height), np.diff(starts)), starts, width)

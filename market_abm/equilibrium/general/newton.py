@@ -7,11 +7,13 @@ as k grows, and each solution is the start for the next.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from market_abm.equilibrium.general.economy import Economy, Point
+from market_abm.equilibrium.general.first_guess import first_guess
 from market_abm.equilibrium.general.spending import SHARPEST
 
 _SOLVED = 1e-14
@@ -38,7 +40,8 @@ class _Trial(NamedTuple):
         excess = point.excess - (point.logs - centre) / point.sharpness
         free = point.at_floor & (excess < 0)
         errors = np.where(free, 0, excess)
-        return cls(point, errors, free, float(np.nan_to_num(np.linalg.norm(errors), nan=np.inf, posinf=np.inf)))
+        size = math.sqrt(errors @ errors)
+        return cls(point, errors, free, np.inf if math.isnan(size) else size)
 
     @property
     def worst(self) -> float:
@@ -107,11 +110,11 @@ def follow(economy: Economy, centre: np.ndarray, sharpness: float = 2.0) -> Poin
     return point
 
 
-def clear(economy: Economy, centre: np.ndarray) -> Point:
-    """A point that clears the market, if one is reached from the log revenues `centre`."""
-    s = economy.elasticities
+def clear(economy: Economy) -> Point:
+    """A point that clears the market, if one is reached."""
+    s, centre = economy.elasticities, economy.even
     if not economy.has_ties and ((s > 0) & (s <= _MILD)).all():
-        point, error, _ = newton(economy.at(centre), centre, most=15)
+        point, error, _ = newton(economy.at(first_guess(economy)), centre, most=15)
         if error <= _GOOD_ENOUGH:
             return point
     return follow(economy, centre)

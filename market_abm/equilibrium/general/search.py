@@ -43,7 +43,7 @@ def search(market: Market, tolerance: float, report: Callable[[str], None]) -> E
 def _of_convex(economy: Economy) -> Equilibria | None:
     """Where two equilibria would have a continuum between them, two starts tell whether there is only one."""
     market = economy.market
-    first = clear(economy, economy.even).equilibrium()
+    first = clear(economy).equilibrium()
     if not first.certified:
         return None if market.is_exchange else Equilibria((first,), complete=False)
     in_doubt = economy.may_have_free_goods
@@ -90,7 +90,7 @@ def _from_many_starts(economy: Economy, report: Callable[[str], None]) -> Equili
 
 def _candidates(economy: Economy) -> Iterator[Point]:
     """Following a path is the surer way, but seldom ends at an unstable equilibrium. A root finder has no bias."""
-    yield clear(economy, economy.even)
+    yield clear(economy)
     size, random = economy.size, np.random.default_rng(0)
     work = economy.values.nnz * (100 if economy.has_others else 1) + size**2
     for number in range(min(_MOST_STARTS, _WORK // work)):

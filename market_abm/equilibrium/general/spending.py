@@ -48,28 +48,39 @@ class Choices:
     log_weights: np.ndarray
     log_qualities: np.ndarray
 
+    @classmethod
+    def among(cls, buyers: np.ndarray, elasticities: np.ndarray, starts: Any, columns: Any, values: Any) -> Choices:
+        """The choices of buyers who have these `values`. To a Leontief buyer they are weights alone."""
+        logs = np.log(values)
+        qualities = logs if elasticities.all() else logs * np.repeat(elasticities > 0, np.diff(starts))
+        return cls(buyers, elasticities, starts, columns, logs, qualities)
+
     @cached_property
-    def rows(self) -> np.ndarray:
-        return np.repeat(np.arange(len(self.buyers)), np.diff(self.starts))
+    def lengths(self) -> np.ndarray:
+        return self.starts[1:] - self.starts[:-1]
+
+    def each(self, numbers: np.ndarray) -> np.ndarray:
+        """For each entry, the number of its row among `numbers`."""
+        return numbers.repeat(self.lengths)
 
     def less_best(self, numbers: np.ndarray) -> np.ndarray:
-        return numbers - np.maximum.reduceat(numbers, self.starts[:-1])[self.rows]
+        return numbers - self.each(np.maximum.reduceat(numbers, self.starts[:-1]))
 
     def sums(self, numbers: np.ndarray) -> np.ndarray:
         return np.add.reduceat(numbers, self.starts[:-1])
 
     def shares(self, log_appeal: np.ndarray, elasticities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each entry's share of its row, given log(quality / price), and the log of each row's total weight."""
-        logs = self.log_weights + (elasticities - 1)[self.rows] * log_appeal
+        logs = self.log_weights + self.each(elasticities - 1) * log_appeal
         largest = np.maximum.reduceat(logs, self.starts[:-1])
-        logs -= largest[self.rows]
+        logs -= self.each(largest)
         weights = np.exp(logs, out=np.zeros(len(logs)), where=~(logs < _LEAST_LOG))
         totals = self.sums(weights)
-        return weights / totals[self.rows], largest + np.log(totals)
+        return weights / self.each(totals), largest + np.log(totals)
 
     def slopes(self, money: np.ndarray, elasticities: np.ndarray, width: int) -> np.ndarray:
         """The part of d spending / d log price that comes from an entry's own price."""
-        return np.bincount(self.columns, money * (1 - elasticities)[self.rows], width)[:width]
+        return np.bincount(self.columns, money * self.each(1 - elasticities), width)[:width]
 
 
 class LinearBuyers:
@@ -87,11 +98,11 @@ class LinearBuyers:
         elasticities = choices.elasticities * min(sharpness, SHARPEST)
         appeal = choices.less_best(choices.log_qualities - anchor[choices.columns]) - offset[choices.columns]
         shares, _ = choices.shares(appeal, elasticities)
-        buyers = self.members[choices.rows]
+        buyers = choices.each(self.members)
         money = shares * incomes[buyers]
 
         def slopes() -> tuple[Slopes, Any]:
-            parts = (shares, money * (elasticities - 1)[choices.rows])
+            parts = (shares, money * choices.each(elasticities - 1))
             by_share, by_money = (table(part, choices.columns, choices.starts, self.width) for part in parts)
             return Slopes(choices.slopes(money, elasticities, self.width), [(by_money, by_share)]), by_share
 
@@ -106,35 +117,15 @@ class CESBuyers:
 
     def __init__(self, market: Market, members: np.ndarray, values: Any, goods: np.ndarray) -> None:
         self.members, self.width = members, len(goods) + 1
-        nests = list(_flattened(market.nests))
-        homes = np.zeros(market.n_goods, int)
-        for number, (nest, _, _) in enumerate(nests, start=1):
-            homes[list(nest.goods)] = number
-        # Nest 0 is the top of each buyer's tree.
-        parents, depths = (np.array([0, *(place[k] for place in nests)]) for k in (1, 2))
-        weights = np.array([1.0, *(float(nest.weight) for nest, _, _ in nests)])
-        inner = np.array([1.0, *(_elasticity(NEST_KINDS[nest.utility], nest.rho) for nest, _, _ in nests)])
-        top, is_nested = np.zeros(market.n_buyers), np.zeros(market.n_buyers, bool)
-        for buyer in members.tolist():
-            top[buyer] = _elasticity(market.kinds[buyer], market.rho and market.rho[buyer])
-            is_nested[buyer] = market.kinds[buyer] is NestedCES
-
-        buyers, columns, numbers = np.repeat(members, np.diff(values.indptr)), values.indices, values.data
-        within = homes[goods][columns] * is_nested[buyers]
-        self.depths: list[Choices] = []
-        for depth in range(depths[within].max(), -1, -1):
-            here = depths[within] == depth
-            keys = buyers[here] * len(depths) + within[here]
-            order = np.argsort(keys, kind="stable")
-            starts = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
-            choosers, chosen = np.divmod(keys[order[starts[:-1]]], len(depths))
-            elasticities = inner[chosen] if depth else top[choosers]
-            logs = np.log(numbers[here][order])
-            qualities = logs * np.repeat(elasticities > 0, np.diff(starts))
-            self.depths.insert(0, Choices(choosers, elasticities, starts, columns[here][order], logs, qualities))
-            above = (choosers, self.width + np.arange(len(chosen)), weights[chosen], parents[chosen])
-            rest = zip((buyers, columns, numbers, within), above, strict=True)
-            buyers, columns, numbers, within = (np.concatenate((old[~here], new)) for old, new in rest)
+        top = np.array([_elasticity(market.kinds[k], market.rho and market.rho[k]) for k in members.tolist()])
+        if market.nests:
+            self.depths = _by_depth(market, members, values, goods, top)
+        else:
+            self.depths = [Choices.among(members, top, values.indptr, values.indices, values.data)]
+        columns = joined([choices.columns for choices in self.depths])
+        self._are_goods = columns < self.width if market.nests else slice(None)
+        self._buyers = joined([choices.each(choices.buyers) for choices in self.depths])[self._are_goods]
+        self._goods = columns[self._are_goods]
 
     def spending(self, anchor: np.ndarray, offset: np.ndarray, incomes: np.ndarray, sharpness: float) -> Spending:
         """Unit costs are found from the innermost nests outwards, and then money is divided from the top inwards."""
@@ -149,22 +140,11 @@ class CESBuyers:
                 log_costs = np.where(s == 1, choices.sums(share * logs + entr(share)), log_totals / (1 - s + (s == 1)))
         funds, money = [incomes[self.members]], []
         for choices, share in zip(self.depths, shares, strict=True):
-            money.append(share * funds[-1][choices.rows])
+            money.append(share * choices.each(funds[-1]))
             if choices is not self.depths[-1]:
                 funds.append(np.bincount(choices.columns, money[-1])[self.width :])
-        buyers, columns = self._entries
-        paid = money[0] if len(money) == 1 else np.concatenate(money)[self._are_goods]
-        return Spending(buyers, columns, paid, lambda: self._slopes(elasticities, shares, funds, money))
-
-    @cached_property
-    def _are_goods(self) -> np.ndarray:
-        return np.concatenate([choices.columns for choices in self.depths]) < self.width
-
-    @cached_property
-    def _entries(self) -> np.ndarray:
-        return np.hstack([(choices.buyers[choices.rows], choices.columns) for choices in self.depths])[
-            :, self._are_goods
-        ]
+        paid = joined(money)[self._are_goods]
+        return Spending(self._buyers, self._goods, paid, lambda: self._slopes(elasticities, shares, funds, money))
 
     def _slopes(self, elasticities: list, shares: list, funds: list, money: list) -> tuple[Slopes, Any]:
         """Each nest adds (its elasticity - that of the nest above) * its money * (its shares)(its shares)^T."""
@@ -177,7 +157,7 @@ class CESBuyers:
             outer: Any = 1
             if depth:
                 above = self.depths[depth - 1]
-                outer = np.bincount(above.columns, elasticities[depth - 1][above.rows])[self.width :]
+                outer = np.bincount(above.columns, above.each(elasticities[depth - 1]))[self.width :]
             factors = np.repeat((s - outer) * funds[depth], np.diff(inner.indptr))
             scaled = table(inner.data * factors, inner.indices, inner.indptr, self.width)
             total += Slopes(choices.slopes(money[depth], s, self.width), [(scaled, inner)])
@@ -218,6 +198,40 @@ class OtherBuyers:
 
         buyers = np.repeat(self.members, np.diff(self.values.indptr))
         return Spending(buyers, self.values.indices, np.concatenate([self._ask(*case) for case in cases]), slopes)
+
+
+def joined(parts: list[Any]) -> np.ndarray:
+    """The arrays end to end, without a copy if there is only one."""
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def _by_depth(market: Market, members: np.ndarray, values: Any, goods: np.ndarray, top: np.ndarray) -> list[Choices]:
+    """The choices at each depth of nesting, outermost first. `top` has each member's elasticity at that depth."""
+    nests = list(_flattened(market.nests))
+    homes = np.zeros(market.n_goods, int)
+    for number, (nest, _, _) in enumerate(nests, start=1):
+        homes[list(nest.goods)] = number
+    # Nest 0 is the top of each buyer's tree.
+    parents, depths = (np.array([0, *(place[k] for place in nests)]) for k in (1, 2))
+    weights = np.array([1.0, *(float(nest.weight) for nest, _, _ in nests)])
+    inner = np.array([1.0, *(_elasticity(NEST_KINDS[nest.utility], nest.rho) for nest, _, _ in nests)])
+    is_nested = np.array([kind is NestedCES for kind in market.kinds])
+
+    buyers, columns, numbers = np.repeat(members, np.diff(values.indptr)), values.indices, values.data
+    within = homes[goods][columns] * is_nested[buyers]
+    found: list[Choices] = []
+    for depth in range(depths[within].max(), -1, -1):
+        here = depths[within] == depth
+        keys = buyers[here] * len(depths) + within[here]
+        order = np.argsort(keys, kind="stable")
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1))
+        choosers, chosen = np.divmod(keys[order[starts[:-1]]], len(depths))
+        elasticities = inner[chosen] if depth else top[np.searchsorted(members, choosers)]
+        found.insert(0, Choices.among(choosers, elasticities, starts, columns[here][order], numbers[here][order]))
+        above = (choosers, len(goods) + 1 + np.arange(len(chosen)), weights[chosen], parents[chosen])
+        rest = zip((buyers, columns, numbers, within), above, strict=True)
+        buyers, columns, numbers, within = (np.concatenate((old[~here], new)) for old, new in rest)
+    return found
 
 
 def _elasticity(kind: type[Preferences], rho: Any) -> float:
