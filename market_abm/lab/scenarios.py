@@ -28,7 +28,7 @@ from market_abm.scenario.scenario import Scenario
 from market_abm.scenario.syntax import parse_assignments, parse_toml
 from market_abm.settings.resolved import Epoch, Timeline, epochs_of
 
-_QUICK_WORK, _QUICK_STEPS = 400_000, 10_000  # work is in rough microseconds
+_QUICK_WORK, _QUICK_STEPS = 1_600_000, 10_000  # work is in rough microseconds
 _REMEMBERED_MARKETS = 64
 _LARGEST_SAFE_INTEGER = 2**53  # JavaScript rounds larger ones
 _READ_OPTION = "--set market.read."
@@ -122,7 +122,7 @@ def play(scenario: Scenario, check_time: Callable[..., None] | None = None) -> R
     model, steps = model_for(scenario, check_time), scenario.steps
     if steps is None:
         market, rule = scenario.market, model.settings.price_rule
-        each = 2 if market.is_linear_fisher and not rule.by_bids else demand_work(market)
+        each = 8 if market.is_linear_fisher and not rule.by_bids else demand_work(market)
         quick = int(_QUICK_WORK / (each * market.n_buyers * (1 + rule.tries_first)))
         steps = min(model.suggested_steps(), _QUICK_STEPS, max(quick, 1))
     return scenario._titled(model.run(steps, engine="agents", progress=check_time))

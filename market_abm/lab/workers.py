@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import gc
 import multiprocessing.connection
 import os
 import signal
@@ -75,6 +76,7 @@ def _prepare(lifeline: multiprocessing.connection.Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Windows, where it is not inherited
     threading.Thread(target=end_with_server, daemon=True).start()
     replies.warm_up()
+    gc.freeze()  # or now and then a redraw would wait while the collector looks through every library
 
 
 def _in_worker(job: Callable[..., bytes], *arguments: Any) -> bytes:

@@ -64,7 +64,7 @@ def test_an_edited_lesson_is_handed_out_with_its_pinned_run_and_without_its_answ
     expect(handout.locator("#description")).to_contain_text("Edited")
     expect(handout.locator("#legend")).to_contain_text("pinned")
     expect(handout.locator("[data-view]:visible")).to_have_count(5)
-    # The first lines are tea's: the pinned price, which ends at 60 / 20, and its equilibrium, now 100 / 20 as at step 0.
+    # Tea's pinned price falls from 5 to 3. The equilibrium is now 5 for tea and 4 for coffee, which gives the scale.
     pinned, equilibrium, _, _, coffee = (line.bounding_box() for line in handout.locator("#prices .line").all()[:5])
     assert pinned["height"] == pytest.approx((5 - 3) / (5 - 4) * (coffee["y"] - equilibrium["y"]), rel=0.1)
 

@@ -66,6 +66,8 @@ def test_a_market_becomes_an_exchange_economy_and_back(visit, lab_address):
     page.get_by_label("Name of good 1").fill("chai")
     show_view(page, "Edgeworth box")
     expect(page.locator("#box .offer-curve")).to_have_count(2)
+    # A dashed line that ran on unseen for many screens would make every redraw slow.
+    assert 100 < page.locator("#box .offer-curve").first.evaluate("(line) => line.getTotalLength()") < 5_000
     document = saved(page)
     assert (document["market"]["endowments"], document["auctioneer"]["numeraire"]) == ([[0, 10], [20, 0]], "chai")
     assert document["events"] == [{"step": 100, "buyer": "Ann", "good": "chai", "endowment": 1}]

@@ -85,7 +85,7 @@ export class BudgetLine extends Diagram {
     this.figures.textContent = bundle ? bundle.map((units) => formatted(units)).join(", ") : "a tie";
     return [
       plane.within(
-        plane.line([[0, 0], [across, 0], [0, up]], "none", 0, { fill: "#eaf2f8", opacity: 0.8 }, "polygon"),
+        plane.polygon([[0, 0], [across, 0], [0, up]], "none", 0, { fill: "#eaf2f8", opacity: 0.8 }),
         plane.line([[across, 0], [0, up]], INK, 2.4, { class: "budget-line" }),
         plane.line(indifference(this.data.curves, choice), AGENT_COLOURS[0], 2.4, { class: "indifference" })),
       ...(owns ? [plane.mark(owns, RING, INK, 0.36), caption("owns", ...plane.nearest(owns).map((at, axis) => at + (axis ? -0.8 : 1.4) * plane.rem), "middle", "minor halo")] : []),
@@ -174,9 +174,9 @@ export class EdgeworthBox extends Diagram {
     const [across, up] = story.goods.map(({ name }) => clipped(name, 12));
     const agent = (place, x, y, anchor) => Object.assign(caption(clipped(story.buyers[place], 8), x, y, anchor, "agent halo"), { style: `fill: ${AGENT_COLOURS[place]}` });
     return [
-      plane.line([[0, 0], [size[0], 0], size, [0, size[1]]], MUTED, 1, { fill: "#f8f9fb" }, "polygon"),
+      plane.polygon([[0, 0], [size[0], 0], size, [0, size[1]]], MUTED, 1, { fill: "#f8f9fb" }),
       plane.within(
-        ...contractAreas.map((area) => plane.line(area, CONTRACT_GREEN, 3, { class: "contract", fill: CONTRACT_GREEN, "fill-opacity": 0.15 }, "polygon")),
+        ...contractAreas.map((area) => plane.polygon(area, CONTRACT_GREEN, 3, { class: "contract", fill: CONTRACT_GREEN, "fill-opacity": 0.15 })),
         plane.line(contract, CONTRACT_GREEN, 3, { class: "contract" }),
         ...offers.map((offer, place) => plane.line(offer, AGENT_COLOURS[place], 1.4, { class: "offer-curve", "stroke-dasharray": "5 4" }))),
       ...axes.filter((part) => part.textContent !== "0"),

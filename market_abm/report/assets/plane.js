@@ -12,6 +12,17 @@ function ticksUpTo(end, count) {
   return Array.from({ length: Math.floor(end / step + 1e-9) + 1 }, (_, place) => place * step);
 }
 
+/** The part of a segment that is near the window, or null. A browser would draw every dash of the rest, unseen. */
+function nearPart(from, to, window) {
+  let [enters, leaves] = [0, 1];
+  for (const axis of [0, 1]) {
+    const [one, other] = [-0.5, 1.5].map((edge) => (edge * window[axis] - from[axis]) / (to[axis] - from[axis]));
+    [enters, leaves] = [Math.max(enters, Math.min(one, other)), Math.min(leaves, Math.max(one, other))];
+  }
+  const along = (share) => from.map((start, axis) => start + share * (to[axis] - start));
+  return enters < leaves ? [enters ? along(enters) : from, leaves < 1 ? along(leaves) : to] : null;
+}
+
 export class Plane {
   /** `rim` is the share of each axis that is shown beyond both of its ends. */
   constructor(drawing, margin = PLANE_MARGIN, rim = 0) {
@@ -47,9 +58,22 @@ export class Plane {
   }
 
   /** A line through points. `width` is in pixels at the usual size of type. */
-  line(points, stroke, width, more = {}, tag = "polyline") {
-    const pixels = points.filter((point) => !point.includes(null)).map((point) => this.pixel(point).map((at) => at.toFixed(1)));
-    return svg(tag, { points: pixels.join(" "), fill: "none", stroke, "stroke-width": (width * this.rem) / 16, "stroke-linejoin": "round", ...more });
+  line(points, stroke, width, more = {}) {
+    const known = points.filter((point) => !point.includes(null));
+    const text = (point) => this.pixel(point).map((at) => at.toFixed(1));
+    let [d, pen] = ["", null];
+    for (const [from, to] of known.slice(1).map((end, place) => nearPart(known[place], end, this.window)).filter(Boolean)) {
+      d += `${from === pen ? "" : `M${text(from)}`}L${text((pen = to))}`;
+    }
+    return svg("path", { d, ...this.#pen(stroke, width), ...more });
+  }
+
+  polygon(points, stroke, width, more) {
+    return svg("polygon", { points: points.map((point) => this.pixel(point)).join(" "), ...this.#pen(stroke, width), ...more });
+  }
+
+  #pen(stroke, width) {
+    return { fill: "none", stroke, "stroke-width": (width * this.rem) / 16, "stroke-linejoin": "round" };
   }
 
   /** Cuts off what leaves the plane. */
