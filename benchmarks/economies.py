@@ -66,13 +66,13 @@ def ratios(market: Market, rho: float, steps: int) -> tuple[float, float, float]
         partial(MarketModel, market, step_size, initial_prices="uniform"),
     )
     model = fresh()
-    model.recorder.flush().plan(steps)
-    loop = EconomyLoop(model.dynamics, model.recorder.yardstick)
-    loop.load(model.state)
+    model.run_recorder.flush().plan(steps)
+    loop = EconomyLoop(model.round_dynamics, model.run_recorder.yardstick)
+    loop.load(model.round_state)
 
     def ours() -> None:
         until = loop.step + 4 * sample
-        while loop.play(until, model.recorder, model.tie_log):
+        while loop.play(until, model.run_recorder, model.tie_log):
             pass
 
     ours()

@@ -49,19 +49,16 @@ class Buyer(mesa.Agent):
 
     def step(self) -> None:
         """Find the best options at the posted prices, and spend the budget on them."""
-        today = self.model.today
+        today = self.model.round_under_way
         if self.owns_goods:
-            self.budget = self.income(today.prices)
+            self.budget = today.market.income(self.index, today.prices)  # p . e_i, what its endowment sells for
         self.options = self.best_options(today.prices)
         today.take_order(self)
 
-    def income(self, prices: np.ndarray) -> Any:
-        """In an exchange economy, what its endowment sells for: p . e_i. Otherwise, the budget that it is given."""
-        return self.model.market.income(self.index, prices)
-
     def best_options(self, prices: np.ndarray) -> tuple[int, ...]:
         """A linear buyer's options with maximum bang-per-buck v_ij / p_j. Other buyers want some of each good."""
-        return self.preferences.best_options(prices, self.model.tolerance) if self.preferences else ()
+        preferences = self.market_preferences
+        return preferences.best_options(prices, self.model.tolerance) if preferences else ()
 
     def break_tie(self, tie: Tie) -> Choice:
         """One of `tie.options`, or shares of the budget for several."""
@@ -69,13 +66,13 @@ class Buyer(mesa.Agent):
 
     def spend(self, tie: Tie, choice: Choice) -> None:
         """Divide the budget as chosen. A choice outside the best options is refused."""
-        self.spending = self.model.today.divide(self.budget, tie, choice)
+        self.spending = self.model.round_under_way.divide(self.budget, tie, choice)
 
     def read_market(self) -> None:
         """Take budget and preferences from the market, at the start and after a shock."""
         self.owns_goods = self.model.market.is_exchange and not self.removed
-        self.budget = 0 if self.removed else self.income(self.model.auctioneer.prices)
-        self._preferences: Preferences | None = None
+        self.budget = 0 if self.removed else self.model.market.income(self.index, self.model.auctioneer.prices)
+        self._market_preferences: Preferences | None = None
 
     def remove(self) -> None:
         """Leave the market. The buyer keeps its place in `model.buyers`, and buys nothing more."""
@@ -84,11 +81,11 @@ class Buyer(mesa.Agent):
         self.read_market()
 
     @property
-    def preferences(self) -> Preferences | None:
-        """What it wants, or None while it sits out."""
-        if not self._preferences and self.model.market.active_buyers[self.index] and not self.removed:
-            self._preferences = self.model.market.preferences(self.index, self.model.settings.exact)
-        return self._preferences
+    def market_preferences(self) -> Preferences | None:
+        """What it wants, as the market gives it, or None while it sits out."""
+        if not self._market_preferences and self.model.market.active_buyers[self.index] and not self.removed:
+            self._market_preferences = self.model.market.preferences(self.index, self.model.settings.exact)
+        return self._market_preferences
 
     @property
     def tie_rule(self) -> TieRule:
@@ -166,18 +163,18 @@ class Auctioneer(mesa.Agent):
     def step(self) -> None:
         """Count the buyers' orders, set them against supply, and move the prices."""
         self.posted_prices = self.prices
-        self.spending = np.fromiter(self.model.today.totals(), self.supplies.dtype, len(self.prices))
+        self.spending = np.fromiter(self.model.round_under_way.totals(), self.supplies.dtype, len(self.prices))
         self.excess_demand = market_excess(self.spending, self.prices, self.supplies)
         self.prices = self.adjust(self.prices, self.excess_demand)
 
     def adjust(self, prices: np.ndarray, excess_demand: np.ndarray) -> np.ndarray:
         """The next prices: p + eta * z under the additive rule."""
         step_size = self.current_step_size()
-        return self.model.today.next_prices(self.price_rule, prices, excess_demand, self.supplies, step_size)
+        return self.model.round_under_way.next_prices(self.price_rule, prices, excess_demand, self.supplies, step_size)
 
     def current_step_size(self) -> Any:
         """eta_t."""
-        today = self.model.today
+        today = self.model.round_under_way
         return self.price_rule.step_in(
             today.market, today.step, self.prices, self.excess_demand, today.equilibrium_prices
         )

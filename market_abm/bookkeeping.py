@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, partial, wraps
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mesa
 import numpy as np
 
 from market_abm import limits
 from market_abm.agents import Auctioneer, Buyer
-from market_abm.changes import REPORTERS, changes_by_hand, has_own_reporters
+from market_abm.changes import REPORTERS, changes_by_hand, has_own_reporters, refuse_budgets_set_by_hand
 from market_abm.engine.driver import obstacle_to_compiling
 from market_abm.errors import InputError
 from market_abm.market import Market
@@ -38,11 +38,18 @@ _MOST_COLLECTED_ROUNDS, _MOST_COLLECTED_PRICES = 10_000, 1_000_000
 _FEW_BUYERS = 4
 
 
-class _BetweenRounds:
-    """An agent that is called by hand, when no round is under way, gets a round that is not kept."""
+class unless_assigned:
+    """Decorator: a property that gives way to a value assigned to the instance, as a user's subclass may do."""
+
+    def __init__(self, method: Callable[[Any], Any]) -> None:
+        self.method, self.__doc__ = method, method.__doc__
 
     def __get__(self, model: Any, kind: Any = None) -> Any:
-        return self if model is None else model._new_round()
+        return self if model is None else self.method(model)
+
+    if TYPE_CHECKING:
+
+        def __set__(self, model: Any, value: Any) -> None: ...
 
 
 def on_the_record(economics: Callable[[Any], None]) -> Callable[[Any], None]:
@@ -60,7 +67,6 @@ class RecordedModel(PortableModel):
     """The part of `MarketModel` that is not economics.
 
     Attributes:
-        today: The round under way.
         epoch: Which of `settings.epochs` is in force.
         target: The step that the latest call of `run` aimed for.
         stop: A status and a reason, once the model cannot go on.
@@ -71,7 +77,6 @@ class RecordedModel(PortableModel):
     buyers: list[Buyer]
     auctioneer: Auctioneer
     error: Any
-    today: Round = _BetweenRounds()  # type: ignore[assignment]
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings.seed)
@@ -83,7 +88,7 @@ class RecordedModel(PortableModel):
         self.tie_log = TieLog(settings.tie_log_limit)
         envelope = partial(envelope_if_defined, self.market, settings.price_rule, settings.initial_prices)
         yardstick = settings.yardstick(0)
-        self.recorder = Recorder(settings.initial_prices, settings.record_every, yardstick, envelope)
+        self.run_recorder = Recorder(settings.initial_prices, settings.record_every, yardstick, envelope)
         self._screen = self._new_screen()
         self._winners: Any = ()  # that the compiled loop found for the next round
         self._unattended = False  # within `run`, while no code of the user's can change the model between rounds
@@ -95,7 +100,15 @@ class RecordedModel(PortableModel):
         """Mesa's collector of `round`, `prices` and `error`. It opens on first use, since errors need a solve."""
         self._own_collector = collector = mesa.DataCollector(model_reporters=dict(REPORTERS))
         collector.collect(self)
+        if not self.round:  # the first row is step 0 as the record has it, whatever has been set by hand since
+            start = self.settings.initial_prices
+            collector.model_vars.update(prices=[start.copy()], error=[self.run_recorder.yardstick.error(start)])
         return collector
+
+    @unless_assigned
+    def round_under_way(self) -> Round:
+        """Set while a round is played. Between rounds, an agent that is called by hand gets one that is not kept."""
+        return self._new_round()
 
     def _new_round(self) -> Round:
         prices, rule, seed = self.auctioneer.prices, self.auctioneer.price_rule, self.settings.seed
@@ -109,20 +122,20 @@ class RecordedModel(PortableModel):
         return Screen(market) if suits and not settings.price_rule.by_bids else None
 
     def _target(self) -> np.ndarray:
-        return self.recorder.yardstick.target(self.auctioneer.prices)
+        return self.run_recorder.yardstick.target(self.auctioneer.prices)
 
     def _ask_again(self, prices: np.ndarray) -> list[Any]:
         """What the agents would spend at trial prices. The round's own orders stand, and its ties alone are logged."""
         orders = [(buyer.budget, buyer.options, buyer.spending) for buyer in self.buyers]
-        today, posted, self.auctioneer.prices = self.today, self.auctioneer.prices, prices
+        today, posted, self.auctioneer.prices = self.round_under_way, self.auctioneer.prices, prices
         try:
-            self.today = trial = self._new_round()
+            self.round_under_way = trial = self._new_round()
             for buyer in self.buyers:
                 buyer.step()
             trial.let_coalitions_decide()
             return trial.totals()
         finally:
-            self.today, self.auctioneer.prices = today, posted
+            self.round_under_way, self.auctioneer.prices = today, posted
             for buyer, order in zip(self.buyers, orders, strict=True):
                 buyer.budget, buyer.options, buyer.spending = order
 
@@ -131,10 +144,10 @@ class RecordedModel(PortableModel):
         if self.stop:
             raise InputError(f"The run has ended. {self.stop[1]}")
         collector, plain = self.datacollector, self._unattended or not self._note_changes()
-        if not self.recorder.ends_with(self.auctioneer.prices):
+        if not self.run_recorder.ends_with(self.auctioneer.prices):
             self._accept_prices_set_by_hand()
         self._apply_shocks()
-        self.today = today = self._new_round()
+        self.round_under_way = today = self._new_round()
         try:
             today.winners, self._winners = self._winners if plain else (), ()
             if plain and self._screen and not today.winners:
@@ -142,7 +155,7 @@ class RecordedModel(PortableModel):
             economics(self)
             self._keep(today)
         finally:
-            del self.today
+            del self.round_under_way
         if today.step < self.round <= self._collect_until:
             if self._unattended:  # the same row, without Mesa's deep copies
                 rows = collector.model_vars
@@ -166,7 +179,7 @@ class RecordedModel(PortableModel):
                 self.buyers[buyer].earlier_ties += 1
                 self.tie_log.add(TieBreak(tie.step, buyer, tie.options, today.shares[buyer]))
         self.round += 1
-        self.recorder.add(auctioneer.prices, auctioneer.excess_demand)
+        self.run_recorder.add(auctioneer.prices, auctioneer.excess_demand)
         self._check_prices()
 
     def _check_prices(self) -> None:
@@ -182,17 +195,19 @@ class RecordedModel(PortableModel):
         if self.epoch + 1 < len(epochs) and epochs[self.epoch + 1].start <= self.round:
             self._enter_epoch(self.epoch + 1)
             self.auctioneer.prices = starts.after_shock(self.auctioneer.prices, self.market)
-            self.recorder.latest = self.auctioneer.prices.copy()
+            self.run_recorder.latest = self.auctioneer.prices.copy()
 
     def _enter_epoch(self, epoch: int) -> None:
         self.epoch, self.market, self._winners = epoch, self.settings.epochs[epoch].market, ()
         self._screen = self._new_screen()
-        self.recorder.measure_by(self.settings.yardstick(epoch))
+        self.run_recorder.measure_by(self.settings.yardstick(epoch))
         self.auctioneer.read_market()
         for buyer in self.buyers:
             buyer.read_market()
 
     def _note_changes(self) -> list[str]:
+        if self.market.is_exchange and self.round:
+            refuse_budgets_set_by_hand(self)
         changes = list(changes_by_hand(self))
         self.departures |= dict.fromkeys(changes)
         return changes
@@ -221,7 +236,7 @@ class RecordedModel(PortableModel):
 
     # What the engine asks of a model; see `engine.driver.Playable`.
 
-    def obstacle(self) -> str | None:
+    def obstacle_to_compiling(self) -> str | None:
         """Why the compiled loop might not give what stepping the agents gives, if there is a reason."""
         return next(iter(self._reasons_to_attend(changes_by_hand(self))), None) or obstacle_to_compiling(self.settings)
 
@@ -230,7 +245,7 @@ class RecordedModel(PortableModel):
         theirs = collector is not None and (collector is not self._own_collector or has_own_reporters(collector))
         return [*changes, *["its data collector has reporters of its own"] * theirs]
 
-    def review(self, compiled: bool) -> bool:
+    def review_changes(self, compiled: bool) -> bool:
         """Take note of what a user's code has changed. True if the compiled loop is wanted and may play on."""
         attended = bool(self._reasons_to_attend(self._note_changes()))
         self._unattended = not attended and not obstacle_to_compiling(self.settings)
@@ -240,23 +255,23 @@ class RecordedModel(PortableModel):
         return self.engine == "compiled"
 
     @property
-    def dynamics(self) -> Dynamics:
+    def round_dynamics(self) -> Dynamics:
         """The rules in force, by the settings."""
         return self.settings.dynamics(self.epoch)
 
     @property
-    def state(self) -> State:
+    def round_state(self) -> State:
         """Where the model stands. Setting it takes the agents there."""
         buyers = self.buyers
         past = [buyer.previous for buyer in buyers], [buyer.earlier_ties for buyer in buyers]
         bids = [dict(buyer.spending) for buyer in buyers] if self.settings.price_rule.by_bids else ()
         return State(self.round, self.auctioneer.prices, *past, bids)
 
-    @state.setter
-    def state(self, state: State) -> None:
+    @round_state.setter
+    def round_state(self, state: State) -> None:
         self.set_clock(self.steps + state.step - self.round)
         self.round, self._winners = state.step, state.winners
-        self.auctioneer.prices, self.recorder.latest = state.prices.copy(), state.prices.copy()
+        self.auctioneer.prices, self.run_recorder.latest = state.prices.copy(), state.prices.copy()
         for buyer, previous, earlier_ties in zip(self.buyers, state.previous, state.earlier_ties, strict=True):
             buyer.spending = {} if previous == NO_CHOICE else {previous: buyer.budget}
             buyer.earlier_ties = earlier_ties
@@ -268,7 +283,7 @@ class RecordedModel(PortableModel):
         """Make room in the record for a call of `run`, and see that the collector ends with the last round."""
         if self.stop and target > self.round:
             raise InputError(f"The run has ended. {self.stop[1]}")
-        self.recorder.flush().plan(target)
+        self.run_recorder.flush().plan(target)
         self.running, self.target, start, collector = self.stop is None, target, self.round, self.datacollector
         try:
             yield
@@ -282,7 +297,7 @@ class RecordedModel(PortableModel):
         status, message = self.stop or ("completed", "")
         if not self.stop and self.round < self.target:
             status, message = "interrupted", f"Stopped at step {self.round:,} of {self.target:,}."
-        record = self.recorder.flush().snapshot()
+        record = self.run_recorder.flush().snapshot()
         return Run(
             settings=self.settings,
             record=record,
@@ -292,15 +307,15 @@ class RecordedModel(PortableModel):
             target=max(self.target, self.round),
             engine=self.engine,
             departures=tuple(self.departures | dict.fromkeys(changes_by_hand(self))),
-            state=self.state._replace(prices=record.marked_rows[2]),
+            state=self.round_state._replace(prices=record.marked_rows[2]),
         )
 
-    def resume(self, run: Run) -> None:
+    def resume_from(self, run: Run) -> None:
         """Bring a new model, built with a run's settings, to where that run stopped."""
         self.target, self.engine, self.tie_log = run.target, run.engine, run.ties.snapshot()
         self._enter_epoch(len(run.epochs) - 1)
-        self.recorder.restore(run.record)
-        self.state = run.state
+        self.run_recorder.restore(run.record)
+        self.round_state = run.state
         self._check_prices()
 
 

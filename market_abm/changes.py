@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from market_abm.agents import Auctioneer, Buyer
+from market_abm.errors import InputError, quoted
 
 _METHODS = {kind: {name: it for name, it in vars(kind).items() if callable(it)} for kind in (Buyer, Auctioneer)}
 REPORTERS = {"round": "round", "prices": "prices", "error": "error"}
@@ -54,3 +55,16 @@ def has_own_reporters(collector: Any) -> bool:
         or collector.agent_reporters
         or collector.agenttype_reporters
     )
+
+
+def refuse_budgets_set_by_hand(model: Any) -> None:
+    """In an exchange economy the next round would overwrite such a budget, and nothing would say so."""
+    prices = model.auctioneer.posted_prices
+    for buyer in model.buyers:
+        income = model.market.income(buyer.index, prices)
+        if type(buyer) is Buyer and buyer.owns_goods and buyer.budget != income:
+            buyer.budget = income
+            raise InputError(
+                f"The budget of {quoted(buyer.name)} cannot be set: in an exchange economy it is what the endowment "
+                "is worth. Change the endowment with an Event instead."
+            )

@@ -9,7 +9,7 @@ import numpy as np
 
 from market_abm import limits
 from market_abm.agents import Auctioneer, Buyer
-from market_abm.bookkeeping import RecordedModel, on_the_record
+from market_abm.bookkeeping import RecordedModel, on_the_record, unless_assigned
 from market_abm.engine import driver
 from market_abm.equilibrium import Equilibrium
 from market_abm.market import Event, Market
@@ -116,9 +116,9 @@ class MarketModel(RecordedModel):
     @on_the_record
     def step(self) -> None:
         """One round: buyers answer the posted prices, then the auctioneer moves them."""
-        for buyer in self.today.shoppers():
+        for buyer in self.round_under_way.shoppers():
             buyer.step()
-        self.today.let_coalitions_decide()
+        self.round_under_way.let_coalitions_decide()
         self.auctioneer.step()
 
     def run(
@@ -134,20 +134,37 @@ class MarketModel(RecordedModel):
 
         Ctrl-C raises `KeyboardInterrupt` between rounds, so that `result()` and `run()` still work.
         """
-        steps = self.suggested_steps() if steps is None else whole(steps, "steps", most=limits.MAX_STEPS - self.round)
+        if steps is None:
+            run = self.run(self.suggested_steps(), engine=engine, progress=progress)
+            while self._is_worth_going_on(run):
+                run = self.run(2 * run.steps, engine=engine, progress=progress)
+            return run
+        steps = whole(steps, "steps", most=limits.MAX_STEPS - self.round)
         compiled = driver.wants_compiled(self, steps, engine)
         with self._running_to(self.round + steps):
             driver.play(self, self.target, compiled, progress)
         return self.result()
 
+    def _is_worth_going_on(self, run: Run) -> bool:
+        """How long smooth markets take is hard to foresee, so a run that is left to settle goes on while it moves."""
+        rule, market = self.settings.price_rule, self.market
+        if market.is_linear_fisher or self.settings.exact or run.status != "completed" or run.departures:
+            return False
+        free = rule.price_floor is None and rule.price_ceiling is None and run.observed.period != 1
+        moving = run.outcome in ("approaching", "drifted away", *["stalled"] * free) and not run.boundary_equilibrium
+        most = defaults.most_steps(market, rule) / (100 if self.obstacle_to_compiling() else 10)
+        return moving and bool(run.equilibria) and 0 < 3 * run.steps <= most
+
     def suggested_steps(self) -> int:
-        """The length of a run when none is given."""
+        """The length of a run when none is given. Outside linear Fisher markets, `run` may then go on for longer."""
         last, plan, start = self.settings.epochs[-1], self.settings.plan, self.auctioneer.prices
         if plan and plan.steps:
             return max(plan.steps, last.start + plan.steps // 2)
         if last.market is not self.market and not self.settings.exact:
-            start = starts.after_shock(np.fmax(start, self.recorder.yardstick.targets(start[None])[0]), last.market)
-        settling = defaults.suggested_steps(last.market, self.auctioneer.price_rule, start, not self.obstacle())
+            start = starts.after_shock(np.fmax(start, self.run_recorder.yardstick.targets(start[None])[0]), last.market)
+        settling = defaults.suggested_steps(
+            last.market, self.auctioneer.price_rule, start, not self.obstacle_to_compiling()
+        )
         return max(0, last.start - self.round) + settling
 
     def result(self) -> Run:
@@ -159,15 +176,15 @@ class MarketModel(RecordedModel):
         """The auctioneer's current prices."""
         return self.auctioneer.prices
 
-    @property
+    @unless_assigned
     def equilibrium(self) -> Equilibrium:
         """The equilibrium of the market as it is now, or the nearest of several. It is solved on first use."""
-        return self.recorder.yardstick.equilibrium(self.prices)
+        return self.run_recorder.yardstick.equilibrium(self.run_recorder.latest)
 
     @property
     def error(self) -> float:
         """|p - p*|^2, or the squared excess demand where the run is measured by that."""
-        return self.recorder.yardstick.error(self.prices, self.auctioneer.excess_demand if self.round else None)
+        return self.run_recorder.yardstick.error(self.prices, self.auctioneer.excess_demand if self.round else None)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.market.describe()}; round {self.round:,}>"

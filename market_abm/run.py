@@ -19,7 +19,7 @@ from market_abm.numeric import plain_data
 from market_abm.record.history import Record
 from market_abm.record.state import State
 from market_abm.record.tie_log import TieLog
-from market_abm.record.yardstick import Yardstick
+from market_abm.record.yardstick import NEAR, Yardstick
 from market_abm.settings import Epoch, Settings
 from market_abm.settings.advice import hindrances, remarks
 from market_abm.theory.observed import Observed, observe
@@ -93,6 +93,15 @@ class Run:
     def equilibrium_prices(self) -> np.ndarray:
         """The prices of `equilibrium`, at the level of the last prices if only relative prices matter. NaN if none."""
         return self._yardsticks[-1].targets(self.final_prices.astype(float)[None])[0]
+
+    @cached_property
+    def boundary_equilibrium(self) -> Equilibrium | None:
+        """An equilibrium with a free good that the last prices have reached, if the run is measured from another."""
+        if not self.equilibria.boundary or self.status == "diverged":
+            return None
+        shares = self.float_prices[-1] / self.float_prices[-1].sum()
+        reached = (found for found in self.equilibria.boundary if abs(shares - found.prices).max() <= NEAR / 10)
+        return next(reached, None)
 
     @property
     def measure(self) -> str:
@@ -181,6 +190,8 @@ class Run:
     @cached_property
     def outcome(self) -> str:
         """One of "converged", "cycled", "spiralled out", "diverged", "approaching", "drifted away" or "stalled"."""
+        if self.boundary_equilibrium:
+            return "drifted away"
         jumpy, ended = self.market.has_ties, self.status == "diverged"
         return outcome(*self._since_last_shock, self.largest_gap, self.observed, jumpy=jumpy, ended=ended)
 
@@ -205,7 +216,9 @@ class Run:
             notices.append(f"The run ended before the event at step {unreached[0].step:,} could act.")
         notices += remarks(self.settings, self._yardsticks[-1])
         if self.status == "completed" and self.equilibrium:
-            notices += hindrances(self.settings.price_rule, self.equilibrium, self.largest_gap)
+            notices += hindrances(
+                self.settings.price_rule, self.epochs[-1].market, self.equilibrium_prices, self.largest_gap
+            )
         if self.departures:
             notices.append(f"A scenario file cannot replay this run: {'; '.join(self.departures)}.")
         return tuple(dict.fromkeys(notices))

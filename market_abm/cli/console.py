@@ -131,18 +131,21 @@ def working(what: str) -> Iterator[Callable[[str], None]]:
 
 
 @contextlib.contextmanager
-def progress_bar(what: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yields a function to call with the count done. A terminal gets a bar, and a log a line every few seconds."""
+def progress_bar(what: str, total: int) -> Iterator[Callable[..., None]]:
+    """Yields a function to call with the count done, and the total if that has changed.
+
+    A terminal gets a bar, and a log a line every few seconds.
+    """
     console = _console(stderr=True)
     if console.is_terminal:
         columns = (TextColumn(what, markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
         with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
             task = bar.add_task(what, total=total)
-            yield lambda done: bar.update(task, completed=done)
+            yield lambda done, total=total: bar.update(task, completed=done, total=total)
         return
     next_line = time.monotonic() + 5
 
-    def log(done: int) -> None:
+    def log(done: int, total: int = total) -> None:
         nonlocal next_line
         if time.monotonic() >= next_line:
             next_line = time.monotonic() + 10

@@ -70,9 +70,8 @@ def run(
         with console.working("Solving for the equilibrium") as detail:
             equilibria_of(scenario.market, detail)
             model = scenario.model()
-        rounds = model.suggested_steps() if scenario.steps is None else scenario.steps
         again = scenario._second_try if scenario.steps is None else None
-        _play(model, rounds, engine, scenario._titled, folder, wanted, again)
+        _play(model, scenario.steps, engine, scenario._titled, folder, wanted, again)
 
 
 def resume(
@@ -145,7 +144,7 @@ def _open(page: Path) -> None:
 
 def _play(
     model: MarketModel,
-    steps: int,
+    steps: int | None,
     engine: str,
     titled: Callable[[Run], Run],
     folder: Path,
@@ -158,7 +157,7 @@ def _play(
 
     def on_progress(_: MarketModel) -> None:
         nonlocal checkpoint_at, reported_at, reported_round
-        show(model.round)
+        show(model.round, model.target)
         now = time.monotonic()
         seconds_left = (now - reported_at) * (model.target - model.round) / max(1, model.round - reported_round)
         if now >= checkpoint_at and seconds_left > _WORTH_A_CHECKPOINT_SECONDS:
@@ -175,12 +174,12 @@ def _play(
 
     try:
         while True:
-            with console.progress_bar("Steps", model.round + steps) as show:
+            with console.progress_bar("Steps", model.round + (steps or 0)) as show:
                 result = titled(model.run(steps, engine=engine, progress=on_progress))
             if not (better := again(result) if again else None):
                 break
             console.note(f"That did not reach equilibrium ({result.settings.price_rule.describe()}). Starting again.")
-            model, steps = better, better.suggested_steps()
+            model = better
         with console.working("Saving"):
             saved_in, trouble = _save(result, folder, wanted.plots)
     except KeyboardInterrupt:
@@ -204,9 +203,9 @@ def _save(result: Run, folder: Path, plots: bool) -> tuple[Path, str]:
 
 
 def _finish(result: Run, folder: Path, wanted: _Wanted, trouble: str = "", interrupted: bool = False) -> None:
+    describe_run(wanted.printer, result, folder, wanted.theory)
     for notice in result.notices:
         console.note(notice)
-    describe_run(wanted.printer, result, folder, wanted.theory)
     wanted.printer.result(result.summary())
     if wanted.browser and not interrupted:
         _open(folder / "report.html")

@@ -12,7 +12,8 @@ from market_abm.engine.council import council_of
 from market_abm.engine.kernel import advance
 from market_abm.engine.loop import Loop, aligned, whole_lanes
 from market_abm.market import Market
-from market_abm.record.history import LANES, Record
+from market_abm.preferences.arithmetic import LANES
+from market_abm.record.history import Record
 from market_abm.record.state import State
 from market_abm.record.tie_log import TieLog
 from market_abm.record.yardstick import Yardstick

@@ -14,8 +14,8 @@ from market_abm.engine.functions import call
 from market_abm.engine.lanes import bits, gather, load, lowest_bit, spread, store, where
 from market_abm.engine.recording import is_logging, log_tie
 from market_abm.engine.shortlist import MARGIN, exact_options, helper, inlined
+from market_abm.preferences.arithmetic import LANES
 from market_abm.preferences.linear import bang_per_buck, cutoff
-from market_abm.record.history import LANES
 from market_abm.rules import ties
 from market_abm.rules.demand import UNSURE
 from market_abm.rules.table import DIVIDED, TieTable, Update

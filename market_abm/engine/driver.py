@@ -30,17 +30,17 @@ class Playable(Protocol):
     """What the engine needs of a model. `RecordedModel` describes each member."""
 
     settings: Settings
-    recorder: Recorder
+    run_recorder: Recorder
     tie_log: TieLog
     round: int
     running: bool
-    state: State
+    round_state: State
 
     @property
-    def dynamics(self) -> Dynamics: ...
+    def round_dynamics(self) -> Dynamics: ...
     def step(self) -> None: ...
-    def obstacle(self) -> str | None: ...
-    def review(self, compiled: bool) -> bool: ...
+    def obstacle_to_compiling(self) -> str | None: ...
+    def review_changes(self, compiled: bool) -> bool: ...
 
 
 def obstacle_to_compiling(settings: Settings) -> str | None:
@@ -89,7 +89,7 @@ def wants_compiled(model: Playable, steps: int, engine: str) -> bool:
         return False
     from market_abm.jit import can_compile
 
-    if (obstacle := model.obstacle()) and engine == "compiled":
+    if (obstacle := model.obstacle_to_compiling()) and engine == "compiled":
         raise InputError(f'The compiled engine cannot play this run: {obstacle}. Use the engine "agents".')
     return not obstacle and can_compile()
 
@@ -99,7 +99,7 @@ def play(model: Playable, target: int, compiled: bool, progress: Callable[[Any],
 
     The agents play the last round of every compiled stretch, so whoever looks at the model finds them up to date.
     """
-    fast = FastForward(model, target) if model.review(compiled) else None
+    fast = FastForward(model, target) if model.review_changes(compiled) else None
     with _interrupts_between_rounds() as interrupted:
         report_at = time.monotonic() + _REPORT_SECONDS if progress else math.inf
         while model.round < target and model.running and not interrupted():
@@ -111,7 +111,7 @@ def play(model: Playable, target: int, compiled: bool, progress: Callable[[Any],
                 raise InputError("step() did not play a round. In a subclass of MarketModel, call super().step().")
             if progress and (now := time.monotonic()) >= report_at:
                 progress(model)
-                fast = fast if model.review(fast is not None) else None
+                fast = fast if model.review_changes(fast is not None) else None
                 # In a large market the agents' round is slow, so it is made rare.
                 report_at = time.monotonic() + max(_REPORT_SECONDS, 30 * (now - started) if fast else 0)
     if interrupted():
@@ -127,28 +127,30 @@ class FastForward:
         scripted = (step for rule in settings.distinct_tie_rules if isinstance(rule, Scripted) for step in rule.steps)
         self.agents_rounds = sorted({target - 1, *scripted, *(epoch.start for epoch in settings.epochs[1:])})
         self.loop: Any = None
-        self._loop().play(model.round, model.recorder, model.tie_log)  # compiles now, while Ctrl-C still acts at once
+        self._loop().play(
+            model.round, model.run_recorder, model.tie_log
+        )  # compiles now, while Ctrl-C still acts at once
 
     def _loop(self) -> Any:
         from market_abm.engine.compiled import CompiledLoop
         from market_abm.engine.economy.loop import EconomyLoop
 
-        dynamics = self.model.dynamics
+        dynamics = self.model.round_dynamics
         if not self.loop or self.loop.market is not dynamics.market or self.loop.seed != dynamics.seed:
             kind = CompiledLoop if _is_the_papers_model(self.model.settings) else EconomyLoop
-            self.loop = kind(dynamics, self.model.recorder.yardstick)
+            self.loop = kind(dynamics, self.model.run_recorder.yardstick)
         return self.loop
 
     def forward(self, deadline: float, interrupted: Callable[[], bool]) -> None:
-        model, recorder = self.model, self.model.recorder
+        model, recorder = self.model, self.model.run_recorder
         until = self.agents_rounds[bisect_left(self.agents_rounds, model.round)]
-        if until == model.round or not recorder.ends_with((state := model.state).prices):
+        if until == model.round or not recorder.ends_with((state := model.round_state).prices):
             return  # the agents also deal with prices that were set by hand
         loop = self._loop()
         loop.load(state)
         while loop.play(until, recorder, model.tie_log) and not interrupted() and time.monotonic() < deadline:
             pass
-        model.state = loop.state()
+        model.round_state = loop.state()
 
 
 @contextlib.contextmanager

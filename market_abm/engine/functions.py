@@ -23,7 +23,7 @@ from numba.extending import intrinsic
 from market_abm.engine.lanes import load, store, where
 from market_abm.errors import InputError, printable, quoted
 from market_abm.jit import compiled
-from market_abm.record.history import LANES
+from market_abm.preferences.arithmetic import LANES
 from market_abm.rules import answers, harm, prices, table
 from market_abm.rules.inspection import codes_in, contents_of, is_plain, mentions, names_in, reached_from
 from market_abm.rules.table import TableRule, TieTable, price_after

@@ -35,11 +35,11 @@ from market_abm.engine.lanes import (
     total,
     where,
 )
-from market_abm.engine.recording import close_band, copy, count_up_to, is_logging, log_tie, mark
+from market_abm.engine.recording import close_band, count_up_to, is_logging, keep_prices, log_tie
 from market_abm.engine.shortlist import exact_options, helper, inlined, pick_clear_winners, rebuild, rebuild_pays
 from market_abm.jit import compiled
 from market_abm.preferences import linear
-from market_abm.record.history import LANES
+from market_abm.preferences.arithmetic import LANES
 from market_abm.rules import prices, step_sizes, ties
 from market_abm.rules.demand import UNSURE
 from market_abm.rules.table import Update
@@ -110,13 +110,7 @@ def advance(
         error, excess, lowest, highest = _adjust(goods, policy, lists, _step_size(goods, update))
         out.errors[done] = error
         largest_excess = max(largest_excess, excess)
-        if row < len(out.row_steps) and out.row_steps[row] == step + 1:
-            copy(goods.prices, out.rows[row])
-            row += 1
-        if lowest < out.extremes[0]:
-            mark(goods, out, 0, lowest, step + 1)
-        if highest > out.extremes[1]:
-            mark(goods, out, 1, highest, step + 1)
+        row = keep_prices(goods, out, row, step + 1, lowest, highest)
         valid = lowest > 0 and highest < np.inf and error == error
         done += 1
     close_band(goods, out, band)

@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from market_abm.record.history import LANES
+from market_abm.preferences.arithmetic import LANES
 
 ALL_LANES = (1 << LANES) - 1
 """What `bits` gives when every flag is set."""

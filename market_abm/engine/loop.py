@@ -6,7 +6,8 @@ import numpy as np
 
 from market_abm.engine import arrays
 from market_abm.engine.council import codes_of
-from market_abm.record.history import LANES, Record
+from market_abm.preferences.arithmetic import LANES
+from market_abm.record.history import Record
 from market_abm.record.recorder import Recorder
 from market_abm.record.state import State
 from market_abm.record.tie_log import TieBreak, TieLog

@@ -7,7 +7,7 @@ import numpy as np
 from market_abm.engine.arrays import OPTION_ROOM, OPTIONS_LOGGED, TIE_ROOM, TIES_LOGGED, Goods, Output
 from market_abm.engine.lanes import store
 from market_abm.engine.shortlist import helper, inlined
-from market_abm.record.history import LANES
+from market_abm.preferences.arithmetic import LANES
 
 
 @helper
@@ -22,8 +22,20 @@ def close_band(goods: Goods, out: Output, band: int) -> None:
 
 
 @inlined
-def mark(goods: Goods, out: Output, side: int, price: float, step: int) -> None:
-    """Keep the prices that hold a new lowest (side 0) or highest (side 1) price."""
+def keep_prices(goods: Goods, out: Output, row: int, step: int, lowest: float, highest: float) -> int:
+    """Keep a step's prices if `row` is for them, or if they hold a new extreme. Returns the next row."""
+    if lowest < out.extremes[0]:
+        _mark(goods, out, 0, lowest, step)
+    if highest > out.extremes[1]:
+        _mark(goods, out, 1, highest, step)
+    if row < len(out.row_steps) and out.row_steps[row] == step:
+        copy(goods.prices, out.rows[row])
+        return row + 1
+    return row
+
+
+@inlined
+def _mark(goods: Goods, out: Output, side: int, price: float, step: int) -> None:
     out.extremes[side], out.marked_steps[side] = price, step
     copy(goods.prices, out.marked_rows[side])
 

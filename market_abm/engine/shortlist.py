@@ -26,8 +26,8 @@ from market_abm.engine.arrays import (
     Shortlists,
 )
 from market_abm.engine.lanes import ALL_LANES, bits, gather, largest, load, spread, store, total, where
+from market_abm.preferences.arithmetic import LANES
 from market_abm.preferences.linear import bang_per_buck, cutoff
-from market_abm.record.history import LANES
 from market_abm.rules.demand import UNSURE
 
 # Without reference counts, passing arrays costs nothing. In exchange, these functions cannot allocate.

@@ -44,7 +44,8 @@ def figure(run: Run, kind: str = "overview") -> Figure:
         raise InputError('The spending graph shows an equilibrium, and none is known of this market. Use "prices".')
     if kind == "spending":
         page = new_figure(8, min(3 + 0.25 * max(run.market.n_buyers, run.market.n_goods), 8), run.title)
-        draw_spending(page.subplots(), run.equilibrium)
+        numeraire = run.settings.price_rule.numeraire
+        draw_spending(page.subplots(), run.equilibrium if numeraire is None else run.equilibrium.in_terms_of(numeraire))
         return page
     many = run.market.n_goods > len(COLOURS)
     prices: list[Callable[[Axes, Run], None]] = [draw_prices]

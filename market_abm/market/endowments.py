@@ -34,6 +34,8 @@ def endowments_of(given: Any, buyers: Names, goods: Names) -> tuple[Any, Unround
 
 
 def _in_order(given: Any, buyers: Names, goods: Names) -> Any:
+    if isinstance(given, str) and any(map(str.isalpha, given.replace("e", ""))):
+        raise InputError(f"valuations: {quoted(given)} is not a number. In a scenario, name a file as endowments_file.")
     if np.isscalar(given):
         inputs.check_size(len(buyers), len(goods), len(buyers) * len(goods))
         number = amount(given, "valuations")

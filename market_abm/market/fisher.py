@@ -99,6 +99,11 @@ class Market:
             raise InputError(f"goods: {quoted(KEEP_NAME)} stands for keeping money. Give the good another name.")
         matrix, exact_values = inputs.matrix_of(table, buyer_names, good_names)
         kinds = utilities.kinds_of(utility, buyer_names)
+        for name in good_names if any("rho" in kind.parameters for kind in set(kinds)) else ():
+            if spelling(name) in ("rho", "elasticity"):
+                raise InputError(
+                    f"valuations: {quoted(name)} would be read as a good. Drop it, and give it as {spelling(name)}."
+                )
         owned, exact_owned = None, inputs.Unrounded()
         if endowments is not None:
             if budgets is not None or supplies is not None:

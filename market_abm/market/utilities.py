@@ -28,8 +28,8 @@ def _for_each(given: Any, buyers: Names, key: str, read: Callable[[Any, str], An
         given = in_order(unneeded | dict(given), buyers, key, "buyer")
     elif hasattr(given, "to_numpy"):
         given = in_order(given, buyers, key, "buyer")
-    elif not isinstance(given, list | tuple | np.ndarray):
-        one = read(given, key)
+    elif not isinstance(given, list | tuple) and not getattr(given, "ndim", 0):
+        one = read(given.item() if isinstance(given, np.ndarray) else given, key)
         return tuple(one if needs else None for needs in needed)
     if len(given) != len(buyers):
         raise InputError(

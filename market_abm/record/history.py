@@ -17,10 +17,10 @@ import numpy as np
 
 from market_abm import limits
 from market_abm.errors import InputError
+from market_abm.preferences.arithmetic import LANES
 
 Envelope: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
-LANES = 8
 _EVERY_STEP_UP_TO = 100_000
 _EVERY_PRICE_UP_TO = 1_000_000
 

@@ -12,8 +12,12 @@ from market_abm.equilibrium import equilibria_of
 from market_abm.errors import InputError
 from market_abm.market import Market
 from market_abm.record.history import squared_norms, sums
+from market_abm.rules.clearing import Clearing
 from market_abm.rules.dynamics import excess_demand_at
+from market_abm.rules.prices import are_valid
 
+NEAR = 0.02
+"""Prices that stay within this share of equilibrium have arrived. Buyers who jump between goods allow no rest."""
 FREE = 1e-6
 """A good counts as free, so that its surplus is no error, once it costs less than this share of the dearest good."""
 
@@ -112,8 +116,11 @@ class Yardstick:
     def gap(self, prices: np.ndarray) -> float:
         """The largest |p_j / p*_j - 1| over goods that are not free; or the largest |z_j| / supply."""
         with np.errstate(all="ignore"):
+            if self.by_excess_demand and not are_valid(prices, self.market):
+                return np.inf
             if self.by_excess_demand:
-                excess = self.imbalances(prices[None], self.excess_at(prices)[None])[0]
+                # One round's demand is all or nothing where buyers have ties, however near prices are to clearing.
+                excess = self.imbalances(prices[None], excess_demand_at(self.market, prices, Clearing(), NEAR)[None])[0]
                 return float(abs(excess / self.market.supplies).max())
             target = self.targets(prices[None])[0]
             # A good that should be free is judged against the dearest, as no price is near 0 in proportion.

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from market_abm.errors import counted
+from market_abm.record.yardstick import NEAR
 from market_abm.report.phrases import ROUNDING, at_most, closeness, good_name, joined, number, percent
 from market_abm.settings.advice import blocked_goods
 
@@ -22,7 +23,7 @@ _OPENINGS = {
     "cycled": "Prices did not settle: they keep going round.",
     "spiralled out": "Prices spiralled out: each swing is wider than the last.",
     "diverged": "Prices diverged.",
-    "approaching": "Prices are still on their way to equilibrium.",
+    "approaching": "Prices have not reached equilibrium yet.",
     "drifted away": "Prices drifted away from equilibrium.",
     "stalled": "Prices did not reach equilibrium.",
 }
@@ -46,7 +47,15 @@ def headline(run: Run) -> str:
         return f"{opening} The run had to stop at step {run.steps:,}."
     if not run.steps:
         return f"No round has been played. At the start, {distance(run)}."
-    if not run.equilibria and run.outcome not in ("cycled", "spiralled out"):
+    if corner := run.boundary_equilibrium:
+        free = np.flatnonzero(corner.market.active_goods & (corner.prices == 0)).tolist()
+        names = joined([good_name(run.market, good) for good in free[:_MOST_NAMED]], len(free))
+        return (
+            f"Prices ran to a corner. After {counted(run.steps, 'step')}, they are at an equilibrium with {names} free."
+        )
+    if run.outcome in ("converged", "stalled") and any(_held_back(run)):
+        opening = "A limit on prices keeps them from equilibrium."
+    elif not run.equilibria and run.outcome not in ("cycled", "spiralled out"):
         opening = "This market has no equilibrium." if run.equilibria.complete else "No equilibrium is known here."
     elif run.outcome == "cycled" and period:
         predicted = ", as the paper predicts" * (period == run.theory.predicted_period)
@@ -58,6 +67,8 @@ def distance(run: Run) -> str:
     """How far the last prices are from equilibrium, as a clause. Far off, it names the worst good."""
     gap, last, target = run.largest_gap, run.float_prices[-1], run.equilibrium_prices
     if run.measure == "excess-demand":
+        if run.market.has_ties and gap <= NEAR:
+            return f"demand is within {at_most(gap)} of supply if options {percent(NEAR)} below the best will do"
         if gap <= ROUNDING:
             return "every good clears"
         if gap <= _FAR:
@@ -75,10 +86,9 @@ def distance(run: Run) -> str:
 
 
 def details(run: Run) -> Iterator[str]:
-    """What else the run showed."""
+    """What else the run showed, apart from a floor or ceiling that binds, which its notices tell."""
     observed, held = run.observed, list(_held_back(run))
     leaving = run.outcome in ("spiralled out", "drifted away")
-    yield from held
     if len(run.equilibria) > 1 and run.equilibria.isolated:
         stable = {True: "a stable one", False: "an unstable one", None: ""}[run.equilibrium.stable]
         nearest = f", which is {stable}" if stable else ""
@@ -90,9 +100,15 @@ def details(run: Run) -> Iterator[str]:
             yield f"On the way, the squared error fell tenfold {pace}."
     if observed.period == 1:
         yield "Prices have come to rest."
-    elif observed.floor and observed.settled and run.largest_gap > 100 * ROUNDING and not leaving:
+    elif (
+        observed.floor
+        and observed.settled
+        and run.outcome != "approaching"
+        and run.largest_gap > 100 * ROUNDING
+        and not leaving
+    ):
         yield f"The squared error has levelled off at an error floor near {number(observed.floor, 2)}."
-    elif run.outcome == "approaching" and not held:
+    elif run.outcome == "approaching" and not held and run.steps and run.equilibria:
         yield "The error has not levelled off yet. More steps may bring prices closer."
     if run.ties.count:
         yield f"Buyers broke {counted(run.ties.count, 'tie')}."
@@ -102,12 +118,12 @@ def details(run: Run) -> Iterator[str]:
 
 def observations(run: Run) -> list[str]:
     """The headline, the reason for any early end, and the details."""
-    return [headline(run), *filter(None, [run.message]), *details(run)]
+    return [headline(run), *filter(None, [run.message]), *_held_back(run), *details(run)]
 
 
 def _held_back(run: Run) -> Iterator[str]:
     """The goods whose equilibrium price lies beyond the price floor or ceiling."""
-    for name, limit, goods in blocked_goods(run.settings.price_rule, run.equilibrium) if run.equilibrium else ():
+    for name, limit, goods in blocked_goods(run.settings.price_rule, run.epochs[-1].market, run.equilibrium_prices):
         names = joined([good_name(run.market, good) for good in goods[:_MOST_NAMED]], len(goods))
         prices = "its equilibrium price" if len(goods) == 1 else "their equilibrium prices"
         yield f"The price {name} of {number(limit, 6)} keeps {names} from {prices}."

@@ -63,6 +63,7 @@ class Dynamics:
             StandIn(trial, buyer, market.income(buyer, prices), options, self.rules[buyer] or StockRule(FIRST))
             for buyer, options in enumerate(best_options(market, prices, self.tolerance))
         ]
+        trial.let_coalitions_decide()
         return trial.totals()
 
     def _equilibrium(self) -> np.ndarray:
@@ -87,7 +88,9 @@ class Dynamics:
         return not are_valid(prices, self.market)
 
 
-def excess_demand_at(market: Market, prices: np.ndarray) -> np.ndarray:
-    """z(p) in floats, where a tied buyer takes its first option."""
-    dynamics = Dynamics(market, PriceRule(0), DEFAULT_TOLERANCE, [None] * market.n_buyers, exact=False)
+def excess_demand_at(
+    market: Market, prices: np.ndarray, rule: TieRule | None = None, tolerance: float = DEFAULT_TOLERANCE
+) -> np.ndarray:
+    """z(p) in floats. A tied buyer follows `rule`, which must need no equilibrium, or else takes its first option."""
+    dynamics = Dynamics(market, PriceRule(0.0), tolerance, [rule] * market.n_buyers, False, equilibrium_prices=prices)
     return dynamics.excess(prices, dynamics.totals_at(0, prices))

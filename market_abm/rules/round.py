@@ -33,7 +33,7 @@ class Shopper(Protocol):
     earlier_ties: int
 
     @property
-    def preferences(self) -> Preferences | None: ...
+    def market_preferences(self) -> Preferences | None: ...
     @property
     def tie_rule(self) -> TieRule: ...
     @property
@@ -83,9 +83,9 @@ class Round:
             buyer.spending = {options[0]: buyer.budget}
         elif not options or (self.market.is_exchange and not buyer.budget):
             buyer.spending = {}
-        elif self.price_rule.by_bids and (wants := buyer.preferences):
+        elif self.price_rule.by_bids and (wants := buyer.market_preferences):
             buyer.spending = next_bids(wants, buyer.spending, self.prices, buyer.budget)
-        elif not self.market.kinds[buyer.index].has_ties and (wants := buyer.preferences):
+        elif not self.market.kinds[buyer.index].has_ties and (wants := buyer.market_preferences):
             money = wants.spending(self.prices, buyer.budget)
             buyer.spending = dict(zip(wants.goods.tolist(), money.tolist(), strict=True))
         else:
@@ -179,7 +179,7 @@ class StandIn:
         round.take_order(self)
 
     @property
-    def preferences(self) -> Preferences:
+    def market_preferences(self) -> Preferences:
         return self.round.market.preferences(self.index, self.round.prices.dtype == object)
 
     def break_tie(self, tie: Tie) -> Choice:

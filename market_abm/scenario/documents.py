@@ -14,6 +14,7 @@ from market_abm.numeric import whole
 from market_abm.preferences import KINDS
 from market_abm.scenario.markets import SOURCES
 from market_abm.scenario.schema import FORMAT, ScenarioSpec
+from market_abm.settings.resolved import CHOSEN_BY_AUTO
 
 Document = dict[str, Any]
 
@@ -95,8 +96,9 @@ def with_settings(document: Document, settings: Mapping[str, Any]) -> Document:
     paths = {dotted: key_path(dotted) for dotted in settings}
     _drop_replaced_source(document.get("market"), [path for key, path in paths.items() if settings[key] is not None])
     given = {".".join(map(str, path)): settings[dotted] for dotted, path in paths.items()}
-    for key in displaced(given) if isinstance(document.get("market"), dict) else ():
-        document["market"].pop(key.removeprefix("market."), None)
+    for table, _, key in (dotted.partition(".") for dotted in displaced(given)):
+        if isinstance(document.get(table), dict):
+            document[table].pop(key, None)
     for dotted, (*parents, last) in paths.items():
         holder: Any = document
         try:
@@ -112,13 +114,14 @@ def with_settings(document: Document, settings: Mapping[str, Any]) -> Document:
 
 
 def displaced(settings: Mapping[str, Any]) -> set[str]:
-    """The keys of the market that some settings replace or leave without a use, as linear buyers do rho."""
+    """The keys that some settings replace or leave without a use, as linear buyers do rho."""
     given = {key.removeprefix("market."): value for key, value in settings.items() if value is not None}
     keys = {other for key, others in _REPLACES.items() if key in given for other in others if other not in given}
     for name, kind in KINDS.items():
         if isinstance(given.get("utility"), str) and spelling(given["utility"]) == spelling(name):
             keys |= {key for key, parameter in _PARAMETERS.items() if parameter not in kind.parameters}
-    return {f"market.{key}" for key in keys}
+    auto = spelling(str(given.get("auctioneer.rule"))) == "auto"
+    return {f"market.{key}" for key in keys} | {f"auctioneer.{key}" for key in CHOSEN_BY_AUTO if auto}
 
 
 def _drop_replaced_source(market: Any, paths: list[tuple[str | int, ...]]) -> None:

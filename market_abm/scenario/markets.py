@@ -116,7 +116,11 @@ def _endowments_in_file(spec: MarketSpec, file: str) -> tuple[Any, tuple[str, ..
 
     if spec.endowments is not None:
         raise InputError("[market] gives both endowments and endowments_file. Keep one.")
-    table = read_table(Path(file), ReadOptions())
+    try:
+        table = read_table(Path(file), ReadOptions())
+    except InputError as error:
+        aside = " Those options are for the valuations, so correct this file itself." * ("market.read" in str(error))
+        raise InputError(f"{error}{aside}") from None
     if table.budgets is not None or table.supplies is not None:
         raise InputError("market.endowments_file: it holds budgets or supplies, which endowments replace. Remove them.")
     return Labelled(table.valuations, table.buyers, table.goods), table.notices

@@ -16,6 +16,7 @@ from market_abm import limits
 from market_abm.errors import InputError, printable, quoted, suggestion
 from market_abm.market import Event, Market
 from market_abm.readers.formats.text import read_text
+from market_abm.record.yardstick import NEAR
 from market_abm.rules.ties import TieRule, as_tie_rule, settings_taken_by
 from market_abm.scenario import documents, paths
 from market_abm.scenario.bundled import bundled_files, completed
@@ -24,7 +25,6 @@ from market_abm.scenario.schema import RULE_SETTINGS
 from market_abm.scenario.syntax import parse_toml
 from market_abm.settings import Settings, resolve
 from market_abm.settings.advice import blocked_goods
-from market_abm.theory.outcome import NEAR
 
 if TYPE_CHECKING:
     from market_abm.model import MarketModel
@@ -160,7 +160,7 @@ class Scenario:
         plan = run.settings.plan
         if not plan or not plan.otherwise or run.departures or run.status == "interrupted":
             return None
-        blocked = any(blocked_goods(run.settings.price_rule, run.equilibrium))
+        blocked = any(blocked_goods(run.settings.price_rule, run.epochs[-1].market, run.equilibrium_prices))
         arrived = run.status == "completed" and run.largest_gap <= NEAR
         return None if arrived or blocked else self.model(rule=plan.otherwise)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from market_abm import theory
-from market_abm.equilibrium import Equilibrium, equilibria_of
+from market_abm.equilibrium import equilibria_of
 from market_abm.errors import listed, quoted
 from market_abm.market import Market
 from market_abm.record.yardstick import Yardstick
@@ -20,25 +20,24 @@ _FAR_OFF = 0.05
 _WIDE_SPREAD = 100
 
 
-def blocked_goods(rule: PriceRule, equilibrium: Equilibrium) -> Iterator[tuple[str, float, list[int]]]:
+def blocked_goods(rule: PriceRule, market: Market, target: np.ndarray) -> Iterator[tuple[str, float, list[int]]]:
     """For the "floor" and the "ceiling", if they bind: their price, and the goods whose equilibrium lies beyond it."""
     for name, limit, side in (("floor", rule.price_floor, -1), ("ceiling", rule.price_ceiling, 1)):
-        if limit is None or equilibrium.market.is_exchange:  # there, the level of prices is free to adjust
+        if limit is None or (market.is_exchange and rule.numeraire is None):  # the level of prices can then adjust
             continue
-        beyond = side * (equilibrium.prices / float(limit) - 1) > _SOLVED_TO
-        if goods := np.flatnonzero(beyond & equilibrium.market.active_goods).tolist():
+        beyond = side * (target / float(limit) - 1) > _SOLVED_TO
+        if goods := np.flatnonzero(beyond & (target > 0) & (np.arange(len(target)) != rule.numeraire)).tolist():
             yield name, float(limit), goods
 
 
-def hindrances(rule: PriceRule, equilibrium: Equilibrium, largest_gap: float) -> Iterator[str]:
+def hindrances(rule: PriceRule, market: Market, target: np.ndarray, largest_gap: float) -> Iterator[str]:
     """Sentences on what holds prices back, given the largest relative gap at the end of a run."""
-    market, target = equilibrium.market, equilibrium.prices
-    for name, limit, goods in blocked_goods(rule, equilibrium):
+    for name, limit, goods in blocked_goods(rule, market, target):
         relation, result = ("above", "surplus") if name == "floor" else ("below", "shortage")
         names = listed(market.goods[good] for good in goods)
         yield f"The price {name} of {limit:g} is {relation} the equilibrium price of {names}, so a {result} lasts."
     paces = market.supplies[target > 0] / target[target > 0]
-    if rule.rule == "additive" and largest_gap > _FAR_OFF and paces.max() > _WIDE_SPREAD * paces.min():
+    if rule.rule == "additive" and largest_gap > _FAR_OFF and len(paces) and paces.max() > _WIDE_SPREAD * paces.min():
         yield (
             "Prices did NOT reach equilibrium. The additive rule has one step size for all goods, and here it moves "
             f"some {paces.max() / paces.min():,.0f} times as fast as others, for their prices. The multiplicative rule "
@@ -63,7 +62,9 @@ def divergence(market: Market, rule: PriceRule, start: np.ndarray, step: int, pr
     cure = 'Set a price_floor, or use rule = "multiplicative", which lets a price approach 0 without passing it.'
     if kind == "multiplicative":
         cure = "Set a price_floor, or play fewer steps."
-    if any(found.prices[good] == 0 for found in equilibria_of(market)):
+    if not (known := equilibria_of(market)) and known.complete:
+        return f"{what} This market has no equilibrium, so no step size would settle it."
+    if any(found.prices[good] == 0 for found in (*known, *known.boundary)):
         return f"{what} That good is free in an equilibrium, so no smaller step will help. {cure}"
     unstable = " In an exchange economy, though, prices may leave equilibrium at any step size." * market.is_exchange
     return f"{what} Try a smaller one.{unstable} {cure}"

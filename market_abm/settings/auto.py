@@ -12,9 +12,9 @@ import numpy as np
 from market_abm.equilibrium import equilibrium_of
 from market_abm.market import Market
 from market_abm.numeric import round_down
+from market_abm.record.yardstick import NEAR
 from market_abm.rules.prices import PriceRule
 from market_abm.settings import defaults
-from market_abm.theory.outcome import NEAR
 
 _FIRST_SHARE, _E_FOLDS_PER_STAGE, _LAST_JUMP = 0.002, 16, 0.004
 

@@ -31,6 +31,7 @@ from market_abm.settings.auto import Plan, first_plan
 
 ARITHMETICS = ("float", "exact")
 MEASURES = ("distance", "excess-demand")
+CHOSEN_BY_AUTO = {"step_size": "auto", "schedule": "constant", "stage_length": None, "decay": None}
 DEFAULT_MAX_DIGITS = 2_000
 _STEP = attrgetter("step")
 
@@ -154,8 +155,7 @@ def _follow_auto(markets: Sequence[Market], start: Any, exact: bool, policy: dic
     if not isinstance(plan, Plan):
         if one_of(plan, (*UPDATE_RULES, "auto"), "rule") != "auto":
             return None
-        unset = {"step_size": "auto", "schedule": "constant", "stage_length": None, "decay": None}
-        for key, default in unset.items():
+        for key, default in CHOSEN_BY_AUTO.items():
             if policy[key] != default:
                 raise InputError(f'{key}: the rule "auto" chooses this itself. Remove it, or use rule = "additive".')
         plan = first_plan(markets, starts.initial_prices(markets[0], start, Fraction(0), exact=False), exact)

@@ -130,7 +130,7 @@ def resume_model(folder: Path, note: Callable[[str], None] = warnings.warn) -> t
     model = scenario.model()
     for saved, epoch in zip(run.epochs, model.settings.epochs, strict=False):
         remember(epoch.market, equilibria_of(saved.market))
-    model.resume(run)
+    model.resume_from(run)
     return model, run
 
 

@@ -62,8 +62,8 @@ def _run(job: Job) -> Run:
     epochs = tuple(Epoch(step, solved.market) for step, solved in zip(steps_with_shocks, job.markets, strict=True))
     model = scenario.model(step_size=_step_size(scenario, job.match_step_sizes), events=Timeline(events, epochs))
     steps = model.suggested_steps() if scenario.steps is None else scenario.steps
-    fast = worth_compiling(steps, job.grid_size) and not model.obstacle()
-    return model.run(steps, engine="compiled" if fast else "auto")
+    fast = worth_compiling(steps, job.grid_size) and not model.obstacle_to_compiling()
+    return model.run(scenario.steps, engine="compiled" if fast else "auto")
 
 
 def worth_compiling(steps: int, runs: int) -> bool:

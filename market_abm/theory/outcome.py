@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from market_abm.record.yardstick import NEAR
 from market_abm.theory.observed import Observed
-
-NEAR = 0.02
-"""Prices that stay within this share of equilibrium have arrived. Buyers who jump between goods allow no rest."""
 
 _AT, _VISIBLE = 1e-3, 1e-9
 
@@ -36,7 +34,9 @@ def outcome(
     wide = len(late) > 0 and bool((np.ptp(late, axis=0) > max(min(gap, 1) / 4, _VISIBLE) * late.max(axis=0)).any())
     if not ended and wide and (observed.period or 1) > 1 and np.ptp(late[-2:], axis=0).max() > _VISIBLE * late.max():
         return "cycled"
-    if not ended and (gap <= _AT or (gap <= NEAR and (jumpy or observed.settled))):
+    # Prices that start near an unstable equilibrium are still near it for a while.
+    leaving = not jumpy and gap > _VISIBLE and len(errors) > 1 and errors[-1] > errors[0]
+    if not ended and not leaving and (gap <= _AT or (gap <= NEAR and (jumpy or observed.settled))):
         return "converged"
     if len(steps) < 6:
         return "diverged" if ended else "approaching" if errors[-1] <= errors[0] else "drifted away"

@@ -163,7 +163,7 @@ def test_a_users_own_utility_is_asked_and_stays_on_the_agents(request):
 
 def test_a_whole_market_rule_is_an_obstacle_only_where_it_would_be_asked():
     def obstacle(market, **options):
-        return MarketModel(market, 0.01, tie_breaking="starve", **options).obstacle()
+        return MarketModel(market, 0.01, tie_breaking="starve", **options).obstacle_to_compiling()
 
     assert 'the tie rule "starve" runs in Python' in obstacle(cafe(utility=["ces", "linear"], rho=0.5))
     assert obstacle(cafe(utility="leontief")) is None

@@ -102,7 +102,7 @@ def test_a_deeper_look_ahead_and_a_subclass_stay_with_the_agents():
         pass
 
     for rule in (Starve(depth=2), Mine()):
-        assert "runs in Python" in MarketModel(cafe(), tie_breaking=rule).obstacle()
+        assert "runs in Python" in MarketModel(cafe(), tie_breaking=rule).obstacle_to_compiling()
 
 
 @given(seed=st.integers(0, 2**63 - 1), pauses=st.lists(st.integers(0, 40), min_size=3, max_size=3))

@@ -133,7 +133,7 @@ def test_a_saved_run_reopens_replays_and_goes_on(market, options, tmp_path):
         assert_same_run(other, run)
         assert np.array_equal(other.errors, run.errors)
     resumed = scenario.model()
-    resumed.resume(saved)
+    resumed.resume_from(saved)
     assert_same_run(resumed.run(2), make().run(4))
 
 
@@ -189,3 +189,18 @@ def test_a_bad_market_is_refused(arguments, reason):
 def test_endowments_by_name_may_come_in_any_order():
     market = cafe(endowments={"Bob": {"cake": 2, "tea": 1}, "Ann": {"coffee": "1/3"}})
     assert market.arguments()["endowments"].tolist() == [[0, F(1, 3), 0], [1, 0, 2]]
+
+
+def test_a_budget_cannot_be_set_where_it_is_an_income():
+    market = MarketModel(TRADERS, 0.1)
+    market.run(3)
+    market.buyers[0].budget = 50
+    with pytest.raises(InputError, match="Change the endowment"):
+        market.step()
+    assert_same_run(market.run(2), MarketModel(TRADERS, 0.1).run(5))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_that_is_left_to_settle_goes_on_while_it_moves(seed):
+    market = Market(np.random.default_rng(seed).integers(1, 10, (8, 4)), utility="leontief")
+    assert MarketModel(market, rule="auto").run().largest_gap < 0.02

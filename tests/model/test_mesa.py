@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from market_abm import Auctioneer, Buyer, InputError, Market, MarketModel
-from market_abm.engine import compiled, driver
+from market_abm.engine import driver, loop
 from market_abm.equilibrium import solver
 from tests.support import assert_same_run, cafe
 
@@ -173,7 +173,7 @@ def tied_cafe(**options):
 @pytest.mark.parametrize("change", CHANGES.values(), ids=CHANGES)
 def test_a_change_in_a_progress_callback_acts_from_that_round(change, engine, monkeypatch):
     monkeypatch.setattr(driver, "_REPORT_SECONDS", 0)
-    monkeypatch.setattr(compiled, "_STEPS_PER_CALL", 20)
+    monkeypatch.setattr(loop, "_STEPS_PER_CALL", 20)
     changed_at = []
 
     def once(model):
@@ -231,6 +231,35 @@ def test_a_model_is_built_without_solving(monkeypatch):
 def test_a_method_replaced_on_the_class_is_not_bypassed(monkeypatch):
     monkeypatch.setattr(Buyer, "best_options", lambda self, prices: (0,))
     model = MarketModel(Market(np.eye(6) + 1), 0.01)
-    assert model.obstacle() == "a buyer has behaviour of its own"
+    assert model.obstacle_to_compiling() == "a buyer has behaviour of its own"
     model.run(2)
     assert model.auctioneer.spending.tolist() == [6, 0, 0, 0, 0, 0]
+
+
+def test_a_subclass_may_use_everyday_names_for_attributes_of_its_own():
+    class Earner(Buyer):
+        def __init__(self, model, index):
+            self.income, self.preferences = 1.5, [1, 2]
+            super().__init__(model, index)
+
+    class Oracle(Auctioneer):
+        def __init__(self, model):
+            super().__init__(model)
+            self.target = model.equilibrium.prices
+
+    class Town(MarketModel):
+        def __init__(self, *arguments, **options):
+            super().__init__(*arguments, **options)
+            self.state = self.today = self.recorder = self.dynamics = "boom"
+            self.equilibrium = self.equilibrium
+
+    shock = [{"step": 3, "good": 0, "supply": 2}]
+    town = Town(cafe(), 0.1, events=shock, buyer_class=Earner, auctioneer_class=Oracle)
+    assert np.array_equal(town.run(9).prices, MarketModel(cafe(), 0.1, events=shock).run(9).prices)
+
+
+def test_the_collectors_first_row_is_the_start_even_if_prices_are_then_set_by_hand():
+    model = MarketModel(cafe(), 0.1)
+    model.auctioneer.prices = np.ones(3)
+    model.step()
+    assert np.array_equal(model.datacollector.model_vars["prices"][0], model.result().prices[0])

@@ -30,7 +30,7 @@ def shopping(name, seed):
 @pytest.mark.parametrize(("name", "seed"), CASES)
 def test_demand_is_affordable_and_no_search_finds_better(name, seed):
     buyer, prices = shopping(name, seed)
-    wants, cost = buyer.preferences, prices[buyer.preferences.goods]
+    wants, cost = buyer.market_preferences, prices[buyer.market_preferences.goods]
     assert buyer.demand @ prices + buyer.leftover == pytest.approx(buyer.budget)
     assert buyer.demand[wants.goods] @ cost == pytest.approx(buyer.demand @ prices)
 
@@ -46,7 +46,7 @@ def test_demand_is_affordable_and_no_search_finds_better(name, seed):
 @pytest.mark.parametrize(("name", "seed"), CASES)
 def test_the_optimality_check_passes_demand_and_fails_another_bundle(name, seed):
     buyer, prices = shopping(name, seed)
-    wants = buyer.preferences
+    wants = buyer.market_preferences
     assert wants.waste(prices, buyer.demand[wants.goods], buyer.leftover) == pytest.approx(0, abs=1e-12)
     other = buyer.budget * np.random.default_rng(seed).dirichlet(np.ones(len(wants.goods))) / prices[wants.goods]
     assert wants.waste(prices, other, 0) > 1e-6

@@ -16,6 +16,7 @@ import typer
 
 import market_abm
 from market_abm import load_run, load_scenario
+from market_abm.bookkeeping import unless_assigned
 from market_abm.cli import app
 from market_abm.scenario.bundled import bundled_files
 from market_abm.scenario.schema import json_schema
@@ -53,7 +54,7 @@ def members(name, kind):
     for key, member in vars(kind).items():
         if key.startswith("_"):
             continue
-        if isinstance(member, property | cached_property):
+        if isinstance(member, property | cached_property | unless_assigned):
             yield f"{name}.{key}"
         elif inspect.isroutine(member):
             yield from parameters(f"{name}.{key}", getattr(kind, key))

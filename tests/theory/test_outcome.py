@@ -43,3 +43,24 @@ def test_a_market_without_equilibrium_is_measured_by_excess_demand_and_says_so()
     assert observations(run)[0].startswith("This market has no equilibrium.")
     for kind in figure_kinds(run):
         assert run.plot(kind).axes
+
+
+def test_buyers_with_ties_are_not_judged_by_one_rounds_demand():
+    market = Market([[1, 1, 0, 0], [0, 0, 1, 2]], utility=["leontief", "linear"])
+    run = MarketModel(market, 0.002).run(3_000)
+    assert run.final_prices[2:] == pytest.approx([1 / 3, 2 / 3], rel=0.02)
+    assert (run.measure, run.outcome) == ("excess-demand", "converged")
+
+
+def test_an_unstable_equilibrium_is_not_found_by_starting_near_it():
+    assert MarketModel(GALE, 0.1, initial_prices=[1, 1.0001]).run(50).outcome == "drifted away"
+
+
+def test_a_corner_that_prices_run_to_is_named():
+    assert observations(load_scenario("gale-unstable").run(400))[0].endswith("an equilibrium with tea free.")
+
+
+def test_a_ceiling_binds_where_a_numeraire_fixes_the_level():
+    market = Market([[2, 1], [1, 3]], utility="ces", rho=0.5, endowments=np.eye(2))
+    run = MarketModel(market, 0.05, numeraire=1, price_ceiling=0.5, initial_prices=[0.4, 2]).run(200)
+    assert observations(run)[1] == "The price ceiling of 0.5 keeps Good 1 from its equilibrium price."

@@ -11,10 +11,10 @@ from market_abm.engine.arrays import OPTIONS_LOGGED, TIES_LOGGED, TIES_MET, Buye
 from market_abm.engine.economy.arrays import Conduct, Measure, Table, Tastes, Work
 from market_abm.engine.economy.orders import take_bids, take_orders
 from market_abm.engine.lanes import largest, load, smallest, spread, store, total, where
-from market_abm.engine.recording import close_band, copy, count_up_to, mark
+from market_abm.engine.recording import close_band, count_up_to, keep_prices
 from market_abm.engine.shortlist import inlined
 from market_abm.jit import compiled
-from market_abm.record.history import LANES
+from market_abm.preferences.arithmetic import LANES
 from market_abm.record.yardstick import FREE
 from market_abm.rules import prices, step_sizes, ties
 
@@ -75,13 +75,7 @@ def advance(
         _post(goods, work.moved)
         out.errors[done] = _distance(goods, measure) if len(measure.references) else _imbalance(goods, measure, highest)
         largest_excess = max(largest_excess, excess)
-        if row < len(out.row_steps) and out.row_steps[row] == step + 1:
-            copy(goods.prices, out.rows[row])
-            row += 1
-        if lowest < out.extremes[0]:
-            mark(goods, out, 0, lowest, step + 1)
-        if highest > out.extremes[1]:
-            mark(goods, out, 1, highest, step + 1)
+        row = keep_prices(goods, out, row, step + 1, lowest, highest)
         done += 1
     close_band(goods, out, band)
     return done, largest_excess, not valid
