@@ -9,7 +9,7 @@ import numpy as np
 
 from market_abm import limits
 from market_abm.errors import InputError
-from market_abm.market.fisher import Market
+from market_abm.market.market import Market
 from market_abm.numeric import Number, amount, to_fraction, whole
 
 _FORMS = ({"buyer", "budget"}, {"good", "supply"}, {"buyer", "good", "value"}, {"buyer", "good", "endowment"})

@@ -125,3 +125,20 @@ def test_a_format_1_run_resumes(format_1, cli):
     resumed = load_run(format_1 / "stopped-run")
     assert resumed.market.is_sparse
     assert_same_run(resumed, load_scenario(format_1 / "stopped-run").run())
+
+
+@pytest.mark.parametrize("name", ["exchange-run", "bids-run"])
+def test_a_format_2_run_folder_opens_whole_and_goes_on(tmp_path, name):
+    folder = shutil.copytree(FIXTURES / "format-2" / name, tmp_path / name)
+    saved, scenario = load_run(folder), load_scenario(folder)
+    summary = json.loads((folder / "summary.json").read_text())
+    for key in ("steps", "final_prices", "equilibrium_prices", "final_error"):
+        assert saved.summary()[key] == pytest.approx(summary[key], rel=1e-12)
+    model = scenario.model()
+    model.resume_from(saved)
+    assert model.run(3).prices == pytest.approx(scenario.run(saved.steps + 3).prices, rel=1e-12)
+
+
+def test_a_format_2_scenario_gives_the_run_that_it_gave(tmp_path):
+    saved = load_run(shutil.copytree(FIXTURES / "format-2" / "exchange-run", tmp_path / "run"))
+    assert load_scenario(FIXTURES / "format-2" / "exchange.toml").run().prices == pytest.approx(saved.prices, rel=1e-12)
