@@ -91,7 +91,7 @@ class BudgetLine(Diagram):
     def _indifference(self, epoch: int, place: int, basket: np.ndarray, bundle: Point) -> dict[str, Any]:
         wants = self.preferences(epoch, self.cast.buyers[place])
         unit = wants.goods == self.goods[place]
-        cost = (5 if wants.has_ties else 3 * demand_work(self.run.market)) + 0.02 * len(unit)
+        cost = (5 if wants.has_ties else demand_work(self.run.market)) + 0.02 * len(unit)
 
         def utility(across: float, up: float) -> float:
             self.work += cost
