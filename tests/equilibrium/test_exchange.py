@@ -206,3 +206,12 @@ def test_a_cobb_douglas_economy_has_exact_prices_however_long():
     found = solve(Market(rng.integers(1, 99, (4, 4)), utility="cobb-douglas", endowments=rng.integers(1, 99, (4, 4))))
     assert found.exact.prices[0].denominator > 10**12
     assert np.array(found.exact.prices, float) == pytest.approx(found.prices, rel=1e-12)
+
+
+def test_prices_that_only_approach_a_corner_are_not_listed():
+    market = Market(
+        [[1, 1, 0], [0, 1, 1], [1, 0, 1]], utility=["leontief", "ces", "leontief"], rho=0.5, endowments=OWN_3
+    )
+    found = equilibria(market)
+    assert found.isolated
+    assert min(one.prices.min() for one in found) > 0.01

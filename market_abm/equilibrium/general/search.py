@@ -85,7 +85,14 @@ def _from_many_starts(economy: Economy, report: Callable[[str], None]) -> Equili
             answers.append((replace(answer, stable=stable), isolated))
     if not answers and nearest and not economy.market.is_exchange:
         return Equilibria((nearest,), complete=False)
-    return _listed(answers, complete=economy.size == 1 and bool(answers))
+    # Excess demand can vanish toward a corner that is no equilibrium, and then prices near it pass the certificate.
+    clear_of_corners = [(answer, isolated) for answer, isolated in answers if isolated or not _is_near_a_corner(answer)]
+    return _listed(clear_of_corners or answers, complete=economy.size == 1 and bool(answers))
+
+
+def _is_near_a_corner(answer: Equilibrium) -> bool:
+    revenues = answer.prices * answer.market.supplies
+    return bool(revenues[revenues > 0].min() < answer.certificate.tolerance * revenues.max())
 
 
 def _candidates(economy: Economy) -> Iterator[Point]:
