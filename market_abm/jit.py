@@ -18,6 +18,7 @@ import secrets
 import shutil
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -182,6 +183,8 @@ class _Announcer(event.Listener):
         self.told: set[str] = set()
 
     def on_start(self, happening: Any) -> None:
+        if threading.current_thread().daemon:  # work in the background keeps nobody waiting
+            return
         module = (happening.data["dispatcher"].py_func.__module__ or "").split(".")
         if module[0] == "market_abm" and module[1] not in self.told and module[1] in ("engine", "equilibrium"):
             self.told.add(module[1])

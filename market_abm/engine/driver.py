@@ -55,6 +55,12 @@ def obstacle_to_compiling(settings: Settings) -> str | None:
     return None
 
 
+def needs_only_the_plain_loop(settings: Settings) -> bool:
+    """Whether a run can be compiled, and needs nothing but the loop for linear markets and simple tie rules."""
+    simple = all(type(rule) is StockRule for rule in settings.distinct_tie_rules)
+    return simple and not settings.exact and _is_the_papers_model(settings)
+
+
 def _is_the_papers_model(settings: Settings) -> bool:
     """Whether the loop that is made for linear Fisher markets serves. The one in `economy/` plays all others."""
     return settings.epochs[0].market.is_linear_fisher and settings.price_rule.is_plain and not settings.by_excess_demand

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import functools
 import re
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from market_abm.engine.driver import needs_only_the_plain_loop
 from market_abm.equilibrium import equilibria_of
 from market_abm.errors import InputError
 from market_abm.lab import limits
@@ -27,7 +29,9 @@ from market_abm.scenario.export import inline_market
 from market_abm.scenario.scenario import Scenario
 from market_abm.scenario.syntax import parse_assignments, parse_toml
 from market_abm.settings.resolved import Epoch, Timeline, epochs_of
+from market_abm.sweeps.worker import load_engine
 
+_LOOP_IS_LOADED, _WORTH_THE_LOOP = threading.Event(), 100
 _QUICK_WORK, _QUICK_STEPS = 1_600_000, 10_000  # work is in rough microseconds
 _REMEMBERED_MARKETS = 64
 _LARGEST_SAFE_INTEGER = 2**53  # JavaScript rounds larger ones
@@ -117,7 +121,7 @@ def _solved(market: Market) -> Market:
 
 
 def play(scenario: Scenario, check_time: Callable[..., None] | None = None) -> Run:
-    """Run on the agents, which never have to be compiled. With no steps given, stop while that is still quick."""
+    """Run without ever waiting for a compiler. With no steps given, stop while the agents would still be quick."""
     check_time = check_time or limits.stopwatch()
     model, steps = model_for(scenario, check_time), scenario.steps
     if steps is None:
@@ -125,7 +129,14 @@ def play(scenario: Scenario, check_time: Callable[..., None] | None = None) -> R
         each = 8 if market.is_linear_fisher and not rule.by_bids else demand_work(market)
         quick = int(_QUICK_WORK / (each * market.n_buyers * (1 + rule.tries_first)))
         steps = min(model.suggested_steps(), _QUICK_STEPS, max(quick, 1))
-    return scenario._titled(model.run(steps, engine="agents", progress=check_time))
+    fast = _LOOP_IS_LOADED.is_set() and steps >= _WORTH_THE_LOOP and needs_only_the_plain_loop(model.settings)
+    return scenario._titled(model.run(steps, engine="compiled" if fast else "agents", progress=check_time))
+
+
+def load_loop() -> None:
+    """Load the compiled loop, which takes some seconds the first time ever. `play` uses it from then on."""
+    load_engine()
+    _LOOP_IS_LOADED.set()
 
 
 def uploaded(data: bytes, name: str, options: str, utility: str, rho: Any = None) -> tuple[Document, list[str]]:

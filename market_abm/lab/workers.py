@@ -77,6 +77,7 @@ def _prepare(lifeline: multiprocessing.connection.Connection) -> None:
     threading.Thread(target=end_with_server, daemon=True).start()
     replies.warm_up()
     gc.freeze()  # or now and then a redraw would wait while the collector looks through every library
+    threading.Thread(target=scenarios.load_loop, daemon=True).start()
 
 
 def _in_worker(job: Callable[..., bytes], *arguments: Any) -> bytes:

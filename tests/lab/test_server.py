@@ -7,6 +7,7 @@ import json
 import socket
 import subprocess
 import sys
+import threading
 import tomllib
 
 import httpx
@@ -14,11 +15,12 @@ import pytest
 
 from market_abm import Scenario, load_scenario
 from market_abm.cli import lab
-from market_abm.lab import limits
+from market_abm.lab import limits, scenarios
 from market_abm.lab.gate import Gate
 from market_abm.lab.menu import Menu
 from market_abm.lab.scenarios import uploaded
 from market_abm.scenario.documents import with_settings
+from tests.support import assert_same_run
 
 CAFE = {"steps": 5, "market": {"valuations": [[8, 4, 2], [2, 6, 5]], "budgets": [60, 40]}}
 JSON = {"content-type": "application/json"}
@@ -223,3 +225,13 @@ def test_a_busy_port_and_a_missing_extra_are_clear_errors(cli, monkeypatch):
 def test_a_pasted_table_is_named_in_lower_case_within_a_sentence():
     document, (notice,) = uploaded(b"buyer,tea,cake\nAnn,1,2\nBob,2,1\n", "Your table", "", "linear")
     assert (document["title"], notice.partition(" as ")[0]) == ("Your table", "Read your table")
+
+
+@pytest.mark.parametrize("name", ["textbook", "lesson-5", "lesson-9"])
+def test_the_compiled_loop_changes_no_run(name, monkeypatch):
+    monkeypatch.setattr(scenarios, "_LOOP_IS_LOADED", threading.Event())
+    before = scenarios.play(load_scenario(name))
+    scenarios.load_loop()
+    after = scenarios.play(load_scenario(name))
+    assert_same_run(before, after)
+    assert (before.engine, after.engine) == ("agents", "agents" if name == "lesson-9" else "compiled")
