@@ -6,7 +6,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -17,9 +17,7 @@ from market_abm.errors import InputError, quoted
 from market_abm.figures.style import INK, MISSING_GLYPHS, dress, label, legend, new_figure
 from market_abm.numeric import whole
 from market_abm.report.page_data import story
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
+from market_abm.run import Run
 
 _MOST_FRAMES = 500
 _MILLISECONDS, _FINAL_MILLISECONDS = 160, 2_000

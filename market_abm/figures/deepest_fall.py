@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from market_abm import theory
 from market_abm.figures.style import COLOURS, INK, Figure, dress, label, legend, new_figure
+from market_abm.run import Run
 from market_abm.theory.falls import OURS, our_fall_bound
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
 
 _WORST, _REACHED = COLOURS[1], COLOURS[0]
 _EXAMPLE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1, "label": "the paper's example: m - 1"}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,10 +25,8 @@ from market_abm.figures.style import (
     legend,
     new_figure,
 )
-
-if TYPE_CHECKING:
-    from market_abm.record.tie_log import TieBreak
-    from market_abm.run import Run
+from market_abm.record.tie_log import TieBreak
+from market_abm.run import Run
 
 Place: TypeAlias = tuple[int, float]
 _WORST, _REACHED, _CYCLE = COLOURS[1], COLOURS[0], COLOURS[2]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,9 +25,7 @@ from market_abm.figures.style import (
     line_style,
     new_figure,
 )
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
+from market_abm.run import Run
 
 
 def figure_kinds(run: Run) -> list[str]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,9 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from market_abm.figures.error_curves import log_y
 from market_abm.figures.style import COLOURS, INK, Figure, drawable, dress, label, legend, new_figure
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
+from market_abm.run import Run
 
 _BEST, _WORST, _FIRST, _OTHER = COLOURS[2], COLOURS[1], COLOURS[0], "#9aa5b1"
 _MOST_POINTS, _WINDOWS, _SHORTEST_WINDOW, _LAST_POINTS, _COLUMNS = 300, 40, 4, 30, 5

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -16,11 +17,7 @@ from market_abm.figures.runs import draw_prices
 from market_abm.figures.style import COLOURS, INK, MUTED, Figure, dress, legend, new_figure
 from market_abm.paper.evidence import arrival
 from market_abm.paper.table_rows import MOST_DECADES
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from market_abm.run import Run
+from market_abm.run import Run
 
 _MARKS = 4
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import astuple
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,9 +15,7 @@ from market_abm.market import Market
 from market_abm.report.phrases import buyer_name, good_name, joined, number
 from market_abm.report.sentences import HYPOTHESES, distance
 from market_abm.report.sentences import observations as observations
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
+from market_abm.run import Run
 
 _MOST_PURCHASES = 3
 _PROMISES = {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +17,7 @@ from market_abm.report.phrases import buyer_name, good_name
 from market_abm.report.price_path import landscape
 from market_abm.report.replay import Replay, Round
 from market_abm.report.selection import Cast, choose_cast, ranked_rows
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
+from market_abm.run import Run
 
 _MOST_SENTENCES = 8_000
 _MOST_POINTS = 1_600

@@ -9,7 +9,7 @@ import json
 import re
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 from markupsafe import Markup
@@ -18,10 +18,8 @@ from market_abm.report import findings
 from market_abm.report.diagrams import DIAGRAMS
 from market_abm.report.page_data import story
 from market_abm.report.selection import Cast, choose_cast, table_cast
+from market_abm.run import Run
 from market_abm.theory.scope import why_uncovered
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
 
 ASSETS = Path(__file__).with_name("assets")
 _IMPORT = re.compile(r'^import \{[^}]*\} from "([^"]+)";\n', re.MULTILINE)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from contourpy import contour_generator
@@ -10,10 +10,8 @@ from contourpy import contour_generator
 from market_abm.equilibrium import equilibria_of
 from market_abm.market import Market
 from market_abm.report.phrases import number
+from market_abm.run import Run
 from market_abm.theory.bounds import dual_objectives
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
 
 _CORNERS = np.array([[0.5, 3**0.5 / 2], [0.0, 0.0], [1.0, 0.0]])
 _MOST_EVALUATIONS = 20_000_000  # grid points times buyers times epochs

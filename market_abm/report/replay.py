@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,10 +19,8 @@ from market_abm.rules.prices import are_valid, total_spending
 from market_abm.rules.round import LEFT_OPEN, StandIn
 from market_abm.rules.round import Round as OpenRound
 from market_abm.rules.ties import Shares, StockRule, TieRule
+from market_abm.run import Run
 from market_abm.settings.starts import after_shock
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
 
 _ONE_BY_ONE_UP_TO = 30  # buyers; in a larger market, those without a tie are handled together
 _MOST_BID_WORK = 1_500_000

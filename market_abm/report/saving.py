@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from market_abm.run import Run
 from market_abm.storage import folders, runs
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
 
 _VIEW_FILES = ("prices.png", "error.png", "phase.png", "spending.png", "report.html")
 

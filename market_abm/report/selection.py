@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from market_abm.figures.style import COLOURS
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
+from market_abm.run import Run
 
 _ALL_UP_TO = len(COLOURS)
 _OF_MANY = 6

@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from openpyxl import Workbook
@@ -17,12 +17,10 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 from scipy import sparse
 
+from market_abm.market import Market
 from market_abm.numeric import to_fraction
-
-if TYPE_CHECKING:
-    from market_abm.market import Market
-    from market_abm.preferences.nested_ces import Nest
-    from market_abm.run import Run
+from market_abm.preferences.nested_ces import Nest
+from market_abm.run import Run
 
 EXCEL_ROWS, EXCEL_COLUMNS, EXCEL_CHARACTERS = 1_048_576, 16_384, 32_767
 MOST_CELLS = 2_000_000  # in one sheet; a larger workbook takes minutes to write and to open

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from market_abm.errors import InputError
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
+from market_abm.run import Run
 
 FAILED = "failed"
 # With each column's type in a DataFrame. docs/sweeps.md says what they mean.
