@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from market_abm.figures.style import COLOURS, INK, MUTED, drawable, dress, label, legend, line_style
+from market_abm.run import Run
 from market_abm.theory.bounds import dual_objectives
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
 
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])
 _STABILITY = {True: "stable equilibrium", False: "unstable equilibrium", None: "equilibrium"}

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from market_abm.preferences import Preferences
 from market_abm.rules.round import LEFT_OPEN, StandIn
+from market_abm.run import Run
 from market_abm.settings.starts import after_shock
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
 
 Bids = Sequence[Mapping[int, Any]]  # for each buyer, the money on each option
 

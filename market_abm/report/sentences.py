@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from market_abm.errors import counted
 from market_abm.record.yardstick import NEAR
 from market_abm.report.phrases import ROUNDING, at_most, closeness, good_name, joined, number, percent
+from market_abm.run import Run
 from market_abm.settings.advice import blocked_goods
-
-if TYPE_CHECKING:
-    from market_abm.run import Run
 
 _MOST_NAMED = 4
 _FAR = 0.25

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from market_abm.report.diagrams.base import Diagram
 from market_abm.report.diagrams.budget_line import BudgetLine
 from market_abm.report.diagrams.demand_curve import DemandCurve
 from market_abm.report.diagrams.edgeworth_box import EdgeworthBox
-
-if TYPE_CHECKING:
-    from market_abm.report.selection import Cast
-    from market_abm.run import Run
+from market_abm.report.selection import Cast
+from market_abm.run import Run
 
 DIAGRAMS: dict[str, type[Diagram]] = {"choice": BudgetLine, "curve": DemandCurve, "box": EdgeworthBox}
 """Each diagram, by the id of its view."""

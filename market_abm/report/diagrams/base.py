@@ -5,18 +5,16 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from market_abm.market import Market
 from market_abm.preferences import Preferences
+from market_abm.report.replay import Round
+from market_abm.report.selection import Cast
 from market_abm.rules.prices import are_valid
-
-if TYPE_CHECKING:
-    from market_abm.report.replay import Round
-    from market_abm.report.selection import Cast
-    from market_abm.run import Run
+from market_abm.run import Run
 
 Point = tuple[float, float]
 

@@ -7,7 +7,7 @@ everything else, spent in the mix that the buyer now chooses.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -16,10 +16,8 @@ from market_abm.preferences import Preferences
 from market_abm.report.diagrams.base import Diagram, Point, as_drawn, axis_end, places
 from market_abm.report.phrases import buyer_name, good_name
 from market_abm.report.replay import Round, demand_work
-
-if TYPE_CHECKING:
-    from market_abm.report.selection import Cast
-    from market_abm.run import Run
+from market_abm.report.selection import Cast
+from market_abm.run import Run
 
 # A curve is found on rays from the origin. These are their angles, in a picture whose axes have the same length.
 _RAYS = np.arctan(np.exp([-np.inf, -9, -6, -4, *np.linspace(-3, 3, 25), 4, 6, 9, np.inf]))

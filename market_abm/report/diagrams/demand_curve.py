@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +12,8 @@ from market_abm.market import Market
 from market_abm.report.diagrams.base import MOST_WORK, Diagram, Point, as_drawn, axis_end, places, traced
 from market_abm.report.phrases import good_name
 from market_abm.report.replay import Round, demand_work
-
-if TYPE_CHECKING:
-    from market_abm.report.selection import Cast
-    from market_abm.run import Run
+from market_abm.report.selection import Cast
+from market_abm.run import Run
 
 _FEWEST_ROUNDS = 8  # a diagram that could not draw so many is not offered
 _MOST_JUMPS = 50

@@ -7,7 +7,7 @@ of what the whole supply of the first good is worth, over what that of the secon
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +15,9 @@ from market_abm.equilibrium import equilibria_of
 from market_abm.market import Market
 from market_abm.report.diagrams.base import Point, shortened, traced
 from market_abm.report.diagrams.budget_line import BudgetLine
-
-if TYPE_CHECKING:
-    from market_abm.report.replay import Round
-    from market_abm.report.selection import Cast
-    from market_abm.run import Run
+from market_abm.report.replay import Round
+from market_abm.report.selection import Cast
+from market_abm.run import Run
 
 _FREE = 200.0  # beyond this tilt, either way, one good is taken to be free
 _TILTS = (-_FREE, -12, -4, -1, 0, 1, 4, 12, _FREE)
