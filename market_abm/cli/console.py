@@ -86,7 +86,7 @@ class Printer:
         for position, name in enumerate(header):
             table.add_column(Text(printable(name)), justify="right" if position else "left", overflow="fold")
         for row in rows:
-            table.add_row(*(Text(f"{cell:.6g}" if isinstance(cell, float) else printable(str(cell))) for cell in row))
+            table.add_row(*(Text(f"{cell:.6g}" if isinstance(cell, float) else printable(cell)) for cell in row))
         self.console.print("", table, sep="\n")
         if caption:
             self.line(caption, "dim")

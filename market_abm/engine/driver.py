@@ -133,9 +133,8 @@ class FastForward:
         scripted = (step for rule in settings.distinct_tie_rules if isinstance(rule, Scripted) for step in rule.steps)
         self.agents_rounds = sorted({target - 1, *scripted, *(epoch.start for epoch in settings.epochs[1:])})
         self.loop: Any = None
-        self._loop().play(
-            model.round, model.run_recorder, model.tie_log
-        )  # compiles now, while Ctrl-C still acts at once
+        # Playing no rounds compiles the loop, while Ctrl-C still acts at once.
+        self._loop().play(model.round, model.run_recorder, model.tie_log)
 
     def _loop(self) -> Any:
         from market_abm.engine.compiled import CompiledLoop

@@ -234,11 +234,7 @@ class Equilibrium:
 
     def _table(self, numbers: np.ndarray) -> Any:
         table = _sparse_table(self.market, *self._purchases[:2], numbers)
-        if not self.market.is_sparse:
-            return frozen(table.toarray())
-        for part in (table.data, table.indices, table.indptr):
-            frozen(part)
-        return table
+        return frozen(table if self.market.is_sparse else table.toarray())
 
 
 def _utility(wants: Preferences, units: np.ndarray) -> float:

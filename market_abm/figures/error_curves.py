@@ -18,21 +18,21 @@ def positive(numbers: Any) -> np.ndarray:
     return np.where((numbers > 1 / DRAWABLE) & (numbers < DRAWABLE), numbers, np.nan)
 
 
-def draw_curve(axes: Axes, curve: np.ndarray, colour: Any, name: str = "", **style: Any) -> None:
+def draw_curve(axes: Axes, curve: np.ndarray, colour: Any, **style: Any) -> None:
     """One run's error at some steps as a line, and its range over all steps as a shade."""
     steps, errors, least, greatest = curve[0], *positive(curve[1:])
     if len(steps) and len(steps) <= steps[-1]:
         axes.fill_between(steps, least, greatest, step="post", color=colour, alpha=0.18, linewidth=0)
-    axes.plot(steps, errors, color=colour, label=name, **{"linewidth": 1.0, **style})
+    axes.plot(steps, errors, color=colour, **{"linewidth": 1.0, **style})
 
 
-def draw_band(axes: Axes, curves: Sequence[np.ndarray], colour: Any, name: str = "") -> None:
+def draw_band(axes: Axes, curves: Sequence[np.ndarray], colour: Any) -> None:
     """The median error of several runs as a line, and from the least to the greatest as a shade."""
     steps = max((curve[0] for curve in curves), key=lambda steps: steps[-1])
     errors = np.ma.masked_invalid([np.interp(steps, curve[0], curve[1], right=np.nan) for curve in curves])
     least, median, greatest = (positive(f(errors, axis=0).filled(np.nan)) for f in (np.ma.min, np.ma.median, np.ma.max))
     axes.fill_between(steps, least, greatest, color=colour, alpha=0.18, linewidth=0)
-    axes.plot(steps, median, color=colour, label=name, linewidth=1.0)
+    axes.plot(steps, median, color=colour, linewidth=1.0)
 
 
 def draw_fit(axes: Axes, steps: np.ndarray, errors: np.ndarray, rate: float, **style: Any) -> None:

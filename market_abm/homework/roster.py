@@ -44,7 +44,7 @@ def read_roster(path: Path, options: Mapping[str, Any] | None = None) -> tuple[l
     """Each student's name and id (which may be empty), and a line on how the file was read."""
     try:
         chosen = {one_of(key, OPTIONS, "--set roster"): value for key, value in (options or {}).items()}
-        reading = Reading(printable(str(path)), options_from(chosen))
+        reading = Reading(printable(path), options_from(chosen))
         roster = _students(read_bytes(path, _MOST_BYTES), reading)
     except InputError as error:
         raise InputError(_for_rosters(str(error))) from None

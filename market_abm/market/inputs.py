@@ -105,9 +105,7 @@ def matrix_of(table: Any, buyers: Names, goods: Names) -> tuple[Any, Unrounded]:
         row = int(np.searchsorted(matrix.indptr, entry, side="right")) - 1
         amount(matrix.data[entry], place(row, matrix.indices[entry]))
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    for part in (matrix.data, matrix.indices, matrix.indptr):
-        frozen(part)
-    return matrix, {}
+    return frozen(matrix), {}
 
 
 def in_order(given: Any, names: Names, key: str, noun: str) -> Any:
@@ -148,9 +146,10 @@ def with_fractions(floats: np.ndarray, unrounded: Unrounded) -> np.ndarray:
     return frozen(exact)
 
 
-def frozen(array: np.ndarray) -> np.ndarray:
-    """`array`, made read-only."""
-    array.flags.writeable = False
+def frozen(array: Any) -> Any:
+    """An array or a CSR matrix, made read-only."""
+    for part in [array] if isinstance(array, np.ndarray) else [array.data, array.indices, array.indptr]:
+        part.flags.writeable = False
     return array
 
 

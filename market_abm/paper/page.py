@@ -9,12 +9,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
 import matplotlib
 from PIL import Image
 
 from market_abm.figures.style import save_figure
 from market_abm.paper.figures import Plate
+from market_abm.report.pages import render
 from market_abm.version import __version__
 
 _PRINT_DPI, _PAGE_PIXELS = 300, 1500
@@ -47,8 +47,7 @@ def print_plate(plate: Plate, folder: Path) -> Picture:
 
 def write_page(path: Path, summary: Mapping[str, Any], pictures: Mapping[str, Sequence[Picture]]) -> None:
     """One file, which asks for nothing outside itself."""
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    template = environment.from_string(Path(__file__).with_suffix(".html").read_text(encoding="utf-8"))
-    verdicts = Counter(claim["verdict"] for claim in summary["claims"])
-    page = template.render(**summary, pictures=pictures, verdicts=verdicts.most_common(), version=__version__)
+    verdicts = Counter(claim["verdict"] for claim in summary["claims"]).most_common()
+    values = {**summary, "pictures": pictures, "verdicts": verdicts, "version": __version__}
+    page = render("page.html", Path(__file__).parent, **values)
     path.write_text(page, encoding="utf-8", newline="\n")

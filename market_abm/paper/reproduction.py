@@ -40,7 +40,7 @@ class Reproduction:
         known = [part.name for part in PARTS]
         wanted = [one_of(name, known, "PART") for name in names] or known
         if ratings is not None and not ratings.is_file():
-            raise InputError(f"--ratings: {printable(str(ratings))} is not a file. Download {RATINGS_SOURCE}.")
+            raise InputError(f"--ratings: {printable(ratings)} is not a file. Download {RATINGS_SOURCE}.")
         self.folder, self.quick = folder, quick
         self.grids: dict[str, Grid] = {}
         self.skipped: dict[str, str] = {}

@@ -88,9 +88,10 @@ class Narrator:
         if self.rule.by_bids or not kind.has_ties:
             motive = "" if self._motive else f"{kind.motive}, and so "
             return f"{name} {motive}{self._action(told, decision.shares or {}, budget)}."
-        options, rates = self._rates(told, buyer)
+        wants: Any = self._preferences(told.epoch, buyer)
+        options, rates = wants.options, wants.rates(told.prices)
         if decision.tied:
-            return f"{name} {self._tie(told, decision, options, rates)} {self._outcome(told, buyer, budget)}"
+            return f"{name} {self._tie(decision, options, rates)} {self._outcome(told, buyer, budget)}"
         action = self._action(told, {decision.options[0]: 1}, budget)
         if len(options) == 1:
             return f"{name} wants only {self._goods[options[0]]}, so {action}."
@@ -102,15 +103,10 @@ class Narrator:
             f"{self._source(options[second])}{aside}, so {action}."
         )
 
-    def _rates(self, told: Round, buyer: int) -> tuple[np.ndarray, np.ndarray]:
-        """All of a buyer's options, in order, and the bang-per-buck of each."""
-        wants: Any = self._preferences(told.epoch, buyer)
-        return wants.options, wants.rates(told.prices)
-
     def _source(self, option: int) -> str:
         return "keeping it" if option == len(self._goods) else self._goods[option]
 
-    def _tie(self, told: Round, decision: Decision, options: np.ndarray, rates: np.ndarray) -> str:
+    def _tie(self, decision: Decision, options: np.ndarray, rates: np.ndarray) -> str:
         tied = rates[np.searchsorted(options, decision.options)]
         names = joined([self._source(option) for option in decision.options[:_MOST_NAMED]], len(tied))
         if tied.min() >= tied.max() * (1 if self.settings.exact else 1 - DEFAULT_TOLERANCE):

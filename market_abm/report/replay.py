@@ -13,7 +13,7 @@ from market_abm.market import Market
 from market_abm.preferences import Preferences
 from market_abm.report.bids import BidHistory
 from market_abm.rules import ties
-from market_abm.rules.demand import UNSURE, winners
+from market_abm.rules.demand import UNSURE, Screen
 from market_abm.rules.dynamics import Dynamics
 from market_abm.rules.prices import are_valid, total_spending
 from market_abm.rules.round import LEFT_OPEN, StandIn
@@ -150,7 +150,7 @@ class Replay:
         """True for each buyer who is followed or may have a tie, and the money that all others put on each option."""
         market, prices = found.market, found.prices
         if market.is_linear_fisher:
-            only = np.array(winners(market, prices, tolerance))
+            only = np.array(Screen(market).winners(prices, tolerance))
             only[self.followed] = UNSURE
             alone = only != UNSURE
             totals: np.ndarray = np.bincount(only[alone], market.budgets[alone])

@@ -79,11 +79,6 @@ class Screen:
         return found
 
 
-def winners(market: Market, prices: np.ndarray, tolerance: float) -> list[int]:
-    """`Screen.winners` for one set of prices."""
-    return Screen(market).winners(prices, tolerance)
-
-
 def _sparse_winners(market: Market, prices: np.ndarray, tolerance: float) -> np.ndarray:
     values, bars = market.valuations, cutoff(best_rates(market, prices), tolerance)
     rates = bang_per_buck(values.data, prices[values.indices])

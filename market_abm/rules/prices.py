@@ -117,14 +117,11 @@ class PriceRule:
         schedule = step_sizes.SCHEDULES.index(self.schedule)
         return step_sizes.scheduled(schedule, self.step_size, step // self.stage_length, self.decay)
 
-    def step_in(self, market: Market, step: int, prices: np.ndarray, excess: np.ndarray, target: Any) -> Any:
-        """The step size of one round. Only the Polyak schedule reads more than `step`.
-
-        `target` is the equilibrium prices, or a function that finds them.
-        """
+    def step_in(self, market: Market, step: int, prices: np.ndarray, excess: np.ndarray, find_target: Any) -> Any:
+        """The step size of one round. Only the Polyak schedule calls `find_target`, for the equilibrium prices."""
         if self.schedule != "polyak":
             return self.step_at(step)
-        target = target() if callable(target) else target
+        target = find_target()
         rates, target_rates = best_rates(market, prices), best_rates(market, target)
         gap = step_sizes.dual_gap(prices, rates, market.supplies, market.budgets, target, target_rates)
         return step_sizes.polyak(gap, excess, self.step_at(step))

@@ -126,7 +126,7 @@ def resume_model(folder: Path, note: Callable[[str], None] = warnings.warn) -> t
     run, scenario, obstacles = _load(folder, note)
     if obstacles and run.status == "interrupted":
         reasons = printable("; ".join(obstacles))
-        raise InputError(f"{printable(str(folder))} cannot be resumed: {reasons}. Run it again from Python.")
+        raise InputError(f"{printable(folder)} cannot be resumed: {reasons}. Run it again from Python.")
     model = scenario.model()
     for saved, epoch in zip(run.epochs, model.settings.epochs, strict=False):
         remember(epoch.market, equilibria_of(saved.market))

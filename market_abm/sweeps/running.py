@@ -98,8 +98,8 @@ def player(workers: int | None, scheduler: str | None, note: Callable[[str], Non
     def here(backlog: Backlog, grid: Grid) -> None:
         if users_rules(grid):
             processes.dismiss_idle()  # they may have imported an older version of the rule
-        steps = grid.base.steps
-        play_locally(backlog, count, steps is not None and "steps" not in grid.keys and _compiles(grid, steps))
+        steps = 0 if "steps" in grid.keys else grid.base.steps or 0  # 0 if the runs' lengths are not known yet
+        play_locally(backlog, count, grid.base.spec.arithmetic == "float" and worth_compiling(steps, grid.size))
 
     if scheduler is None:
         yield here
@@ -110,10 +110,6 @@ def player(workers: int | None, scheduler: str | None, note: Callable[[str], Non
         note("The number of workers has no effect with a scheduler: the sweep uses all of the cluster's.")
     with connected(scheduler) as client:
         yield lambda backlog, grid: play_on_cluster(backlog, client, note)
-
-
-def _compiles(grid: Grid, steps: int) -> bool:
-    return grid.base.spec.arithmetic == "float" and worth_compiling(steps, grid.size)
 
 
 def finish(results: Results, play: Player, progress: Progress | None = None) -> None:

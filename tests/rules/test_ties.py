@@ -8,7 +8,7 @@ from scipy import sparse
 
 from market_abm import InputError, Market, MarketModel, Scripted, load_scenario, tie_rule
 from market_abm.rules import tie_rule_names, ties
-from market_abm.rules.demand import best_options, winners
+from market_abm.rules.demand import Screen, best_options
 from tests.support import assert_same_run
 
 LIKE_GOODS = Market([[1, 1, 1]], goods=["a", "b", "c"], buyers=["Ann"])
@@ -153,4 +153,4 @@ def test_finding_clear_choices_together_agrees_with_asking_each_buyer(utility, l
     prices = np.array([2.0, 3.0, 0.0, 2.1])
     for tolerance in (0, 0.1):
         asked = [options[0] if len(options) == 1 else -1 for options in best_options(market, prices, tolerance)]
-        assert winners(market, prices, tolerance) == asked
+        assert Screen(market).winners(prices, tolerance) == asked
