@@ -1,4 +1,4 @@
-"""What all commands share: options, exit codes, and printing that treats users' text as text."""
+"""What all commands share: options, exit codes, the results' folder, and printing that treats users' text as text."""
 
 from __future__ import annotations
 
@@ -48,10 +48,11 @@ def _console(stderr: bool) -> Console:
     return console
 
 
-def note(message: str) -> None:
-    """A remark on stderr. A warning stands out."""
-    style = "bold yellow" if is_warning(message) else "dim"
-    _console(stderr=True).print(Text(printable(message), style=style), soft_wrap=True)
+def note(*messages: str) -> None:
+    """Remarks on stderr. A warning stands out."""
+    for message in messages:
+        style = "bold yellow" if is_warning(message) else "dim"
+        _console(stderr=True).print(Text(printable(message), style=style), soft_wrap=True)
 
 
 def complain(message: str) -> None:
@@ -114,9 +115,21 @@ def open_scenario(source: str, assignments: list[str] | None) -> Scenario:
     scenario = load_scenario(source, parse_assignments(assignments or ()))
     with working("Reading the market"):
         notices = scenario.notices
-    for notice in notices:
-        note(notice)
+    note(*notices)
     return scenario
+
+
+@contextlib.contextmanager
+def saving(out: Path | None, name: str, kind: str, files: list[str]) -> Iterator[Path]:
+    """The folder for work that is saved only once it is whole."""
+    from market_abm.storage import folders
+
+    try:
+        with folders.destination(out, name, kind, files) as folder:
+            yield folder
+    except KeyboardInterrupt:
+        note("Interrupted. Nothing was saved.")
+        raise typer.Exit(EXIT_INTERRUPTED) from None
 
 
 @contextlib.contextmanager

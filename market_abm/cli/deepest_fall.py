@@ -8,7 +8,6 @@ import typer
 
 from market_abm.cli import console
 from market_abm.cli.console import AsJson, NoPlots, Out, Printer
-from market_abm.cli.saving import saving
 from market_abm.errors import counted
 
 
@@ -30,7 +29,7 @@ def deepest_fall(
         trials = 5_000 if goods <= 30 else 100
     files = [*search.DATA_FILES, *search.FIGURES * (not no_plots)]
     with (
-        saving(out, f"deepest-fall-{goods}", search.KIND, files) as folder,
+        console.saving(out, f"deepest-fall-{goods}", search.KIND, files) as folder,
         console.progress_bar("Trials", trials) as show,
     ):
         found = search.deepest_fall(goods, buyers=buyers, trials=trials, seed=seed, progress=show)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from market_abm.cli.console import AsJson, Assignments, Out, Printer, Source, note, open_scenario, progress_bar
-from market_abm.cli.saving import saving
+from market_abm.cli import console
+from market_abm.cli.console import AsJson, Assignments, Out, Printer, Source
 from market_abm.errors import InputError, counted, listed
 
 if TYPE_CHECKING:
@@ -36,18 +36,18 @@ def homework(
     from market_abm.homework.variants import draw_variants, left_out
 
     for_roster = [assignment for assignment in assignments or () if assignment.startswith(_ROSTER)]
-    scenario = open_scenario(source, [assignment for assignment in assignments or () if assignment not in for_roster])
+    scenario = console.open_scenario(source, [other for other in assignments or () if other not in for_roster])
     members = _the_class(students, for_roster)
     seed = scenario.spec.seed if seed is None else seed
-    with saving(out, f"{scenario.name}-homework", files.KIND, files.homework_files(members)) as folder:
+    with console.saving(out, f"{scenario.name}-homework", files.KIND, files.homework_files(members)) as folder:
         variants = []
-        with progress_bar("Variants", len(members)) as advance:
+        with console.progress_bar("Variants", len(members)) as advance:
             for variant in draw_variants(scenario, members, seed):
                 variants.append(variant)
                 advance(len(variants))
         files.save_homework(folder, scenario.title, variants, seed)
     if unused := left_out(scenario):
-        note(f"The variants leave out the scenario's {', '.join(unused)}.")
+        console.note(f"The variants leave out the scenario's {', '.join(unused)}.")
     printer = Printer(as_json)
     printer.line(scenario.title, "bold")
     printer.facts(
@@ -72,10 +72,11 @@ def _the_class(students: str, assignments: list[str]) -> list[Student]:
         return numbered_students(int(students))
     options = {key.removeprefix(_ROSTER): value for key, value in parse_assignments(assignments).items()}
     roster, notice = read_roster(Path(students), options)
-    note(notice)
+    console.note(notice)
     members = named_students(roster)
     if namesakes := [student.file_name for student in members if student.namesakes_above]:
-        note(f"Some names occur more than once. Each student has a variant, the later ones as {listed(namesakes)}.")
+        later = listed(namesakes)
+        console.note(f"Some names occur more than once. Each student has a variant, the later ones as {later}.")
     return members
 
 

@@ -39,8 +39,7 @@ def lab(
     from market_abm.lab.workers import Workers
 
     menu, workers = Menu(sources or ()), Workers()
-    for remark in [*menu.notices, *(f"Left out of the menu: {fault}" for fault in menu.left_out)]:
-        console.note(remark)
+    console.note(*menu.notices, *(f"Left out of the menu: {fault}" for fault in menu.left_out))
     with listen(host, port) as listener, contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as cleanup:
         server = make_server(host, menu, workers)
         place = f"#{quote(menu.first, safe='', errors='replace')}" if menu.first else ""

@@ -41,8 +41,7 @@ def reproduce(
 
             with console.working("Reading the markets"):
                 work = Reproduction(folder, parts or (), quick, ratings)
-            for reason in work.skipped.values():
-                console.note(reason)
+            console.note(*work.skipped.values())
             with player(workers, scheduler, console.note) as play:
                 for name, grid in work.grids.items():
                     with console.progress_bar(f"Runs of {name}", grid.size) as show:

@@ -204,8 +204,7 @@ def _save(result: Run, folder: Path, plots: bool) -> tuple[Path, str]:
 
 def _finish(result: Run, folder: Path, wanted: _Wanted, trouble: str = "", interrupted: bool = False) -> None:
     describe_run(wanted.printer, result, folder, wanted.theory)
-    for notice in result.notices:
-        console.note(notice)
+    console.note(*result.notices)
     wanted.printer.result(result.summary())
     if wanted.browser and not interrupted:
         _open(folder / "report.html")

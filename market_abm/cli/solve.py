@@ -42,8 +42,7 @@ def solve(
     market, numeraire = scenario.market, _numeraire(scenario)
     if out:
         folders.check_writable(out, "solve", (*equilibria.TABLES[: 3 + market.is_exchange], "summary.json"))
-    for notice in market.notices:
-        note(notice)
+    note(*market.notices)
     if scenario.spec.events:
         note("This is the equilibrium before the scenario's events.")
     with working("Solving") as detail:

@@ -46,8 +46,7 @@ def sweep(
         if not any(key.startswith(("market", "ties", "auctioneer.schedule")) for key in grid.keys):
             with console.working("Reading the market"):
                 notices = [*grid.base.notices, *grid.base.market.notices]
-            for notice in notices:
-                console.note(notice)
+            console.note(*notices)
         with (
             running.player(workers, scheduler, console.note) as play,
             running.opened(grid, out or running.default_folder(grid), not no_plots) as results,

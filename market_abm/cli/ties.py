@@ -10,7 +10,6 @@ import typer
 from market_abm.cli import console
 from market_abm.cli.console import AsJson, Assignments, NoPlots, Out, Printer, Seed, Source, Steps, StepSize
 from market_abm.cli.plugins import Plugins
-from market_abm.cli.saving import saving
 from market_abm.errors import counted
 
 if TYPE_CHECKING:
@@ -64,7 +63,7 @@ def explore(
 
     scenario = console.open_scenario(source, console.with_shortcuts(assignments, None, step_size, seed))
     files = [*DATA_FILES, *(f"{kind}.png" for kind in FIGURES if not no_plots)]
-    with saving(out, f"{scenario.name}-explore", KIND, files) as folder:
+    with console.saving(out, f"{scenario.name}-explore", KIND, files) as folder:
         with console.progress_bar("Steps", depth) as show:
             found = adversary.explore(
                 scenario,
@@ -81,8 +80,7 @@ def explore(
             )
         with console.working("Replaying and saving"):
             found.save(folder, plots=not no_plots)
-    for notice in (*found.market.notices, *found.notices):
-        console.note(notice)
+    console.note(*found.market.notices, *found.notices)
     printer, summary = Printer(as_json), found.summary()
     _show_heading(printer, found.finding, found.run, found.title)
     _show_choices(printer, found)
@@ -162,7 +160,7 @@ def compare(
     files = [*comparison.DATA_FILES, *[comparison.FIGURE] * (not no_plots)]
     names = [name.strip() for given in rules or () for name in given.split(",") if name.strip()]
     with (
-        saving(out, f"{scenario.name}-compare", comparison.KIND, files) as folder,
+        console.saving(out, f"{scenario.name}-compare", comparison.KIND, files) as folder,
         console.working("Running") as detail,
     ):
         found = comparison.compare(
@@ -171,8 +169,7 @@ def compare(
             progress=lambda name, done, steps: detail(f"{name}, step {done:,} of {steps:,}"),
         )
         found.save(folder, plots=not no_plots)
-    for notice in found.notices:
-        console.note(notice)
+    console.note(*found.notices)
     printer, summary, first = Printer(as_json), found.summary(), next(iter(found.runs.values()))
     _show_heading(printer, found.finding, first, found.title, f"; {counted(first.target, 'step')}")
     columns = ("rule", "status", "long_run_error", "final_error", "lowest_price", "period", "ties")
@@ -196,7 +193,7 @@ def tie_study(
     from market_abm.adversary import study
 
     files = [*study.DATA_FILES, *[study.FIGURE] * (not no_plots)]
-    with saving(out, "tie-study", study.KIND, files) as folder, console.working("Searching") as detail:
+    with console.saving(out, "tie-study", study.KIND, files) as folder, console.working("Searching") as detail:
         found = study.tie_study(markets, steps, progress=lambda done, total: detail(f"{done} of {total}"))
         found.save(folder, plots=not no_plots)
     printer, summary = Printer(as_json), found.summary()
