@@ -13,18 +13,7 @@ from matplotlib.collections import LineCollection
 
 from market_abm import theory
 from market_abm.errors import counted
-from market_abm.figures.style import (
-    COLOURS,
-    GRID,
-    INK,
-    MUTED,
-    Figure,
-    drawable,
-    dress,
-    label,
-    legend,
-    new_figure,
-)
+from market_abm.figures.style import COLOURS, GRID, INK, MUTED, Figure, drawable, dress, label, legend, new_figure
 from market_abm.record.tie_log import TieBreak
 from market_abm.run import Run
 

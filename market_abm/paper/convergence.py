@@ -128,12 +128,7 @@ CLAIMS = (
         f"Every last price is within {NEAR:.0%} of its equilibrium price.",
         _converges,
     ),
-    Claim(
-        "linear-rate",
-        "The error falls at a linear rate.",
-        LINEAR_RATE_TEST,
-        _linear_rate,
-    ),
+    Claim("linear-rate", "The error falls at a linear rate.", LINEAR_RATE_TEST, _linear_rate),
     Claim(
         "step-size",
         "A larger step is faster, with a higher floor.",

@@ -10,15 +10,7 @@ from typing import Any
 import numpy as np
 
 from market_abm.errors import counted
-from market_abm.report.phrases import (
-    ROUNDING,
-    buyer_name,
-    good_name,
-    joined,
-    number,
-    percent,
-    told_apart,
-)
+from market_abm.report.phrases import ROUNDING, buyer_name, good_name, joined, number, percent, told_apart
 from market_abm.report.replay import Decision, Replay, Round
 from market_abm.report.selection import Cast
 from market_abm.report.sentences import distance
