@@ -1,4 +1,4 @@
-"""Agent-based simulation of tâtonnement in linear and quasi-linear Fisher markets."""
+"""Agent-based simulation of tâtonnement in Fisher markets and exchange economies."""
 
 from __future__ import annotations
 

@@ -18,11 +18,8 @@ def describe_run(printer: Printer, run: Run, folder: Path, theory: bool = False)
     from market_abm.report import sentences
 
     market, settings = run.market, run.settings
-    printer.line(sentences.headline(run), "bold")
-    printer.line()
     ties = f"; ties: {settings.describe_ties()}" * (market.has_ties and not settings.price_rule.by_bids)
-    printer.line(run.title)
-    printer.line(f"{market.describe()}; {settings.price_rule.describe()}{ties}{'; exact' * settings.exact}", "dim")
+    print_heading(printer, sentences.headline(run), run, run.title, ties + "; exact" * settings.exact)
     _print_prices(printer, run)
     for sentence in sentences.details(run):
         printer.line(sentence)
@@ -33,6 +30,15 @@ def describe_run(printer: Printer, run: Run, folder: Path, theory: bool = False)
     page = folder / "report.html"
     printer.line()
     printer.line(f"Open {page}" if page.exists() else f"Saved in {folder}")
+
+
+def print_heading(printer: Printer, finding: str, run: Run, title: str, more: str = "") -> None:
+    """The finding, if there is one, then what was run."""
+    if finding:
+        printer.line(finding, "bold")
+        printer.line()
+    printer.line(title)
+    printer.line(f"{run.market.describe()}; {run.settings.price_rule.describe()}{more}", "dim")
 
 
 def _print_prices(printer: Printer, run: Run) -> None:

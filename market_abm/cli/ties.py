@@ -10,11 +10,11 @@ import typer
 from market_abm.cli import console
 from market_abm.cli.console import AsJson, Assignments, NoPlots, Out, Printer, Seed, Source, Steps, StepSize
 from market_abm.cli.plugins import Plugins
+from market_abm.cli.summary import print_heading
 from market_abm.errors import counted
 
 if TYPE_CHECKING:
     from market_abm.adversary import Exploration
-    from market_abm.run import Run
 
 _MOST_TIES, _MOST_OPTIONS = 12, 4
 _SHORT_FRACTION = 40
@@ -82,21 +82,13 @@ def explore(
             found.save(folder, plots=not no_plots)
     console.note(*found.market.notices, *found.notices)
     printer, summary = Printer(as_json), found.summary()
-    _show_heading(printer, found.finding, found.run, found.title)
+    print_heading(printer, found.finding, found.run, found.title)
     _show_choices(printer, found)
     printer.facts([*_findings(found, summary), ("Replay", f"market-abm run {folder / DATA_FILES[0]}")])
     printer.result(summary | {"witness": str(folder / DATA_FILES[0])})
     if found.status == "diverged":
         console.complain(f"The worst trajectory diverges. {found.run.message}")
         raise typer.Exit(console.EXIT_DIVERGED)
-
-
-def _show_heading(printer: Printer, finding: str, run: Run, title: str, more: str = "") -> None:
-    if finding:
-        printer.line(finding, "bold")
-        printer.line()
-    printer.line(title)
-    printer.line(f"{run.market.describe()}; {run.settings.price_rule.describe()}{more}", "dim")
 
 
 def _show_choices(printer: Printer, found: Exploration) -> None:
@@ -171,7 +163,7 @@ def compare(
         found.save(folder, plots=not no_plots)
     console.note(*found.notices)
     printer, summary, first = Printer(as_json), found.summary(), next(iter(found.runs.values()))
-    _show_heading(printer, found.finding, first, found.title, f"; {counted(first.target, 'step')}")
+    print_heading(printer, found.finding, first, found.title, f"; {counted(first.target, 'step')}")
     columns = ("rule", "status", "long_run_error", "final_error", "lowest_price", "period", "ties")
     rows = (["-" if row[key] is None else row[key] for key in columns] for row in summary["rules"])
     printer.table([key.replace("long_run", "long-run").replace("_", " ") for key in columns], rows)

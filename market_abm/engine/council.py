@@ -10,6 +10,7 @@ import numpy as np
 from market_abm.engine.arrays import OPTION_BATCH, Buyers, Council, Goods, Rows, Shortlists
 from market_abm.engine.functions import address_of
 from market_abm.market import Market
+from market_abm.market.inputs import frozen
 from market_abm.rules.table import MarketFacts, TableRule, TieTable, Update
 from market_abm.rules.ties import StockRule
 
@@ -77,6 +78,4 @@ def _table(market: Market, rows: Rows, buyers: Buyers, goods: Goods) -> TieTable
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
+    return frozen(np.ascontiguousarray(array).view())

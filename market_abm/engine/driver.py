@@ -47,7 +47,7 @@ def obstacle_to_compiling(settings: Settings) -> str | None:
     """Why the compiled loop cannot play a model with these settings, if there is a reason."""
     if settings.exact:
         return "it is in exact arithmetic"
-    if not _is_the_papers_model(settings):
+    if not settings.is_the_papers_model:  # which has a loop of its own; the one in `economy/` plays all others
         return _obstacle_in_economy(settings)
     for rule in settings.distinct_tie_rules:
         if not all(rule.compiles(epoch.market) for epoch in settings.epochs):
@@ -58,12 +58,7 @@ def obstacle_to_compiling(settings: Settings) -> str | None:
 def needs_only_the_plain_loop(settings: Settings) -> bool:
     """Whether a run can be compiled, and needs nothing but the loop for linear markets and simple tie rules."""
     simple = all(type(rule) is StockRule for rule in settings.distinct_tie_rules)
-    return simple and not settings.exact and _is_the_papers_model(settings)
-
-
-def _is_the_papers_model(settings: Settings) -> bool:
-    """Whether the loop that is made for linear Fisher markets serves. The one in `economy/` plays all others."""
-    return settings.epochs[0].market.is_linear_fisher and settings.price_rule.is_plain and not settings.by_excess_demand
+    return simple and not settings.exact and settings.is_the_papers_model
 
 
 def _obstacle_in_economy(settings: Settings) -> str | None:
@@ -142,7 +137,7 @@ class FastForward:
 
         dynamics = self.model.round_dynamics
         if not self.loop or self.loop.market is not dynamics.market or self.loop.seed != dynamics.seed:
-            kind = CompiledLoop if _is_the_papers_model(self.model.settings) else EconomyLoop
+            kind = CompiledLoop if self.model.settings.is_the_papers_model else EconomyLoop
             self.loop = kind(dynamics, self.model.run_recorder.yardstick)
         return self.loop
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import NamedTuple
 
 from market_abm.errors import InputError, listed, quoted, spelling, suggestion
 from market_abm.lab import limits, scenarios
-from market_abm.scenario.bundled import bundled_files, catalogue
+from market_abm.scenario.bundled import bundled_files, catalogue, in_counting_order
 from market_abm.scenario.documents import Document
 from market_abm.scenario.export import inline_market
 from market_abm.scenario.scenario import Scenario, load_scenario
@@ -83,7 +82,7 @@ class Menu:
 
     def _add_folder(self, folder: Path) -> str:
         names = []
-        for file in sorted(folder.glob("*"), key=lambda file: _as_counted(file.name)):
+        for file in sorted(folder.glob("*"), key=lambda file: in_counting_order(file.name)):
             if file.name.lower().endswith((".toml", ".toml.txt")) and not file.name.startswith("."):
                 try:
                     names.append(self._add_file(str(file)))
@@ -109,11 +108,6 @@ class Menu:
         return name
 
 
-def _as_counted(name: str) -> str:
-    """A key that sorts "week 2" before "week 10"."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(9), name.lower())
-
-
 def _without_files(scenario: Scenario) -> Document:
     given = scenario.spec.market
     if given.file is None and given.endowments_file is None and not given.movies:
@@ -124,7 +118,7 @@ def _without_files(scenario: Scenario) -> Document:
 
 def _bundled() -> list[Entry]:
     entries, files = [], bundled_files()
-    for name, group, title, _ in sorted(catalogue(), key=lambda entry: (entry.group, _as_counted(entry.name))):
+    for name, group, title, _ in sorted(catalogue(), key=lambda entry: (entry.group, in_counting_order(entry.name))):
         document = tomllib.loads(files[name].read_text(encoding="utf-8"))
         with contextlib.suppress(InputError):
             scenarios.checked(document)

@@ -14,7 +14,6 @@ from market_abm.errors import counted
 from market_abm.market import Market
 from market_abm.report.phrases import buyer_name, good_name, joined, number
 from market_abm.report.sentences import HYPOTHESES, distance
-from market_abm.report.sentences import observations as observations
 from market_abm.run import Run
 
 _MOST_PURCHASES = 3
@@ -96,8 +95,7 @@ def price_table(equilibrium: Equilibrium, goods: Sequence[int], run: Run | None 
 def buyer_table(equilibrium: Equilibrium, buyers: Sequence[int]) -> Table:
     """What each buyer ends up with."""
     market, bundles = equilibrium.market, sparse.csr_array(equilibrium.allocation[list(buyers)])
-    money = {"income": market.endowments @ equilibrium.prices} if market.is_exchange else {"budget": market.budgets}
-    columns = money | {"utility": equilibrium.utilities}
+    columns = {"income" if market.is_exchange else "budget": equilibrium.incomes, "utility": equilibrium.utilities}
     note = "Where buyers are indifferent, other bundles can be just as good." * market.has_ties
     note += " Incomes are at prices that sum to 1." * market.is_exchange
     if market.keeps_money and market.is_linear_fisher:

@@ -14,7 +14,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from market_abm.report import findings
+from market_abm.report import findings, sentences
 from market_abm.report.diagrams import DIAGRAMS
 from market_abm.report.page_data import story
 from market_abm.report.selection import Cast, choose_cast, table_cast
@@ -50,7 +50,7 @@ def findings_html(run: Run, cast: Cast) -> str:
         subject=_subject(run),
         tables=tables,
         covered=not why_uncovered(run.market, run.settings.price_rule),
-        observations=findings.observations(run),
+        observations=sentences.observations(run),
         assumptions=findings.assumptions(run),
         promises=findings.promises(run),
     )
@@ -61,13 +61,9 @@ def _subject(run: Run) -> str:
     known = run.equilibria
     if not known:
         return "The market"
-    return (
-        "One of many equilibria"
-        if not known.isolated
-        else "The nearest equilibrium"
-        if len(known) > 1
-        else "The equilibrium"
-    )
+    if not known.isolated:
+        return "One of many equilibria"
+    return "The nearest equilibrium" if len(known) > 1 else "The equilibrium"
 
 
 def lesson_html(lesson: Any, in_lab: bool = False) -> str:

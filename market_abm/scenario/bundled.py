@@ -23,12 +23,13 @@ class Bundled(NamedTuple):
 
 def bundled_files() -> dict[str, Path]:
     """Each scenario's file by name, those at the top of the folder first."""
-    files = sorted(FOLDER.rglob("*.toml"), key=lambda file: (file.parent.parts, _in_counting_order(file.stem)))
+    files = sorted(FOLDER.rglob("*.toml"), key=lambda file: (file.parent.parts, in_counting_order(file.stem)))
     return {file.stem: file for file in files}
 
 
-def _in_counting_order(name: str) -> str:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(6), name)
+def in_counting_order(name: str) -> str:
+    """A key that sorts "week 2" before "week 10"."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(9), name.lower())
 
 
 def completed(start: str) -> str | None:

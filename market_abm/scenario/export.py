@@ -34,7 +34,7 @@ def scenario_document(settings: Settings, steps: int, title: str = "", descripti
     market = settings.epochs[0].market
     ties = {"tolerance": to_plain(settings.tolerance), "log_limit": settings.tie_log_limit}
     document = {
-        "format": 1 if _fits_format_1(settings) else FORMAT,
+        "format": 1 if settings.is_the_papers_model else FORMAT,
         "title": title or None,
         "description": description or None,
         "steps": steps,
@@ -49,10 +49,6 @@ def scenario_document(settings: Settings, steps: int, title: str = "", descripti
         "events": [_event(event, market) for event in settings.events] or None,
     }
     return {key: value for key, value in document.items() if value is not None}
-
-
-def _fits_format_1(settings: Settings) -> bool:
-    return settings.epochs[0].market.is_linear_fisher and settings.price_rule.is_plain and not settings.by_excess_demand
 
 
 def _auctioneer(settings: Settings) -> Document:

@@ -9,6 +9,7 @@ import numpy as np
 
 from market_abm import theory
 from market_abm.equilibrium import equilibria_of
+from market_abm.equilibrium.certificate import incomes_at, tied_buyers
 from market_abm.errors import InputError, one_of
 from market_abm.market import Market
 from market_abm.numeric import round_down
@@ -59,9 +60,7 @@ def _largest_budgets(market: Market, prices: np.ndarray) -> tuple[np.ndarray, np
     """For each traded good, the largest sum that can land on it at once, and its revenue at `prices`."""
     found, largest = equilibria_of(market), np.zeros(market.n_goods)
     buyers, goods = (found[0].spending if found else market.valuations).nonzero()
-    jumpy = np.array([kind.has_ties for kind in market.kinds])
-    incomes = market.endowments @ prices if market.is_exchange else market.budgets
-    np.maximum.at(largest, goods, (incomes * jumpy)[buyers])
+    np.maximum.at(largest, goods, (incomes_at(market, prices) * tied_buyers(market))[buyers])
     return largest[market.active_goods], (prices * market.supplies)[market.active_goods]
 
 

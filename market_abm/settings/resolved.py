@@ -82,6 +82,11 @@ class Settings:
         """Each rule once, however many buyers follow it."""
         return tuple({id(rule): rule for rule in self.tie_rules}.values())
 
+    @property
+    def is_the_papers_model(self) -> bool:
+        """Whether this is a linear Fisher market under a plain price rule, with errors measured by distance."""
+        return self.epochs[0].market.is_linear_fisher and self.price_rule.is_plain and not self.by_excess_demand
+
     def describe_ties(self) -> str:
         """The tie rules in use, in a few words."""
         return " and ".join(dict.fromkeys(rule.name for rule in self.distinct_tie_rules))

@@ -7,9 +7,9 @@ from fractions import Fraction
 import pytest
 
 from market_abm import Buyer, Event, Market, MarketModel, load_scenario
-from market_abm.report.findings import observations
 from market_abm.report.page_data import story
 from market_abm.report.phrases import closeness, number, told_apart
+from market_abm.report.sentences import observations
 from tests.report.test_replay import random_case, random_economy
 from tests.support import cafe
 

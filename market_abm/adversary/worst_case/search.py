@@ -80,10 +80,10 @@ class Search:
             layer = Layer(prices, score, zero, promise.astype(float), zero, zero)
             self.reached.add_step(layer, [], mapped=True)
             ends: list[tuple[int, Layer]] = []
-            origins = zero
+            origins, report = zero, progress or (lambda done: None)
             for step in range(1, self.depth + 1):
                 self._layers.append(layer)
-                layer, by_first = self._expand(step - 1, layer, origins, partial(progress or _ignore, step - 1))
+                layer, by_first = self._expand(step - 1, layer, origins, partial(report, step - 1))
                 failed = self.game.diverged(step, layer.prices)
                 if failed.any():
                     self.diverged += int(failed.sum())
@@ -237,10 +237,6 @@ def _with_outposts(prices: np.ndarray, count: int) -> np.ndarray:
 @lru_cache(maxsize=8)
 def _directions(count: int, goods: int) -> np.ndarray:
     return np.random.default_rng(0).normal(size=(count, goods))
-
-
-def _ignore(step: int) -> None:
-    pass
 
 
 def _badness(scoring: Scoring, step: int, states: Layer) -> tuple[bool, Any, int]:
