@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_abm.rules.table import TieTable
+from market_abm.rules.tie_table import TieTable
 
 
 class Rows(NamedTuple):
@@ -25,7 +25,7 @@ class Buyers(NamedTuple):
 
     market_index: np.ndarray
     budgets: np.ndarray
-    rules: np.ndarray  # a stock rule's code, or ~k for the k-th rule of the `Council`
+    rules: np.ndarray  # a stock rule's code, or ~k for the k-th rule of the `RuleCalls`
     previous: np.ndarray
     earlier_ties: np.ndarray
     rates: np.ndarray  # maximum bang-per-buck, kept for the Polyak step only
@@ -85,7 +85,7 @@ class Shortlists(NamedTuple):
     depth_counts: np.ndarray
 
 
-class Council(NamedTuple):
+class RuleCalls(NamedTuple):
     """The rules that are compiled apart from the loop, and the table that it shows them, with a row for each buyer."""
 
     table: TieTable

@@ -8,9 +8,9 @@ import time
 import numpy as np
 
 from market_abm.engine import arrays
-from market_abm.engine.council import council_of
 from market_abm.engine.kernel import advance
 from market_abm.engine.loop import Loop, aligned, whole_lanes
+from market_abm.engine.rule_calls import calls_of
 from market_abm.market import Market
 from market_abm.preferences.arithmetic import LANES
 from market_abm.record.history import Record
@@ -32,7 +32,7 @@ class CompiledLoop(Loop):
         market, buyers, goods = self.market, self.buyers, self.goods
         self.rows = rows = _rows(market, dynamics.tolerance)
         self.lists = _shortlists(len(buyers.budgets), len(goods.prices), np.diff(rows.starts)[buyers.market_index])
-        self.council = council_of(self.called, market, rows, buyers, goods, self.lists) if self.called else None
+        self.calls = calls_of(self.called, market, rows, buyers, goods, self.lists) if self.called else None
         self._pace = 1 if self.called else sys.maxsize  # the most rounds in a burst
 
     def load(self, state: State) -> None:
@@ -55,7 +55,7 @@ class CompiledLoop(Loop):
         changing = (self.goods.prices, self.buyers.previous, self.buyers.earlier_ties)
         before, started = [array.copy() for array in changing], time.perf_counter()
         done, largest_excess, valid, given_up, out = self._advance(record, log, min(most, self._pace))
-        if self.council and done:  # the kernel cannot count the work of the rules that it calls, so they are timed
+        if self.calls and done:  # the kernel cannot count the work of the rules that it calls, so they are timed
             in_time = int(done * _SECONDS_PER_CALL / (time.perf_counter() - started + 1e-6))
             self._pace = max(1, min(in_time, 8 * self._pace))
         if not valid:
@@ -68,14 +68,14 @@ class CompiledLoop(Loop):
 
     def _advance(self, record: Record, log: TieLog, most: int) -> tuple[int, float, bool, bool, arrays.Output]:
         out = self._output(record, log)
-        if self.council:
-            self.council = self.council._replace(logged_shares=np.empty(len(out.tie_options)))
-        tables = (self.rows, self.buyers, self.goods, self.policy, self.lists, self.council)
+        if self.calls:
+            self.calls = self.calls._replace(logged_shares=np.empty(len(out.tie_options)))
+        tables = (self.rows, self.buyers, self.goods, self.policy, self.lists, self.calls)
         done, largest_excess, valid, given_up = advance(*tables, out, record.last_step, most)
         return done, largest_excess, valid, given_up, out
 
     def _logged_shares(self, start: int, count: int) -> list[float]:
-        return self.council.logged_shares[start : start + count].tolist() if self.council else []
+        return self.calls.logged_shares[start : start + count].tolist() if self.calls else []
 
 
 def _rows(market: Market, tolerance: float) -> arrays.Rows:

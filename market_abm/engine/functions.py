@@ -24,13 +24,13 @@ from market_abm.engine.lanes import load, store, where
 from market_abm.errors import InputError, printable, quoted
 from market_abm.jit import compiled
 from market_abm.preferences.arithmetic import LANES
-from market_abm.rules import answers, harm, prices, table
+from market_abm.rules import compiled_ties, harm, prices, tie_table
 from market_abm.rules.inspection import codes_in, contents_of, is_plain, mentions, names_in, reached_from
-from market_abm.rules.table import TableRule, TieTable, price_after
+from market_abm.rules.tie_table import TableRule, TieTable, price_after
 from market_abm.rules.ties import FunctionRule
 
 
-def _prices_after(ties: TieTable, totals: np.ndarray, update: table.Update, after: np.ndarray) -> None:
+def _prices_after(ties: TieTable, totals: np.ndarray, update: tie_table.Update, after: np.ndarray) -> None:
     count = len(ties.prices)
     whole, clamps = count - count % LANES, (update.cap, update.floor, update.ceiling)
     for at in range(0, whole, LANES):
@@ -43,10 +43,10 @@ def _prices_after(ties: TieTable, totals: np.ndarray, update: table.Update, afte
 
 
 _TWINS = {
-    table.prices_after: _prices_after,
+    tie_table.prices_after: _prices_after,
     prices.exponential: lambda power: math.exp(power),
     harm.dot: lambda left, right: np.dot(left, right),
-    table.one_next_price: prices.next_price,
+    tie_table.one_next_price: prices.next_price,
 }
 """Functions that only Python can run, and what compiled code runs in their place."""
 
@@ -108,12 +108,12 @@ def _helper(function: Any, counted: bool, **options: Any) -> Any:
 
 def _users_rule(function: Any, name: str, example: TieTable) -> Any:
     """A function that puts each of a table's ties to the user's, and checks the answer."""
-    from market_abm.engine.keyed import CompilerWithKeys  # it reaches into Numba, which no other run should depend on
+    from market_abm.engine.max_with_key import CompilerWithKeys  # no other run should depend on the insides of Numba
 
     for each in reached_from(function):
         _refuse_chance(name, each)
     checked = functools.partial(numba.njit, boundscheck=True, pipeline_class=CompilerWithKeys, **_HELPER)
-    rule, tie = _with_helpers(function, checked, {}), numba.typeof(answers.tie_in(example, 0))
+    rule, tie = _with_helpers(function, checked, {}), numba.typeof(compiled_ties.tie_in(example, 0))
     try:
         rule.get_call_template((tie,), {})  # compiles it, with any default arguments
     except Exception as error:  # Numba's errors have no common base
@@ -121,19 +121,18 @@ def _users_rule(function: Any, name: str, example: TieTable) -> Any:
     answer = rule.nopython_signatures[0].return_type
     answer = answer.type if isinstance(answer, types.Optional) else answer
     if isinstance(answer, types.Integer):
-        accept: Any = answers.accept_option
+        accept: Any = compiled_ties.accept_option
     elif (
         isinstance(answer, types.DictType)
         and isinstance(answer.key_type, types.Integer)
         and answer.value_type in types.integer_domain | {types.float64}
     ):
-        accept = answers.accept_shares
+        accept = compiled_ties.accept_shares
     else:
         reason = f"it must return one of tie.options or {{option: share}}, but returns {answer}"
         raise _refusal(name, function, _last_return(function), reason)
-    return _with_helpers(
-        answers.asking(rule, accept), functools.partial(_helper, counted=accept is answers.accept_shares), {}
-    )
+    jit = functools.partial(_helper, counted=accept is compiled_ties.accept_shares)
+    return _with_helpers(compiled_ties.asking(rule, accept), jit, {})
 
 
 def _with_helpers(function: Any, jit: Callable[[Any], Any], made: dict[Any, Any]) -> Any:

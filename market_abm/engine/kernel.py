@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
-from market_abm.engine import consulting, lanes
+from market_abm.engine import lanes, staged_round
 from market_abm.engine.arrays import (
     DRIFT,
     REBUILD_WORK,
@@ -15,11 +15,11 @@ from market_abm.engine.arrays import (
     TIES_MET,
     WORK_SINCE,
     Buyers,
-    Council,
     Goods,
     Output,
     Policy,
     Rows,
+    RuleCalls,
     Shortlists,
 )
 from market_abm.engine.lanes import (
@@ -42,7 +42,7 @@ from market_abm.preferences import linear
 from market_abm.preferences.arithmetic import LANES
 from market_abm.rules import prices, step_sizes, ties
 from market_abm.rules.demand import UNSURE
-from market_abm.rules.table import Update
+from market_abm.rules.tie_table import Update
 
 for _rule in (
     *(linear.bang_per_buck, linear.cutoff),
@@ -70,12 +70,12 @@ def advance(
     goods: Goods,
     policy: Policy,
     lists: Shortlists,
-    council: Council | None,
+    calls: RuleCalls | None,
     out: Output,
     first: int,
     most: int,
 ) -> tuple[int, float, bool, bool]:
-    """Play up to `most` rounds from step `first`. With no council, Numba leaves out all that concerns one.
+    """Play up to `most` rounds from step `first`. With no `calls`, Numba leaves out all that concerns them.
 
     Returns how many, the largest |z|^2, whether prices are valid, and whether a rule gave up on the next round.
     """
@@ -88,18 +88,18 @@ def advance(
         if trusted and lists.ledger[REBUILD_WORK] == 0:
             rebuild(rows, buyers, goods, lists)
             work += lists.ledger[REBUILD_WORK]
-            if council is not None:
-                consulting.read_lists(lists, council)
-        if council is None:
+            if calls is not None:
+                staged_round.read_lists(lists, calls)
+        if calls is None:
             shopping = _shop(rows, buyers, goods, policy, lists, out, step, trusted)
             update = _update(rows, buyers, goods, policy, step)
         else:
-            shopping = consulting.find_options(rows, buyers, goods, lists, council, trusted)
+            shopping = staged_round.find_options(rows, buyers, goods, lists, calls, trusted)
             update = _update(rows, buyers, goods, policy, step)
-            given_up = not consulting.decide(buyers, council, step, update)
+            given_up = not staged_round.decide(buyers, calls, step, update)
             if given_up:
                 break
-            out.tie_counts[TIES_MET] += consulting.spend(buyers, goods, council, out, step)
+            out.tie_counts[TIES_MET] += staged_round.spend(buyers, goods, calls, out, step)
         work += shopping + 2.0 * len(buyers.budgets) + rows.n_goods + 50
         if rebuild_pays(lists, shopping):
             lists.ledger[REBUILD_WORK] = 0

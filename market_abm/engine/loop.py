@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from market_abm.engine import arrays
-from market_abm.engine.council import codes_of
+from market_abm.engine.rule_calls import codes_of
 from market_abm.preferences.arithmetic import LANES
 from market_abm.record.history import Record
 from market_abm.record.recorder import Recorder
@@ -14,7 +14,7 @@ from market_abm.record.tie_log import TieBreak, TieLog
 from market_abm.rules import demand, step_sizes, ties
 from market_abm.rules.dynamics import Dynamics
 from market_abm.rules.prices import UPDATE_RULES
-from market_abm.rules.table import DIVIDED
+from market_abm.rules.tie_table import DIVIDED
 
 _STEPS_PER_CALL = 32_768
 

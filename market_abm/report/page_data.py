@@ -14,7 +14,7 @@ from market_abm.numeric import plain_data
 from market_abm.report.diagrams import Diagram, diagrams_of, suitable
 from market_abm.report.narration import Narrator
 from market_abm.report.phrases import buyer_name, good_name
-from market_abm.report.price_path import landscape
+from market_abm.report.price_path import path_in_plane
 from market_abm.report.replay import Replay, Round
 from market_abm.report.selection import Cast, choose_cast, ranked_rows
 from market_abm.run import Run
@@ -53,7 +53,7 @@ def story(
         # Nobody can move about in a sketch, so only its first frame is ever drawn.
         frames = _frames(run, cast, wanted, rows, drawn, 1 if is_sketch else len(wanted))
         fixed = {name: diagram.fixed() for name, diagram in drawn.items()}
-        path = landscape(run, prices, with_contours=diagrams is None or "path" in diagrams)
+        path = path_in_plane(run, prices, with_contours=diagrams is None or "path" in diagrams)
     envelope = run.theory.envelope if run.theory.applies else None
     return {
         "title": run.title or f"Tâtonnement in {'an exchange economy' if market.is_exchange else 'a Fisher market'}",

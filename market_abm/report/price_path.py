@@ -43,7 +43,7 @@ class _Triangle(NamedTuple):
         return np.where(weights >= 0, self.least + self.size * weights, np.nan)
 
 
-def landscape(run: Run, prices: np.ndarray, with_contours: bool = True) -> dict[str, Any] | None:
+def path_in_plane(run: Run, prices: np.ndarray, with_contours: bool = True) -> dict[str, Any] | None:
     """Rows of `prices` as points in a plane, with each epoch's equilibria and contours. None for other markets."""
     goods = run.market.n_goods
     if goods not in (2, 3) or not all(epoch.market.all_goods_active for epoch in run.epochs):

@@ -16,7 +16,7 @@ import numpy as np
 from market_abm.rules.flows import SINK, SOURCE, Network, connect, empty_network, fill, is_near
 from market_abm.rules.joint import Situation
 from market_abm.rules.parties import Parties, open_to, parties_of
-from market_abm.rules.table import DIVIDED, TableRule, TieTable
+from market_abm.rules.tie_table import DIVIDED, TableRule, TieTable
 from market_abm.rules.ties import Choice, tie_rule
 
 # As shares of all the money in play: what floats may lose, and the least sum that they still place well.

@@ -18,7 +18,7 @@ from market_abm.rules.farthest import farthest
 from market_abm.rules.joint import Situation
 from market_abm.rules.lookahead import Fork, Memory, remembered
 from market_abm.rules.moves import Bloc, Move, Moves, Totals, blocs_of
-from market_abm.rules.table import TableRule, update_of
+from market_abm.rules.tie_table import TableRule, update_of
 from market_abm.rules.ties import FIRST, NO_CHOICE, Choice, StockRule, TieRule, tie_rule
 
 MAX_DEPTH = 100

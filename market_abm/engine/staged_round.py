@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from market_abm.engine.arrays import DRIFT, OPTION_BATCH, Buyers, Council, Goods, Output, Rows, Shortlists
+from market_abm.engine.arrays import DRIFT, OPTION_BATCH, Buyers, Goods, Output, Rows, RuleCalls, Shortlists
 from market_abm.engine.functions import call
 from market_abm.engine.lanes import bits, gather, load, lowest_bit, spread, store, where
 from market_abm.engine.recording import is_logging, log_tie
@@ -18,53 +18,53 @@ from market_abm.preferences.arithmetic import LANES
 from market_abm.preferences.linear import bang_per_buck, cutoff
 from market_abm.rules import ties
 from market_abm.rules.demand import UNSURE
-from market_abm.rules.table import DIVIDED, TieTable, Update
+from market_abm.rules.tie_table import DIVIDED, TieTable, Update
 
 
 @helper
-def read_lists(lists: Shortlists, council: Council) -> None:
+def read_lists(lists: Shortlists, calls: RuleCalls) -> None:
     """After a rebuild, give each listed good its bit in a mark, so that the bits are in the order of the goods."""
     count, length = lists.goods.shape
     for buyer in range(count):
-        listed, council.known[buyer] = lists.goods[buyer], UNSURE
+        listed, calls.known[buyer] = lists.goods[buyer], UNSURE
         for place in range(length):
             rank = 0
             for other in range(length):
                 rank += listed[other] < listed[place]
-            council.tile_bits[place, lists.seat[buyer]], council.by_bit[buyer, rank] = 1 << rank, listed[place]
+            calls.tile_bits[place, lists.seat[buyer]], calls.by_bit[buyer, rank] = 1 << rank, listed[place]
 
 
 @inlined
-def find_options(rows: Rows, buyers: Buyers, goods: Goods, lists: Shortlists, council: Council, trusted: bool) -> float:
+def find_options(rows: Rows, buyers: Buyers, goods: Goods, lists: Shortlists, calls: RuleCalls, trusted: bool) -> float:
     """Bring the table's options up to date, and return the work done."""
     work, changes = 0.0, 0
     if trusted:
-        work = _mark_options(rows, goods, lists, council)
+        work = _mark_options(rows, goods, lists, calls)
     else:
         lists.ledger[DRIFT] = np.inf
-        for at in range(0, len(council.marks), LANES):
-            store(council.marks, at, UNSURE)
+        for at in range(0, len(calls.marks), LANES):
+            store(calls.marks, at, UNSURE)
     # Here and below a sum stands for a branch, which the processor would often guess wrong.
     for buyer in range(len(buyers.budgets)):
         seat = np.uint32(lists.seat[buyer])
-        mark, buyers.rates[buyer] = council.marks[seat], lists.picked_values[seat]
-        council.changed[np.uint64(changes)] = buyer
-        changes += (mark != council.known[buyer]) | (mark == UNSURE)
-        council.known[buyer] = mark
-    for buyer in council.changed[:changes]:
-        if council.known[buyer] == UNSURE:
-            work += _look_at_row(rows, buyers, goods, lists, council.table, buyer)
+        mark, buyers.rates[buyer] = calls.marks[seat], lists.picked_values[seat]
+        calls.changed[np.uint64(changes)] = buyer
+        changes += (mark != calls.known[buyer]) | (mark == UNSURE)
+        calls.known[buyer] = mark
+    for buyer in calls.changed[:changes]:
+        if calls.known[buyer] == UNSURE:
+            work += _look_at_row(rows, buyers, goods, lists, calls.table, buyer)
         else:
-            _read_mark(council, buyer)
+            _read_mark(calls, buyer)
     return work
 
 
 @inlined
-def _mark_options(rows: Rows, goods: Goods, lists: Shortlists, council: Council) -> float:
+def _mark_options(rows: Rows, goods: Goods, lists: Shortlists, calls: RuleCalls) -> float:
     """Give each seat a mark, with a bit set for each best option. The last bit is for keeping money."""
     length, stride = lists.goods.shape[1], lists.tile_goods.shape[1]
     reach, looked = lists.ledger[DRIFT] * MARGIN, 0
-    for first_seat in range(0, len(council.marks), LANES):
+    for first_seat in range(0, len(calls.marks), LANES):
         best, at, depth = spread(rows.keep_rate), first_seat, 0
         while True:
             rate = bang_per_buck(load(lists.tile_values, at), gather(goods.prices, lists.tile_goods, at))
@@ -77,22 +77,22 @@ def _mark_options(rows: Rows, goods: Goods, lists: Shortlists, council: Council)
                 break
         mark = where(spread(rows.keep_rate) >= bar, float(1 << length), 0.0)
         for place in range(depth):
-            bit = load(council.tile_bits, first_seat + place * stride)
+            bit = load(calls.tile_bits, first_seat + place * stride)
             mark = mark + where(load(lists.tile_rates, place * LANES) >= bar, bit, 0.0)
-        store(council.marks, first_seat, where(unsure, UNSURE, mark))
+        store(calls.marks, first_seat, where(unsure, UNSURE, mark))
         store(lists.picked_values, first_seat, best)
         looked += depth
     return 8.0 * looked
 
 
 @inlined
-def _read_mark(council: Council, buyer: int) -> None:
+def _read_mark(calls: RuleCalls, buyer: int) -> None:
     """Write out the options that a buyer's mark stands for, in whole batches."""
-    table, mark, last_bit = council.table, np.int64(council.known[buyer]), 1 << (council.by_bit.shape[1] - 1)
+    table, mark, last_bit = calls.table, np.int64(calls.known[buyer]), 1 << (calls.by_bit.shape[1] - 1)
     at, count = np.int64(table.starts[buyer]), 0
     while mark:
         for _ in range(OPTION_BATCH):
-            table.options[np.uint64(at)] = council.by_bit[buyer, np.uint64(lowest_bit(mark | last_bit))]
+            table.options[np.uint64(at)] = calls.by_bit[buyer, np.uint64(lowest_bit(mark | last_bit))]
             at, count, mark = at + 1, count + (mark != 0), mark & (mark - 1)
     table.counts[buyer] = count
 
@@ -108,46 +108,46 @@ def _look_at_row(rows: Rows, buyers: Buyers, goods: Goods, lists: Shortlists, ta
 
 
 @inlined
-def decide(buyers: Buyers, council: Council, step: int, update: Update) -> bool:
+def decide(buyers: Buyers, calls: RuleCalls, step: int, update: Update) -> bool:
     """Fill in every buyer's choice. False if a rule gives up, and then nothing that lasts has changed."""
-    table, unanswered = council.table, False
+    table, unanswered = calls.table, False
     for buyer in range(len(table.budgets)):
-        table.choices[buyer], council.placed[buyer] = table.options[table.starts[buyer]], table.budgets[buyer]
-    for buyer in council.members[council.starts[-1] :]:
+        table.choices[buyer], calls.placed[buyer] = table.options[table.starts[buyer]], table.budgets[buyer]
+    for buyer in calls.members[calls.starts[-1] :]:
         if table.counts[buyer] > 1:
             _follow_stock_rule(table, buyer, buyers.rules[buyer], step)
-    for rule in range(len(council.sizes)):
-        end = council.starts[rule]
-        for buyer in council.members[end : council.starts[rule + 1]]:
+    for rule in range(len(calls.sizes)):
+        end = calls.starts[rule]
+        for buyer in calls.members[end : calls.starts[rule + 1]]:
             tied = table.counts[buyer] > 1
             table.tied[np.uint64(end)], end = buyer, end + tied
-            council.placed[buyer] *= not tied
-        council.sizes[rule] = end - council.starts[rule]
-    rule = _next_rule(council)
+            calls.placed[buyer] *= not tied
+        calls.sizes[rule] = end - calls.starts[rule]
+    rule = _next_rule(calls)
     while rule >= 0 and not unanswered:
-        rows, council.sizes[rule] = table.tied[council.starts[rule] :][: council.sizes[rule]], 0
-        if council.joint[rule]:
+        rows, calls.sizes[rule] = table.tied[calls.starts[rule] :][: calls.sizes[rule]], 0
+        if calls.joint[rule]:
             for option in range(len(table.spent)):
                 table.spent[option] = 0.0
-            _add_up(table, council.placed, table.spent)
-        unanswered = not call(council.addresses[rule], TieTable(rows, step, update, council.targets[rule], *table[4:]))
-        rule = _next_rule(council)
+            _add_up(table, calls.placed, table.spent)
+        unanswered = not call(calls.addresses[rule], TieTable(rows, step, update, calls.targets[rule], *table[4:]))
+        rule = _next_rule(calls)
         if rule >= 0:
             for buyer in rows:
-                council.placed[buyer] = table.budgets[buyer]
+                calls.placed[buyer] = table.budgets[buyer]
     return not unanswered
 
 
 @inlined
-def _next_rule(council: Council) -> int:
+def _next_rule(calls: RuleCalls) -> int:
     """Of the rules with ties to break: one for single buyers, or else the coalition of the first tied buyer, or -1."""
-    chosen, earliest = -1, len(council.members)
-    for rule in range(len(council.sizes)):
-        if council.sizes[rule]:
-            if not council.joint[rule]:
+    chosen, earliest = -1, len(calls.members)
+    for rule in range(len(calls.sizes)):
+        if calls.sizes[rule]:
+            if not calls.joint[rule]:
                 return rule
-            if council.table.tied[council.starts[rule]] < earliest:
-                chosen, earliest = rule, council.table.tied[council.starts[rule]]
+            if calls.table.tied[calls.starts[rule]] < earliest:
+                chosen, earliest = rule, calls.table.tied[calls.starts[rule]]
     return chosen
 
 
@@ -180,9 +180,9 @@ def _add_up(table: TieTable, money: np.ndarray, totals: np.ndarray) -> None:
 
 
 @inlined
-def spend(buyers: Buyers, goods: Goods, council: Council, out: Output, step: int) -> int:
+def spend(buyers: Buyers, goods: Goods, calls: RuleCalls, out: Output, step: int) -> int:
     """Place the orders, and let the buyers and the tie log remember them. Returns the number of ties."""
-    table, met = council.table, 0
+    table, met = calls.table, 0
     _add_up(table, table.budgets, goods.spending)
     for buyer in range(len(buyers.budgets)):
         choice, tied = table.choices[buyer], table.counts[buyer] > 1
@@ -195,16 +195,16 @@ def spend(buyers: Buyers, goods: Goods, council: Council, out: Output, step: int
         buyers.earlier_ties[buyer] += tied
         met += tied
     if is_logging(out):
-        _log(council, out, step)
+        _log(calls, out, step)
     return met
 
 
 @helper
-def _log(council: Council, out: Output, step: int) -> None:
-    table = council.table
+def _log(calls: RuleCalls, out: Output, step: int) -> None:
+    table = calls.table
     for buyer in range(len(table.budgets)):
         start, count = table.starts[buyer], table.counts[buyer]
         if count > 1 and is_logging(out):
             at = log_tie(out, step, table.buyers[buyer], table.choices[buyer], table.options[start:][:count])
             for slot in range(count):
-                council.logged_shares[at + slot] = table.shares[start + slot]
+                calls.logged_shares[at + slot] = table.shares[start + slot]

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from market_abm.engine.arrays import OPTION_BATCH, Buyers, Council, Goods, Rows, Shortlists
+from market_abm.engine.arrays import OPTION_BATCH, Buyers, Goods, Rows, RuleCalls, Shortlists
 from market_abm.engine.functions import address_of
 from market_abm.market import Market
 from market_abm.market.inputs import frozen
-from market_abm.rules.table import MarketFacts, TableRule, TieTable, Update
+from market_abm.rules.tie_table import MarketFacts, TableRule, TieTable, Update
 from market_abm.rules.ties import StockRule
 
 
@@ -24,14 +24,14 @@ def codes_of(rules: Sequence[Any]) -> tuple[np.ndarray, list[Any]]:
     return np.array(codes, dtype=np.int64), list(called.values())
 
 
-def council_of(
+def calls_of(
     rules: list[Any], market: Market, rows: Rows, buyers: Buyers, goods: Goods, lists: Shortlists
-) -> Council:
+) -> RuleCalls:
     """The arrays through which the loop calls these rules, which are compiled here if need be."""
     table = _table(market, rows, buyers, goods)
     places = np.where(buyers.rules < 0, ~buyers.rules, len(rules))
     count, length = lists.goods.shape
-    return Council(
+    return RuleCalls(
         table=table,
         addresses=np.array([address_of(rule, table) for rule in rules], dtype=np.int64),
         joint=np.array([isinstance(rule, TableRule) for rule in rules]),
