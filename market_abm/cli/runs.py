@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 import time
+import webbrowser
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -134,8 +135,6 @@ def report(
 
 
 def _open(page: Path) -> None:
-    import webbrowser
-
     if not page.exists():
         console.note(f"There is no report to open. Write it with: market-abm report {shlex.quote(str(page.parent))}")
     elif not webbrowser.open(page.absolute().as_uri()):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from market_abm.errors import InputError, one_of, printable
 from market_abm.paper.evidence import NOT_RUN, SCALE, Finding, evidence
+from market_abm.paper.page import print_plate, write_page
 from market_abm.paper.parts import PARTS, Part
 from market_abm.scenario.bundled import bundled_files
 from market_abm.scenario.markets import RATINGS_SOURCE
@@ -99,8 +100,6 @@ class Reproduction:
         with folders.writing(self.folder, KIND) as place:
             folders.write_json(place / SUMMARY, summary)
             if plots:
-                from market_abm.paper.page import print_plate, write_page
-
                 shown: dict[str, list[Any]] = {name: [] for name in self.done}
                 for part in (part for part in PARTS if part.name in self.done):
                     for plate in part.plates(self.done[part.name].runs, self.grids[part.name].base):

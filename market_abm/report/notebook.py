@@ -8,6 +8,7 @@ from functools import singledispatch
 from typing import Any
 
 from market_abm.equilibrium import Equilibrium
+from market_abm.figures.runs import figure
 from market_abm.market import Market
 from market_abm.report import findings, sentences
 from market_abm.report.page_data import setting
@@ -20,8 +21,6 @@ _MOST_SHOWN = 10
 @singledispatch
 def html(run: Any) -> str:
     """A run's overview and findings; or a market's or an equilibrium's tables."""
-    from market_abm.figures.runs import figure
-
     picture = base64.b64encode(figure(run)._repr_png_()).decode()
     tables = [findings.price_table(run.equilibrium, choose_cast(run).goods, run)] if run.equilibrium else []
     remarks = [*sentences.observations(run), sentences.theory_line(run), *run.notices]

@@ -5,16 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from market_abm.storage import folders
 from market_abm.storage.journal import Journal
 from market_abm.storage.tables import write_csv
 from market_abm.sweeps.grid import Grid
 from market_abm.sweeps.measures import COLUMNS, FAILED
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 KIND = "sweep"
 DATA_FILES = ("results.csv", "summary.json")
@@ -45,8 +44,6 @@ class Results:
             yield blank | measures | self.grid.cells(self.grid.point(run))
 
     def to_frame(self) -> pd.DataFrame:
-        import pandas as pd
-
         frame = pd.DataFrame((list(row.values()) for row in self.rows()), columns=self.columns())
         return frame.astype({name: kind for name, kind in COLUMNS.items() if kind and name not in self.grid.keys})
 
@@ -88,8 +85,6 @@ class Results:
         write_csv(path, ["run", "step", "error", "least_error", "greatest_error"], rows)
 
     def _draw(self, place: Path) -> None:
-        import pandas as pd
-
         from market_abm.figures.style import save_figure
         from market_abm.figures.sweeps import DRAWN, SweepView
 

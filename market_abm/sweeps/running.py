@@ -10,8 +10,9 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from market_abm.errors import InputError
@@ -20,6 +21,7 @@ from market_abm.storage import folders
 from market_abm.storage.journal import Journal
 from market_abm.sweeps import processes
 from market_abm.sweeps.backlog import Backlog
+from market_abm.sweeps.cluster import connected, play_on_cluster
 from market_abm.sweeps.grid import Grid
 from market_abm.sweeps.identity import fingerprint
 from market_abm.sweeps.jobs import jobs_of, users_rules
@@ -27,9 +29,6 @@ from market_abm.sweeps.local import play_locally
 from market_abm.sweeps.measures import Outcome
 from market_abm.sweeps.results import DATA_FILES, KIND, VIEW_FILES, Results
 from market_abm.sweeps.worker import worth_compiling
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Progress = Callable[[int, int], None]
 _CHECKPOINT_SECONDS = 1.0
@@ -104,8 +103,6 @@ def player(workers: int | None, scheduler: str | None, note: Callable[[str], Non
     if scheduler is None:
         yield here
         return
-    from market_abm.sweeps.cluster import connected, play_on_cluster
-
     if workers is not None:
         note("The number of workers has no effect with a scheduler: the sweep uses all of the cluster's.")
     with connected(scheduler) as client:
