@@ -129,16 +129,17 @@ class MarketModel(RecordedModel):
         Args:
             steps: How many rounds.
             engine: "agents" steps the agents. "compiled" fast-forwards to the same prices, bit for bit, and brings
-                the agents up to date. "auto" does so when all is stock and the run is long enough to repay it.
+                the agents up to date. "auto" does so when no code of yours is bypassed and the run is long enough.
             progress: Called with the model a few times a second. If it changes the model, the agents play on.
 
         Ctrl-C raises `KeyboardInterrupt` between rounds, so that `result()` and `run()` still work.
         """
-        if steps is None:
-            run = self.run(self.suggested_steps(), engine=engine, progress=progress)
-            while self._is_worth_going_on(run):
-                run = self.run(2 * run.steps, engine=engine, progress=progress)
-            return run
+        run = self._play_rounds(self.suggested_steps() if steps is None else steps, engine, progress)
+        while steps is None and self._is_worth_going_on(run):
+            run = self._play_rounds(2 * run.steps, engine, progress)
+        return run
+
+    def _play_rounds(self, steps: int, engine: str, progress: Callable[[MarketModel], None] | None) -> Run:
         steps = whole(steps, "steps", most=limits.MAX_STEPS - self.round)
         compiled = driver.wants_compiled(self, steps, engine)
         with self._running_to(self.round + steps):

@@ -263,3 +263,12 @@ def test_the_collectors_first_row_is_the_start_even_if_prices_are_then_set_by_ha
     model.auctioneer.prices = np.ones(3)
     model.step()
     assert np.array_equal(model.datacollector.model_vars["prices"][0], model.result().prices[0])
+
+
+def test_a_subclass_may_override_run_with_arguments_of_its_own():
+    class Brief(MarketModel):
+        def run(self):
+            return super().run().steps
+
+    model = Brief(Market([[1, 1]]), 0.1)
+    assert model.suggested_steps() == model.run() > 0
