@@ -36,3 +36,8 @@ def cli(tmp_path, monkeypatch, capsys):
         return SimpleNamespace(code=stop.value.code or 0, out=out, err=err)
 
     return call
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Bytes may hold a timestamp, as gzip's do, and parallel workers must agree on the names of the tests."""
+    return argname if isinstance(val, bytes) else None

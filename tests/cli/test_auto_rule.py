@@ -58,3 +58,13 @@ def test_random_long_tails_arrive(seed):
 def test_the_rating_file_needs_no_hopeless_try(data):
     market = load_scenario(data.parent / "cases" / "long-tail.csv").market
     assert MarketModel(market, rule="auto").run().largest_gap < 0.02
+
+
+@pytest.mark.parametrize("rho", [0.5, -1])
+def test_household_items_with_ces_buyers_and_no_other_options(cli, data, rho):
+    table = data / "household-items" / "values.csv"
+    done = cli("run", table, "--set", "market.utility=ces", "--set", f"market.rho={rho}", "--json", "--no-plots")
+    facts, values, s = json.loads(done.out), np.loadtxt(table, delimiter=",", skiprows=1), 1 / (1 - rho)
+    weights = (values**s * np.array(facts["final_prices"]) ** (1 - s))[values.any(axis=1)]
+    assert (weights / weights.sum(axis=1, keepdims=True)).sum(axis=0) == pytest.approx(facts["final_prices"], rel=1e-3)
+    assert (facts["certified"], facts["largest_relative_gap"] < 0.01) == (True, True)

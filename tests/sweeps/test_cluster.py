@@ -9,10 +9,18 @@ from pathlib import Path
 import pytest
 
 from market_abm import InputError, load_scenario, sweep
+from market_abm.rules import plugins, ties
 from market_abm.sweeps import cluster
 from tests.sweeps.support import STEP, cafe, command, wait_for, write
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+PLUGIN = """
+from market_abm import tie_rule
+
+@tie_rule("mine")
+def mine(tie):
+    return tie.options[-1]
+"""
 SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
@@ -32,6 +40,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(start, monkeypatch):
     address = json.loads(file.read_text())["address"]
     with distributed.Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=120)
+
+    # The workers never see the plugin's file. Its rule takes the last option, as the built-in "last" does.
+    monkeypatch.setattr(ties, "_REGISTRY", dict(ties._REGISTRY))
+    plugin = Path(write(PLUGIN, "mine.py"))
+    plugins.load(plugin)
+    plugin.unlink()
+    rules = sweep(scenario, {"ties.rule": ["mine", "last", "first"]}, scheduler=address, plots=False)
+    mine, last, first = rules.final_error
+    assert mine == last != first
 
     def meddle(done, _):
         data.unlink(missing_ok=True)  # the workers must not need it
