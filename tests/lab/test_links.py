@@ -146,6 +146,19 @@ def test_a_bad_link_says_what_is_wrong(visit, lab_address):
     expect(page.locator("#trouble")).to_be_hidden()
 
 
+def test_a_link_that_comes_while_another_is_opening_is_not_overwritten(visit, lab_address):
+    page, held = visit(lab_address), []
+    settle(page)
+    page.route("**/api/open", lambda route: held.append(route), times=1)
+    with page.expect_request("**/api/open"):
+        page.goto(f"{lab_address}#lesson-2")
+    page.goto(f"{lab_address}#lesson-4")
+    held[0].continue_()
+    expect(page).to_have_url(f"{lab_address}#lesson-4-ties")
+    settle(page)
+    expect(page.locator("#scenario")).to_have_value("lesson-4-ties")
+
+
 def test_a_link_too_long_for_a_qr_code_says_what_to_do(client):
     assert client.post("/api/qr", json={"address": "x" * 2_900}).text.startswith("data:image/svg+xml")
     assert "Send the link itself" in client.post("/api/qr", json={"address": "x" * 3_000}).json()["message"]

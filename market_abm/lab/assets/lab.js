@@ -18,7 +18,7 @@ class Lab {
   constructor() {
     this.facts = pageData();
     this.state = { setup: null, pinned: null, follow: { buyers: [], goods: [] } };
-    this.arrivals = 0;
+    this.arrivals = this.arrivalsTakenUp = 0;
     this.queue = new Queue((busy) => this.screen.setBusy(busy));
     this.address = new Address(this.facts.bytes, (isNew) => this.#arrive(isNew));
     this.screen = new RunScreen({
@@ -82,7 +82,7 @@ class Lab {
   /** Runs a state and, if the server takes it, puts it on the screen and in the address. */
   async #show(state, { control = null, step, amend = false }) {
     const { setup, pinned } = state;
-    const [arrivals, sketch] = [this.arrivals, Boolean(control?.matches("input"))];
+    const sketch = Boolean(control?.matches("input"));
     byId("reset").disabled = !isEdited(setup) && !setup.game;
     byId("pin").setAttribute("aria-pressed", Boolean(pinned));
     byId("lesson-pane").classList.toggle("edited", isEdited(setup) && !setup.trying);
@@ -101,7 +101,7 @@ class Lab {
     let frames;
     const fetchFrames = () => (frames ??= this.#attempt(Symbol(), null, () => this.#fillSketch()));
     this.screen.player.fetchFrames = view.story.sketch ? fetchFrames : null;
-    if (arrivals === this.arrivals) await this.#record(state, { control, amend });
+    await this.#record(state, { control, amend });
   }
 
   async #fillSketch() {
@@ -116,6 +116,7 @@ class Lab {
     const rest = { ...(pinned && { pinned: linkTo(pinned) }), ...(isFollowing && { follow }), ...(views && { views }), ...(hide && { hide }) };
     if (Object.keys(picks).length) rest.picks = picks;
     const hash = await Address.hashOf({ name, data: { ...data, ...rest } });
+    if (this.arrivalsTakenUp !== this.arrivals) return; // the address has a newer link, which is still to be read
     if (amend) this.address.amend(hash);
     else this.address.write(hash, control?.matches("input") ? control : null);
   }
@@ -176,6 +177,7 @@ class Lab {
     this.#stopWaiting();
     this.arrivals += 1;
     this.#attempt("arrive", null, async () => {
+      this.arrivalsTakenUp = this.arrivals;
       let link, found, pinned;
       try {
         link = location.hash.length > 1 ? await this.address.read() : { name: this.facts.first, data: {} };
