@@ -10,14 +10,14 @@ from typing import Annotated, Any
 import typer
 
 
-def _load(context: typer.Context, paths: list[Path] | None) -> list[Path] | None:
+def _load(context: typer.Context, paths: list[Path] | None) -> list[Path]:
     if paths and context.command.callback:
         from market_abm.rules import plugins
 
         for path in paths:
             plugins.load(path)
         context.command.callback = _naming_lines(context.command.callback)
-    return paths
+    return paths or []  # the oldest typer cannot take None from a callback
 
 
 def _naming_lines(command: Callable[..., Any]) -> Callable[..., Any]:
