@@ -14,7 +14,7 @@ from benchmarks.common import exponential_market, table
 from benchmarks.simulation import verdict
 from market_abm import Market, MarketModel, explore, load_scenario
 from market_abm.adversary import Exploration, Objective, State
-from market_abm.rules.lookahead import Fork
+from market_abm.rules.ties.coalitions.lookahead import Fork
 
 LEAST, AIM = 10, 50
 IN_FLOATS = {"arithmetic": "float", "initial_prices": "equilibrium", "step_size": 0.001, "tolerance": 0.05}

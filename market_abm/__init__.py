@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from market_abm.moved import OldPaths
 from market_abm.version import __version__ as __version__
+
+sys.meta_path.append(OldPaths())
 
 # Names load on first use, so that the command line starts without Mesa, Numba or Matplotlib.
 _EXPORTS = {

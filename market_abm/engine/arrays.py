@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_abm.rules.tie_table import TieTable
+from market_abm.rules.ties.table import TieTable
 
 
 class Rows(NamedTuple):

@@ -16,8 +16,8 @@ from market_abm.record.recorder import Recorder
 from market_abm.record.state import State
 from market_abm.record.tie_log import TieLog
 from market_abm.rules.dynamics import Dynamics
-from market_abm.rules.scripted import Scripted
 from market_abm.rules.ties import StockRule
+from market_abm.rules.ties.scripted import Scripted
 from market_abm.settings import Settings
 
 ENGINES = ("auto", "agents", "compiled")
@@ -132,8 +132,8 @@ class FastForward:
         self._loop().play(model.round, model.run_recorder, model.tie_log)
 
     def _loop(self) -> Any:
-        from market_abm.engine.compiled import CompiledLoop
         from market_abm.engine.economy.loop import EconomyLoop
+        from market_abm.engine.linear.loop import CompiledLoop
 
         dynamics = self.model.round_dynamics
         if not self.loop or self.loop.market is not dynamics.market or self.loop.seed != dynamics.seed:

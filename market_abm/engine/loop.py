@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from market_abm.engine import arrays
-from market_abm.engine.rule_calls import codes_of
 from market_abm.preferences.arithmetic import LANES
 from market_abm.record.history import Record
 from market_abm.record.recorder import Recorder
 from market_abm.record.state import State
 from market_abm.record.tie_log import TieBreak, TieLog
-from market_abm.rules import demand, step_sizes, ties
+from market_abm.rules import demand, ties
 from market_abm.rules.dynamics import Dynamics
-from market_abm.rules.prices import UPDATE_RULES
-from market_abm.rules.tie_table import DIVIDED
+from market_abm.rules.prices import UPDATE_RULES, step_sizes
+from market_abm.rules.ties.table import DIVIDED
 
 _STEPS_PER_CALL = 32_768
 
@@ -126,6 +128,15 @@ class Loop:
             log.add(TieBreak(step, buyer, options, shares))
             start += count
         log.count += met - logged
+
+
+def codes_of(rules: Sequence[Any]) -> tuple[np.ndarray, list[Any]]:
+    """A code for each buyer's rule, and the rules that must be called. The k-th of those has the code ~k."""
+    rules = [getattr(rule, "otherwise", rule) for rule in rules]  # the agents play the rounds that a script names
+    called = {id(rule): rule for rule in rules if not isinstance(rule, ties.StockRule)}
+    places = {key: place for place, key in enumerate(called)}
+    codes = [~places[id(rule)] if id(rule) in places else rule.code for rule in rules]
+    return np.array(codes, dtype=np.int64), list(called.values())
 
 
 def whole_lanes(count: int) -> int:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from market_abm.engine.arrays import OPTION_ROOM, OPTIONS_LOGGED, TIE_ROOM, TIES_LOGGED, Goods, Output
+from market_abm.engine.inlining import helper, inlined
 from market_abm.engine.lanes import store
-from market_abm.engine.shortlist import helper, inlined
 from market_abm.preferences.arithmetic import LANES
 
 

@@ -22,7 +22,7 @@ from market_abm.preferences.nested_ces import NEST_KINDS
 from market_abm.report import pages
 from market_abm.rules import tie_rule_names
 from market_abm.rules.prices import UPDATE_RULES, UPDATES
-from market_abm.rules.step_sizes import SCHEDULES
+from market_abm.rules.prices.step_sizes import SCHEDULES
 from market_abm.settings.resolved import ARITHMETICS
 
 _ASSETS = Path(__file__).with_name("assets")

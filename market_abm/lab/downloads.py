@@ -17,7 +17,6 @@ from market_abm.report.workbook import workbook_bytes
 from market_abm.run import Run
 from market_abm.scenario.documents import Document
 from market_abm.scenario.export import scenario_document, script_of, to_toml
-from market_abm.scenario.schema import FORMAT
 from market_abm.storage.tables import write_prices
 
 _SET_ASIDE = "This lesson was written for another set-up. Check its numbers, then remove the # signs to use it."
@@ -58,7 +57,7 @@ def scenario(screen: Screen) -> bytes:
     auctioneer = given.spec.auctioneer
     has_new_keys = auctioneer.rule == "auto" or "updates" in auctioneer.model_fields_set or "measure" in document
     document = (
-        {"format": 1} | document | {"format": FORMAT if has_new_keys else scenario_document(run.settings, 0)["format"]}
+        {"format": 1} | document | {"format": 2 if has_new_keys else scenario_document(run.settings, 0)["format"]}
     )
     if screen.game:
         made = [tie for tie in run.ties if tie.step < run.steps]  # a paused round has not been played

@@ -12,9 +12,9 @@ from market_abm.equilibrium import equilibria_of
 from market_abm.errors import InputError
 from market_abm.market import Market
 from market_abm.record.history import squared_norms, sums
-from market_abm.rules.clearing import Clearing
 from market_abm.rules.dynamics import excess_demand_at
 from market_abm.rules.prices import are_valid
+from market_abm.rules.ties.coalitions.clearing import Clearing
 
 NEAR = 0.02
 """Prices that stay within this share of equilibrium have arrived. Buyers who jump between goods allow no rest."""

@@ -4,11 +4,11 @@ Each rule is a small pure function. The agents call it with floats or fractions,
 very same function, which is why the two agree bit for bit.
 """
 
-from market_abm.rules.clearing import Clearing
-from market_abm.rules.hostile import Farthest, Starve
-from market_abm.rules.joint import JointRule, Situation
-from market_abm.rules.scripted import Scripted
 from market_abm.rules.ties import Choice, Tie, TieRule, draw, tie_rule, tie_rule_names
+from market_abm.rules.ties.coalitions.clearing import Clearing
+from market_abm.rules.ties.coalitions.hostile import Farthest, Starve
+from market_abm.rules.ties.joint import JointRule, Situation
+from market_abm.rules.ties.scripted import Scripted
 
 __all__ = [
     "Choice",

@@ -12,10 +12,10 @@ import numpy as np
 from market_abm.market import Market
 from market_abm.preferences import Preferences
 from market_abm.rules.demand import DEFAULT_TOLERANCE, best_options
-from market_abm.rules.moves import Totals, hashable
 from market_abm.rules.prices import PriceRule, are_valid, market_excess
 from market_abm.rules.round import Round, StandIn
 from market_abm.rules.ties import FIRST, StockRule, TieRule
+from market_abm.rules.ties.coalitions.moves import Totals, hashable
 
 
 class Cohort(NamedTuple):

@@ -17,10 +17,10 @@ import numpy as np
 from market_abm.market import Market
 from market_abm.preferences import Preferences
 from market_abm.rules.demand import UNSURE
-from market_abm.rules.joint import JointRule, Situation
 from market_abm.rules.prices import PriceRule, are_valid, market_excess, total_spending
-from market_abm.rules.proportional_response import next_bids
+from market_abm.rules.prices.proportional_response import next_bids
 from market_abm.rules.ties import NO_CHOICE, Choice, Shares, Tie, TieRule, legal_shares
+from market_abm.rules.ties.joint import JointRule, Situation
 
 
 class Shopper(Protocol):

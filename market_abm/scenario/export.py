@@ -20,7 +20,6 @@ from market_abm.record.tie_log import TieBreak
 from market_abm.rules import JointRule, Scripted
 from market_abm.rules.ties import is_built_in
 from market_abm.scenario.documents import Document
-from market_abm.scenario.schema import FORMAT
 from market_abm.settings import Settings
 
 _MOST_INLINE_VALUES = 5_000
@@ -34,7 +33,7 @@ def scenario_document(settings: Settings, steps: int, title: str = "", descripti
     market = settings.epochs[0].market
     ties = {"tolerance": to_plain(settings.tolerance), "log_limit": settings.tie_log_limit}
     document = {
-        "format": 1 if settings.is_the_papers_model else FORMAT,
+        "format": 1 if settings.is_the_papers_model else 2,
         "title": title or None,
         "description": description or None,
         "steps": steps,

@@ -12,7 +12,7 @@ from market_abm.preferences import KINDS
 from market_abm.readers.options import ReadOptions
 from market_abm.rules import tie_rule_names
 from market_abm.rules.prices import UPDATE_RULES, UPDATES
-from market_abm.rules.step_sizes import SCHEDULES
+from market_abm.rules.prices.step_sizes import SCHEDULES
 from market_abm.scenario.fields import (
     Amount,
     AmountOrWord,
@@ -31,8 +31,8 @@ from market_abm.scenario.fields import (
 from market_abm.scenario.random_markets import DISTRIBUTIONS
 from market_abm.settings.resolved import ARITHMETICS, MEASURES
 
-FORMAT = 2
-"""The latest format. Format 2 adds keys and words to format 1 and changes none, so format 1 is read as it stands."""
+FORMAT = 3
+"""The latest format. Each adds keys and words to the one before and changes none, so older files need no migration."""
 RULE_SETTINGS = ("script", "good", "depth")
 
 
@@ -185,7 +185,7 @@ class LessonSpec(Table):
 class ScenarioSpec(Table):
     """A market-abm scenario."""
 
-    format: Length = key("The version of the file format: 2 if the file uses anything that format 1 lacks.", 1)
+    format: Length = key("The version of the file format: the first that has all that the file uses.", 1)
     title: Text = key("Shown in lists, figures and the report.", "")
     description: Text = key("Shown in lists and the report.", "")
     steps: Step | None = key("How many rounds to play. Default: enough to settle.")

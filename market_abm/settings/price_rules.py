@@ -14,7 +14,7 @@ from market_abm.market import Market
 from market_abm.numeric import amount, whole
 from market_abm.preferences import Preferences
 from market_abm.rules.prices import UPDATE_RULES, UPDATES, PriceRule
-from market_abm.rules.step_sizes import SCHEDULES
+from market_abm.rules.prices.step_sizes import SCHEDULES
 from market_abm.settings import defaults, starts
 
 

@@ -22,10 +22,10 @@ from market_abm.record import tie_log
 from market_abm.record.yardstick import Yardstick
 from market_abm.rules.demand import DEFAULT_TOLERANCE, checked_tolerance
 from market_abm.rules.dynamics import Dynamics
-from market_abm.rules.joint import JointRule
 from market_abm.rules.prices import UPDATE_RULES, PriceRule
-from market_abm.rules.proportional_response import opening_prices
+from market_abm.rules.prices.proportional_response import opening_prices
 from market_abm.rules.ties import STOCK_RULES, StockRule, TieRule, as_tie_rule
+from market_abm.rules.ties.joint import JointRule
 from market_abm.settings import price_rules, starts
 from market_abm.settings.auto import Plan, first_plan
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 from market_abm import InputError, Market, MarketModel, tie_rule
-from market_abm.engine import kernel
+from market_abm.engine.linear import kernel
 from market_abm.rules import draw, ties
 from tests.engine.test_engines import random_model
 from tests.support import assert_same_run

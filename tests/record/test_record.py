@@ -7,7 +7,7 @@ import pytest
 
 from market_abm import InputError, Market, MarketModel, load_scenario
 from market_abm.engine import driver
-from market_abm.engine.compiled import CompiledLoop
+from market_abm.engine.linear.loop import CompiledLoop
 from market_abm.theory.observed import cycle_period, observe
 from tests.support import assert_same_run, cafe
 

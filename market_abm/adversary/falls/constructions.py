@@ -18,9 +18,9 @@ from market_abm import theory
 from market_abm.market import Market
 from market_abm.numeric import round_down
 from market_abm.rules.demand import DEFAULT_TOLERANCE
-from market_abm.rules.lookahead import Dynamics, Fork
 from market_abm.rules.prices import PriceRule
 from market_abm.rules.ties import Shares
+from market_abm.rules.ties.coalitions.lookahead import Dynamics, Fork
 
 Table: TypeAlias = tuple[tuple[Any, ...], ...]
 

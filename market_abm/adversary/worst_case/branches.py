@@ -16,9 +16,9 @@ import numpy as np
 from market_abm.adversary.worst_case.game import Game
 from market_abm.adversary.worst_case.layers import distinct
 from market_abm.adversary.worst_case.retying import with_reties
-from market_abm.rules.lookahead import Fork, Memory
-from market_abm.rules.moves import Move
 from market_abm.rules.ties import Shares
+from market_abm.rules.ties.coalitions.lookahead import Fork, Memory
+from market_abm.rules.ties.coalitions.moves import Move
 
 LONG_LIST = 200
 _BITS = 1 << np.arange(62)

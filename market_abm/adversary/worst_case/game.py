@@ -14,10 +14,10 @@ from market_abm.errors import InputError, quoted
 from market_abm.preferences.linear import bang_per_buck, cutoff
 from market_abm.rules import JointRule
 from market_abm.rules.dynamics import Dynamics
-from market_abm.rules.lookahead import Fork, Memory, Options
-from market_abm.rules.moves import hashable
 from market_abm.rules.prices import market_excess
 from market_abm.rules.ties import RANDOM, SPLIT, StockRule, is_built_in
+from market_abm.rules.ties.coalitions.lookahead import Fork, Memory, Options
+from market_abm.rules.ties.coalitions.moves import hashable
 from market_abm.settings import Settings, starts
 
 

@@ -12,8 +12,8 @@ from fractions import Fraction
 from itertools import combinations
 from typing import Any, TypeAlias
 
-from market_abm.rules.lookahead import Fork
-from market_abm.rules.moves import Bloc, Move, Totals
+from market_abm.rules.ties.coalitions.lookahead import Fork
+from market_abm.rules.ties.coalitions.moves import Bloc, Move, Totals
 
 Split: TypeAlias = dict[int, Any]
 """The share of a bloc's money that each option gets."""

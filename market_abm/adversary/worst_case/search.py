@@ -18,7 +18,7 @@ from market_abm.adversary.worst_case.states import OFF_THE_MAP, Reached
 from market_abm.errors import InputError
 from market_abm.numeric import digits
 from market_abm.record.tie_log import TieBreak
-from market_abm.rules.lookahead import Memory
+from market_abm.rules.ties.coalitions.lookahead import Memory
 
 MOVES_PER_STATE = 5
 """Many moves can lead to few states, so moves have a budget too: this many times that of states."""

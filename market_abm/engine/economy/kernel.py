@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-import market_abm.engine.kernel  # noqa: F401  (it makes the rules known to Numba)
 from market_abm.engine.arrays import OPTIONS_LOGGED, TIES_LOGGED, TIES_MET, Buyers, Goods, Output, Policy
 from market_abm.engine.economy.arrays import Conduct, Measure, Table, Tastes, Work
 from market_abm.engine.economy.orders import take_bids, take_orders
+from market_abm.engine.inlining import inlined
 from market_abm.engine.lanes import largest, load, smallest, spread, store, total, where
 from market_abm.engine.recording import close_band, count_up_to, keep_prices
-from market_abm.engine.shortlist import inlined
 from market_abm.jit import compiled
 from market_abm.preferences.arithmetic import LANES
 from market_abm.record.yardstick import FREE
-from market_abm.rules import prices, step_sizes, ties
+from market_abm.rules import prices, ties
+from market_abm.rules.prices import step_sizes
 
 _ALL, _CYCLIC = prices.UPDATES.index("all"), prices.UPDATES.index("cyclic")
 HUGE_PRICE = 1e200

@@ -19,7 +19,7 @@ from market_abm.record.tie_log import TieLog
 from market_abm.record.yardstick import Yardstick
 from market_abm.rules.dynamics import Dynamics
 from market_abm.rules.prices import UPDATES
-from market_abm.rules.proportional_response import standing_bids
+from market_abm.rules.prices.proportional_response import standing_bids
 
 _SECONDS_PER_CALL = 0.03  # after which Python can see a Ctrl-C
 

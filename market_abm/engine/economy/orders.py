@@ -7,14 +7,14 @@ import numpy as np
 from market_abm.engine.arrays import SPLIT_EQUALLY, Buyers, Output
 from market_abm.engine.economy.arrays import BLOCK, BLOCK_SIZE, CHOOSING, NARROW, WIDE, Table, Tastes, Work
 from market_abm.engine.economy.spending import raise_all, spend_block, spend_narrow, spend_tree, spend_wide
+from market_abm.engine.inlining import helper, inlined
 from market_abm.engine.lanes import bits, largest, load, spread, store, total, where
 from market_abm.engine.recording import is_logging, log_tie
-from market_abm.engine.shortlist import helper, inlined
 from market_abm.preferences.arithmetic import LANES, as_read
 from market_abm.preferences.linear import bang_per_buck, cutoff
 from market_abm.preferences.powers import LONG_ROW, power
 from market_abm.rules import ties
-from market_abm.rules.proportional_response import units_bought, units_per_money
+from market_abm.rules.prices.proportional_response import units_bought, units_per_money
 
 
 @inlined

@@ -6,8 +6,8 @@ import numpy as np
 
 from market_abm.engine.economy.arrays import Tastes, Work
 from market_abm.engine.economy.vectors import prefetch
+from market_abm.engine.inlining import helper, inlined
 from market_abm.engine.lanes import load, spread, store, total
-from market_abm.engine.shortlist import helper, inlined
 from market_abm.preferences import price_index
 from market_abm.preferences.arithmetic import LANES
 from market_abm.preferences.powers import LONG_ROW, power, series_power

@@ -9,11 +9,11 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
 
+from market_abm.engine.inlining import inlined
 from market_abm.engine.lanes import Lanes
-from market_abm.engine.shortlist import inlined
 from market_abm.preferences import arithmetic, powers, price_index
 from market_abm.preferences.arithmetic import LANES
-from market_abm.rules import proportional_response
+from market_abm.rules.prices import proportional_response
 
 _INT = ir.IntType(32)
 _WORDS = ir.VectorType(ir.IntType(64), LANES)

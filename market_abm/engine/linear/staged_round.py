@@ -10,15 +10,16 @@ from __future__ import annotations
 import numpy as np
 
 from market_abm.engine.arrays import DRIFT, OPTION_BATCH, Buyers, Goods, Output, Rows, RuleCalls, Shortlists
-from market_abm.engine.functions import call
+from market_abm.engine.inlining import helper, inlined
 from market_abm.engine.lanes import bits, gather, load, lowest_bit, spread, store, where
+from market_abm.engine.linear.functions import call
+from market_abm.engine.linear.shortlist import MARGIN, exact_options
 from market_abm.engine.recording import is_logging, log_tie
-from market_abm.engine.shortlist import MARGIN, exact_options, helper, inlined
 from market_abm.preferences.arithmetic import LANES
 from market_abm.preferences.linear import bang_per_buck, cutoff
 from market_abm.rules import ties
 from market_abm.rules.demand import UNSURE
-from market_abm.rules.tie_table import DIVIDED, TieTable, Update
+from market_abm.rules.ties.table import DIVIDED, TieTable, Update
 
 
 @helper

@@ -11,15 +11,15 @@ import numpy as np
 
 from market_abm.market import Market
 from market_abm.numeric import whole
-from market_abm.rules import harm
 from market_abm.rules.demand import DEFAULT_TOLERANCE
 from market_abm.rules.dynamics import Dynamics
-from market_abm.rules.farthest import farthest
-from market_abm.rules.joint import Situation
-from market_abm.rules.lookahead import Fork, Memory, remembered
-from market_abm.rules.moves import Bloc, Move, Moves, Totals, blocs_of
-from market_abm.rules.tie_table import TableRule, update_of
 from market_abm.rules.ties import FIRST, NO_CHOICE, Choice, StockRule, TieRule, tie_rule
+from market_abm.rules.ties.coalitions import harm
+from market_abm.rules.ties.coalitions.farthest import farthest
+from market_abm.rules.ties.coalitions.lookahead import Fork, Memory, remembered
+from market_abm.rules.ties.coalitions.moves import Bloc, Move, Moves, Totals, blocs_of
+from market_abm.rules.ties.joint import Situation
+from market_abm.rules.ties.table import TableRule, update_of
 
 MAX_DEPTH = 100
 MOVES_PER_ROUND = 256

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from market_abm.rules.flows import SINK, SOURCE, Network, connect, empty_network, fill, is_near
-from market_abm.rules.joint import Situation
-from market_abm.rules.parties import Parties, open_to, parties_of
-from market_abm.rules.tie_table import DIVIDED, TableRule, TieTable
 from market_abm.rules.ties import Choice, tie_rule
+from market_abm.rules.ties.coalitions.flows import SINK, SOURCE, Network, connect, empty_network, fill, is_near
+from market_abm.rules.ties.coalitions.parties import Parties, open_to, parties_of
+from market_abm.rules.ties.joint import Situation
+from market_abm.rules.ties.table import DIVIDED, TableRule, TieTable
 
 # As shares of all the money in play: what floats may lose, and the least sum that they still place well.
 _ROUNDING, _LEAST_SUM = 1e-15, 1e-9

@@ -16,10 +16,10 @@ import numpy as np
 
 from market_abm.market import Market
 from market_abm.rules.demand import best_rates
-from market_abm.rules.joint import JointRule, Situation
 from market_abm.rules.prices import ADDITIVE, ENTROPIC, UPDATE_RULES, excess_demand, market_excess, next_price
-from market_abm.rules.step_sizes import dual_gap
+from market_abm.rules.prices.step_sizes import dual_gap
 from market_abm.rules.ties import Choice, is_built_in
+from market_abm.rules.ties.joint import JointRule, Situation
 
 DIVIDED = -2
 """Stands in `TieTable.choices` for a buyer whose answer is in `TieTable.shares`."""

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from market_abm.rules.parties import Parties, parties_of
 from market_abm.rules.prices import excess_demand
-from market_abm.rules.step_sizes import polyak
-from market_abm.rules.tie_table import TieTable, Update, options_of, prices_after
+from market_abm.rules.prices.step_sizes import polyak
+from market_abm.rules.ties.coalitions.parties import Parties, parties_of
+from market_abm.rules.ties.table import TieTable, Update, options_of, prices_after
 
 ANY_GOOD, DISTANCE = -1, -2
 _MOST_MOVES = 1024

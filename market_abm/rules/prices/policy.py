@@ -1,9 +1,8 @@
-"""How the auctioneer moves prices. The functions take numbers, arrays, or the compiled loop's vectors alike."""
+"""The auctioneer's policy: which prices move, by which update, and with what step size."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,60 +10,13 @@ from typing import Any
 import numpy as np
 
 from market_abm.market import Market
-from market_abm.rules import step_sizes
 from market_abm.rules.demand import best_rates
-from market_abm.rules.ties import draw
+from market_abm.rules.draws import draw
+from market_abm.rules.prices import step_sizes
+from market_abm.rules.prices.updates import UPDATE_RULES, next_price
 
-ADDITIVE, MULTIPLICATIVE, ENTROPIC = range(3)
-UPDATE_RULES = {
-    "additive": ADDITIVE,
-    "multiplicative": MULTIPLICATIVE,
-    "entropic": ENTROPIC,
-    "extragradient": ADDITIVE,  # taken twice; see `Round.next_prices`
-    "proportional-response": MULTIPLICATIVE,  # with a step of 1, which gives spending / supply
-}
-"""Each rule's name, and the formula that it moves a price by."""
 AUCTIONEER = 2**32 - 1  # stands for the buyer in the auctioneer's random draws
 UPDATES = ("all", "cyclic", "random")
-
-
-def excess_demand(spending: Any, price: Any, supply: Any) -> Any:
-    """z_j: units demanded less units supplied."""
-    return spending / price - supply
-
-
-def additive(price: Any, excess: Any, step: Any) -> Any:
-    return price + step * excess
-
-
-def multiplicative(price: Any, excess: Any, supply: Any, step: Any) -> Any:
-    return price * (1 + step * excess / supply)
-
-
-def entropic(price: Any, excess: Any, supply: Any, step: Any) -> Any:
-    return price * exponential(step * excess / supply)
-
-
-def exponential(powers: Any) -> Any:
-    """The C library's exp for each element, as in compiled code. NumPy's own can differ in the last bit."""
-    return np.array([math.inf if power > 709.782712893384 else math.exp(power) for power in powers.tolist()])
-
-
-def next_price(rule: int, price: Any, excess: Any, supply: Any, step: Any, cap: Any, floor: Any, ceiling: Any) -> Any:
-    """One update: cap the excess demand, move the price, then keep it between floor and ceiling."""
-    if cap < math.inf:
-        excess = np.minimum(excess, cap * supply)
-    if rule == ADDITIVE:
-        moved = additive(price, excess, step)
-    elif rule == MULTIPLICATIVE:
-        moved = multiplicative(price, excess, supply, step)
-    else:
-        moved = entropic(price, excess, supply, step)
-    if floor > 0:
-        moved = np.maximum(floor, moved)
-    if ceiling < math.inf:
-        moved = np.minimum(ceiling, moved)
-    return moved
 
 
 @dataclass(frozen=True)
@@ -139,29 +91,3 @@ class PriceRule:
             parts.append(f"{self.schedule} schedule")
         named = (("cap", self.excess_cap), ("floor", self.price_floor), ("ceiling", self.price_ceiling))
         return ", ".join(parts + [f"{name} {float(number):g}" for name, number in named if number])
-
-
-def total_spending(orders: Iterable[Mapping[int, Any]], goods: int) -> list[Any]:
-    """The money on each good, and last the money kept, added in buyer order, which decides how floats round."""
-    totals: list[Any] = [0] * (goods + 1)
-    for spending in orders:
-        for option, money in spending.items():
-            totals[option] += money
-    return totals
-
-
-def are_valid(prices: np.ndarray, market: Market) -> bool:
-    """Whether every traded good's price is positive and finite. If not, a run has diverged."""
-    traded = prices if market.all_goods_active else prices[market.active_goods]
-    # argmin and argmax are quicker than min and max, and stop at a NaN just the same.
-    return traded.item(traded.argmin()) > 0 and traded.item(traded.argmax()) < math.inf
-
-
-def market_excess(spending: np.ndarray, prices: np.ndarray, supplies: np.ndarray) -> np.ndarray:
-    """Excess demand for every good; 0 for one that sits out at price 0."""
-    if np.count_nonzero(prices) == len(prices):
-        return excess_demand(spending, prices, supplies)
-    excess = prices * 0
-    traded = prices != 0
-    excess[traded] = excess_demand(spending[traded], prices[traded], supplies[traded])
-    return excess

@@ -8,9 +8,9 @@ import time
 import numpy as np
 
 from market_abm.engine import arrays
-from market_abm.engine.kernel import advance
+from market_abm.engine.linear.kernel import advance
+from market_abm.engine.linear.rule_calls import calls_of
 from market_abm.engine.loop import Loop, aligned, whole_lanes
-from market_abm.engine.rule_calls import calls_of
 from market_abm.market import Market
 from market_abm.preferences.arithmetic import LANES
 from market_abm.record.history import Record

@@ -15,11 +15,11 @@ import numpy as np
 
 from market_abm import limits
 from market_abm.agents import Auctioneer, Buyer
-from market_abm.changes import REPORTERS, changes_by_hand, has_own_reporters, refuse_budgets_set_by_hand
+from market_abm.bookkeeping.changes import REPORTERS, changes_by_hand, has_own_reporters, refuse_budgets_set_by_hand
+from market_abm.bookkeeping.mesa_versions import PortableModel
 from market_abm.engine.driver import obstacle_to_compiling
 from market_abm.errors import InputError
 from market_abm.market import Market
-from market_abm.mesa_support import PortableModel
 from market_abm.numeric import digits
 from market_abm.record.recorder import Recorder
 from market_abm.record.state import State

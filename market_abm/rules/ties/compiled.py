@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from market_abm.rules.tie_table import DIVIDED, MarketFacts, TieTable, options_of
 from market_abm.rules.ties import SHARES_ROUNDING
+from market_abm.rules.ties.table import DIVIDED, MarketFacts, TieTable, options_of
 
 
 class CompiledTie(NamedTuple):

@@ -10,7 +10,6 @@ stays near 1, and the lists are rebuilt whenever that is cheaper than going on.
 from __future__ import annotations
 
 import numpy as np
-from numba.extending import register_jitable
 
 from market_abm.engine.arrays import (
     DRIFT,
@@ -25,14 +24,11 @@ from market_abm.engine.arrays import (
     Rows,
     Shortlists,
 )
+from market_abm.engine.inlining import helper, inlined
 from market_abm.engine.lanes import ALL_LANES, bits, gather, largest, load, spread, store, total, where
 from market_abm.preferences.arithmetic import LANES
 from market_abm.preferences.linear import bang_per_buck, cutoff
 from market_abm.rules.demand import UNSURE
-
-# Without reference counts, passing arrays costs nothing. In exchange, these functions cannot allocate.
-helper = register_jitable(_nrt=False, error_model="numpy")
-inlined = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 
 # value * (1 / price) is within a few roundings of value / price. This margin covers them many times over.
 MARGIN = 1 + 1e-14

@@ -24,10 +24,13 @@ from market_abm.engine.lanes import load, store, where
 from market_abm.errors import InputError, printable, quoted
 from market_abm.jit import compiled
 from market_abm.preferences.arithmetic import LANES
-from market_abm.rules import compiled_ties, harm, prices, tie_table
+from market_abm.rules import prices
 from market_abm.rules.inspection import codes_in, contents_of, is_plain, mentions, names_in, reached_from
-from market_abm.rules.tie_table import TableRule, TieTable, price_after
 from market_abm.rules.ties import FunctionRule
+from market_abm.rules.ties import compiled as compiled_ties
+from market_abm.rules.ties import table as tie_table
+from market_abm.rules.ties.coalitions import harm
+from market_abm.rules.ties.table import TableRule, TieTable, price_after
 
 
 def _prices_after(ties: TieTable, totals: np.ndarray, update: tie_table.Update, after: np.ndarray) -> None:
@@ -108,7 +111,9 @@ def _helper(function: Any, counted: bool, **options: Any) -> Any:
 
 def _users_rule(function: Any, name: str, example: TieTable) -> Any:
     """A function that puts each of a table's ties to the user's, and checks the answer."""
-    from market_abm.engine.max_with_key import CompilerWithKeys  # no other run should depend on the insides of Numba
+    from market_abm.engine.linear.max_with_key import (
+        CompilerWithKeys,  # no other run should depend on the insides of Numba
+    )
 
     for each in reached_from(function):
         _refuse_chance(name, each)

@@ -1,13 +1,11 @@
-"""The compiled loop: the twin of `rules/round.py`, made of the same rules."""
+"""The compiled loop for linear markets: the twin of `rules/round.py`, made of the same rules."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
-from numba.extending import overload
 
-from market_abm.engine import lanes, staged_round
 from market_abm.engine.arrays import (
     DRIFT,
     REBUILD_WORK,
@@ -22,6 +20,7 @@ from market_abm.engine.arrays import (
     RuleCalls,
     Shortlists,
 )
+from market_abm.engine.inlining import helper, inlined
 from market_abm.engine.lanes import (
     ALL_LANES,
     add_at,
@@ -35,28 +34,16 @@ from market_abm.engine.lanes import (
     total,
     where,
 )
+from market_abm.engine.linear import staged_round
+from market_abm.engine.linear.shortlist import exact_options, pick_clear_winners, rebuild, rebuild_pays
 from market_abm.engine.recording import close_band, count_up_to, is_logging, keep_prices, log_tie
-from market_abm.engine.shortlist import exact_options, helper, inlined, pick_clear_winners, rebuild, rebuild_pays
 from market_abm.jit import compiled
 from market_abm.preferences import linear
 from market_abm.preferences.arithmetic import LANES
-from market_abm.rules import prices, step_sizes, ties
+from market_abm.rules import prices, ties
 from market_abm.rules.demand import UNSURE
-from market_abm.rules.tie_table import Update
-
-for _rule in (
-    *(linear.bang_per_buck, linear.cutoff),
-    *(prices.excess_demand, prices.additive, prices.multiplicative, prices.entropic, prices.next_price),
-    *(step_sizes.scheduled, step_sizes._decayed, step_sizes.dual_gap, step_sizes.polyak),
-    *(ties._mix, ties.draw, ties.pick, ties.equal_share),
-):
-    inlined(_rule)
-
-
-@overload(prices.exponential, strict=False)
-def _exponential(powers: Any) -> Any:
-    return lambda powers: lanes.exp(powers)
-
+from market_abm.rules.prices import step_sizes
+from market_abm.rules.ties.table import Update
 
 _WORK_PER_CALL = 3e7  # some tens of milliseconds, after which Python can see a Ctrl-C
 # Outside this range products can overflow or lose digits, so the shortlists' bounds are not trusted.

@@ -8,12 +8,12 @@ from typing import TypeAlias
 import numpy as np
 
 from market_abm.rules.dynamics import Dynamics
-from market_abm.rules.joint import JointRule
-from market_abm.rules.moves import Bloc, Move, Moves, Totals, blocs_of
 from market_abm.rules.prices import total_spending
 from market_abm.rules.round import LEFT_OPEN, StandIn
-from market_abm.rules.scripted import Scripted
 from market_abm.rules.ties import FIRST, NO_CHOICE, ROUND_ROBIN, STICKY, Shares, StockRule, TieRule
+from market_abm.rules.ties.coalitions.moves import Bloc, Move, Moves, Totals, blocs_of
+from market_abm.rules.ties.joint import JointRule
+from market_abm.rules.ties.scripted import Scripted
 
 Memory: TypeAlias = tuple[tuple[int, int, int], ...]
 """(buyer, previous choice, earlier ties) for each buyer whose rule reads them."""

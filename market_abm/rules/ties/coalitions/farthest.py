@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_abm.rules.harm import try_every_move
-from market_abm.rules.parties import Parties, open_to, parties_of
 from market_abm.rules.prices import ENTROPIC, excess_demand
-from market_abm.rules.tie_table import TieTable, Update, options_of, price_after
+from market_abm.rules.ties.coalitions.harm import try_every_move
+from market_abm.rules.ties.coalitions.parties import Parties, open_to, parties_of
+from market_abm.rules.ties.table import TieTable, Update, options_of, price_after
 
 _ROUNDING = 2e-15
 _MOST_TRIES = 10_000  # in one cluster

@@ -2,26 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from market_abm.engine.arrays import OPTION_BATCH, Buyers, Goods, Rows, RuleCalls, Shortlists
-from market_abm.engine.functions import address_of
+from market_abm.engine.linear.functions import address_of
 from market_abm.market import Market
 from market_abm.market.inputs import frozen
-from market_abm.rules.tie_table import MarketFacts, TableRule, TieTable, Update
-from market_abm.rules.ties import StockRule
-
-
-def codes_of(rules: Sequence[Any]) -> tuple[np.ndarray, list[Any]]:
-    """A code for each buyer's rule, and the rules that must be called. The k-th of those has the code ~k."""
-    rules = [getattr(rule, "otherwise", rule) for rule in rules]  # the agents play the rounds that a script names
-    called = {id(rule): rule for rule in rules if not isinstance(rule, StockRule)}
-    places = {key: place for place, key in enumerate(called)}
-    codes = [~places[id(rule)] if id(rule) in places else rule.code for rule in rules]
-    return np.array(codes, dtype=np.int64), list(called.values())
+from market_abm.rules.ties.table import MarketFacts, TableRule, TieTable, Update
 
 
 def calls_of(

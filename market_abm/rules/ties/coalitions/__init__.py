@@ -1,0 +1,1 @@
+"""The built-in rules that break a coalition's ties together, and the searches behind them."""
