@@ -15,17 +15,18 @@ lab: $(VENV)/.has-lab
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
-lint: $(VENV)/.has-lint
+lint: $(VENV)/.has-lint node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm run --silent lint
 
 bench: $(VENV)/.has-test
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf $(VENV) build dist .*_cache
+	rm -rf $(VENV) node_modules build dist .*_cache
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Try: make PYTHON=python3.12")'
@@ -33,6 +34,11 @@ $(BIN)/pip:
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@
+
+node_modules/.installed: package.json
+	@command -v npm >/dev/null || { echo "make lint needs Node.js 18 or later, with npm, to check the JavaScript." >&2; exit 1; }
+	npm install --no-package-lock --no-audit --no-fund
 	@touch $@
 
 .PRECIOUS: $(VENV)/.has-%
