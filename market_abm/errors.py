@@ -18,6 +18,10 @@ class TableWarning(UserWarning):
     """A table was read in a way that may give a wrong answer, as when a column of ages became a good."""
 
 
+class ViewWarning(UserWarning):
+    """A figure, a page or a workbook is missing or flawed. The results that it shows are not affected."""
+
+
 WARNING = "Warning: "
 """The start of a notice that its reader should not miss."""
 

@@ -6,12 +6,13 @@ import atexit
 import gc
 import sys
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from market_abm import pasting
 from market_abm.cli import catalogue, deepest_fall, homework, lab, reproduce, runs, solve, sweep, ties
-from market_abm.cli.console import EXIT_BAD_INPUT, complain
+from market_abm.cli.console import EXIT_BAD_INPUT, complain, warnings_as_notes
 from market_abm.errors import InputError
 from market_abm.version import __version__
 
@@ -34,6 +35,7 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _about(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
@@ -42,6 +44,10 @@ def _about(
 
     Start with `market-abm run textbook`. Exit codes: 0 success, 2 bad input, 3 a run diverged, 130 Ctrl-C.
     """
+    group: Any = context.command
+    parameters = group.get_command(context, context.invoked_subcommand).params
+    context.with_resource(pasting.during_command(flag for parameter in parameters for flag in parameter.opts))
+    context.with_resource(warnings_as_notes())
 
 
 _COMMANDS: dict[str, Callable[..., None]] = {

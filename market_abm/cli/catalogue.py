@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 from rich.table import Table
 
+from market_abm import pasting
 from market_abm.cli.console import AsJson, Printer
 from market_abm.errors import InputError, one_of, printable
 from market_abm.scenario.bundled import Bundled, bundled_files, catalogue, completed
@@ -39,8 +40,11 @@ def list_scenarios(
             _print(printer, [(one.name, f"{one.title}. {one.description}".replace("?.", "?")) for one in members])
     else:
         _print_briefly(printer, entries)
-    printer.line("Try `market-abm run textbook`. The start of a name will do, such as lesson-1.")
-    printer.line("`list --all` describes each, and `init mine.toml --from NAME` copies one.")
+    printer.line("The start of a name will do, such as lesson-1.")
+    printer.to_paste("Run one", pasting.command("run", "textbook"))
+    printer.to_paste("Copy one", pasting.command("init", "mine.toml", "--from", "textbook"))
+    if not everything:
+        printer.to_paste("Describe all", pasting.command("list", "--all"))
 
 
 def _print_briefly(printer: Printer, entries: list[Bundled]) -> None:
@@ -86,7 +90,7 @@ def init(
         if created:
             file.unlink()
         raise InputError(f"Cannot create {file}: {error.strerror}. Give another name or folder.") from None
-    print(printable(f"Wrote {file}. Edit it, then: market-abm run {file}"))
+    print(printable(f"Wrote {file}. Edit it, then: {pasting.command('run', file)}"))
 
 
 def schema() -> None:

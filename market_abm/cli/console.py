@@ -6,6 +6,7 @@ import contextlib
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,12 +18,13 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from market_abm.errors import is_warning, printable
+from market_abm.errors import WARNING, ViewWarning, is_warning, printable
 
 if TYPE_CHECKING:
     from market_abm.scenario.scenario import Scenario
 
 EXIT_BAD_INPUT, EXIT_DIVERGED, EXIT_INTERRUPTED = 2, 3, 130
+_LABEL_WIDTH = 12
 
 Source = Annotated[
     str, typer.Argument(metavar="SOURCE", help="A bundled scenario's name, a scenario file, or a table of valuations.")
@@ -60,6 +62,23 @@ def complain(message: str) -> None:
     _console(stderr=True).print(Text.assemble(("Error: ", "bold red"), printable(message)), soft_wrap=True)
 
 
+@contextlib.contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """Print each `ViewWarning` once, as a plain remark."""
+    show_others, shown = warnings.showwarning, set[str]()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, ViewWarning):
+            show_others(message, category, *place, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            note(f"{WARNING}{message}")
+
+    with warnings.catch_warnings(action="always", category=ViewWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
 class Printer:
     """A command's results: for people on stdout, or with --json on stderr, beside one object on stdout."""
 
@@ -69,16 +88,20 @@ class Printer:
     def line(self, text: str = "", style: str = "") -> None:
         self.console.print(Text(printable(text), style=style), soft_wrap=not self.console.is_terminal)
 
+    def to_paste(self, name: str, command: str) -> None:
+        """A labelled command. The terminal wraps it, so that no line break is copied with it."""
+        self.console.print(Text.assemble((f"{name:<{_LABEL_WIDTH}} ", "bold"), command), soft_wrap=True)
+
     def facts(self, rows: Iterable[tuple[str, str]]) -> None:
         """Labelled lines."""
-        grid = Table.grid(padding=(0, 2))
-        grid.add_column(style="bold", no_wrap=True)
+        grid = Table.grid(padding=(0, 1))
+        grid.add_column(style="bold", no_wrap=True, min_width=_LABEL_WIDTH)
         grid.add_column(overflow="fold")
         for name, text in rows:
             if self.console.is_terminal:
                 grid.add_row(name, Text(printable(text)))
             else:
-                self.line(f"{name:<12} {text}")
+                self.line(f"{name:<{_LABEL_WIDTH}} {text}")
         self.console.print(grid, end="")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "") -> None:
@@ -124,12 +147,18 @@ def saving(out: Path | None, name: str, kind: str, files: list[str]) -> Iterator
     """The folder for work that is saved only once it is whole."""
     from market_abm.storage import folders
 
-    try:
-        with folders.destination(out, name, kind, files) as folder:
-            yield folder
-    except KeyboardInterrupt:
-        note("Interrupted. Nothing was saved.")
-        raise typer.Exit(EXIT_INTERRUPTED) from None
+    with folders.noting_saves() as saves:
+        try:
+            with folders.destination(out, name, kind, files) as folder:
+                yield folder
+        except KeyboardInterrupt:
+            if not saves:
+                note("Interrupted. Nothing was saved.")
+            elif any(file.endswith(".png") and not (saves[0] / file).exists() for file in files):
+                note(f"Interrupted. The results are saved in {saves[0]}, but not all of their figures.")
+            else:
+                note(f"Interrupted, but the results were already whole. They are saved in {saves[0]}.")
+            raise typer.Exit(EXIT_INTERRUPTED) from None
 
 
 @contextlib.contextmanager

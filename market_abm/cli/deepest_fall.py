@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from market_abm import pasting
 from market_abm.cli import console
 from market_abm.cli.console import AsJson, NoPlots, Out, Printer
 from market_abm.errors import counted
@@ -43,7 +44,7 @@ def deepest_fall(
             ("Paper", f"{verdict} its example, m - 1 = {goods - 1}; its bound is 2m = {2 * goods}"),
             ("Sharper", f"the bound 31m/30 = {summary['our_bound']:.4g} is {summary['our_bound_note']}"),
             ("Found by", counted(trials, "random trial") if found.method == "search" else built),
-            ("Replay", f"market-abm run {witness}"),
         ]
     )
+    printer.to_paste("Replay", pasting.command("run", witness))
     printer.result(summary | {"witness": str(witness)})

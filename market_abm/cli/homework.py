@@ -10,6 +10,7 @@ import typer
 
 from market_abm.cli import console
 from market_abm.cli.console import AsJson, Assignments, Out, Printer, Source
+from market_abm.cli.plugins import Plugins
 from market_abm.errors import InputError, counted, listed
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ def homework(
     ] = None,
     assignments: Assignments = None,
     as_json: AsJson = False,
+    plugins: Plugins = None,
 ) -> None:
     """Give each student a variant of a market to work by hand, and the teacher a key."""
     from market_abm.homework import folder as files

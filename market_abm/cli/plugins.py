@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
+from market_abm import pasting
+
 
 def _load(context: typer.Context, paths: list[Path] | None) -> list[Path]:
     if paths and context.command.callback:
@@ -16,6 +18,7 @@ def _load(context: typer.Context, paths: list[Path] | None) -> list[Path]:
 
         for path in paths:
             plugins.load(path)
+            pasting.carry_plugin(path)
         context.command.callback = _naming_lines(context.command.callback)
     return paths or []  # the oldest typer cannot take None from a callback
 

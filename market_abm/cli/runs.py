@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import shlex
+import contextlib
 import time
 import webbrowser
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from market_abm import pasting
 from market_abm.cli import console
 from market_abm.cli.console import AsJson, Assignments, NoPlots, Out, Printer, Seed, Source, Steps, StepSize
 from market_abm.cli.plugins import Plugins
@@ -112,31 +113,36 @@ def report(
     plugins: Plugins = None,
 ) -> None:
     """Write report.html and the figures of a saved run."""
-    from market_abm.report.saving import write_views
+    from market_abm.report.saving import views_of
     from market_abm.report.workbook import workbook_bytes
-    from market_abm.storage import folders, runs
+    from market_abm.storage import runs
     from market_abm.storage.locks import locked
+    from market_abm.storage.views import add_views
 
     printer = Printer(as_json)
     with locked(folder):  # or a run that is still going could finish, and then get the pictures of its checkpoint
         saved = runs.open_run(folder, console.note)
-        with console.working("Drawing"), folders.writing(folder, runs.KIND, update=True) as place:
-            write_views(saved, place)
-            if gif:
-                saved.animate(place / "run.gif")
-            if xlsx:
-                (place / "run.xlsx").write_bytes(workbook_bytes(saved))
-    written = {"report": str(folder / "report.html")} | ({"gif": str(folder / "run.gif")} if gif else {})
-    written |= {"workbook": str(folder / "run.xlsx")} if xlsx else {}
-    printer.line(f"Open {' and '.join(written.values())}")
+        views = dict(views_of(saved))
+        if gif:
+            views["the gif"] = lambda place: saved.animate(place / "run.gif")
+        if xlsx:
+            views["the workbook"] = lambda place: (place / "run.xlsx").write_bytes(workbook_bytes(saved))
+        with console.working("Drawing"):
+            faults = add_views(folder, runs.KIND, views)
+    files = {"report": "report.html", "gif": "run.gif", "workbook": "run.xlsx"}
+    written = {key: str(folder / file) for key, file in files.items() if f"the {key}" in views.keys() - faults.keys()}
+    if written:
+        printer.line(f"Open {' and '.join(written.values())}")
     printer.result(written)
-    if open_report:
+    if open_report and "report" in written:
         _open(folder / "report.html")
+    if faults:
+        raise InputError(" ".join(faults.values()))
 
 
 def _open(page: Path) -> None:
     if not page.exists():
-        console.note(f"There is no report to open. Write it with: market-abm report {shlex.quote(str(page.parent))}")
+        console.note(f"There is no report to open. Write it with: {pasting.command('report', page.parent)}")
     elif not webbrowser.open(page.absolute().as_uri()):
         console.note(f"No browser was found. Open {page} yourself.")
 
@@ -151,6 +157,8 @@ def _play(
     again: Callable[[Run], MarketModel | None] | None = None,
 ) -> None:
     """Run with a progress bar and checkpoints, save, and describe. `again` may offer a model that does better."""
+    from market_abm.storage.signals import uninterrupted
+
     checkpoint_at, troubles = 0.0, set[str]()
     reported_at, reported_round = time.monotonic(), model.round
 
@@ -182,8 +190,9 @@ def _play(
         with console.working("Saving"):
             saved_in, trouble = _save(result, folder, wanted.plots)
     except KeyboardInterrupt:
-        result = titled(model.result())
-        saved_in, trouble = _save(result, folder, plots=False)
+        with contextlib.suppress(KeyboardInterrupt), uninterrupted():  # a second Ctrl-C must not lose the run
+            result = titled(model.result())
+            saved_in, trouble = _save(result, folder, plots=False)
         _finish(result, saved_in, wanted, trouble, interrupted=True)
     _finish(result, saved_in, wanted, trouble)
 
@@ -211,7 +220,7 @@ def _finish(result: Run, folder: Path, wanted: _Wanted, trouble: str = "", inter
         console.complain(trouble)
     if interrupted:
         command = "resume" if result.status == "interrupted" else "report"
-        console.note(f"Interrupted and saved. Go on with: market-abm {command} {shlex.quote(str(folder))}")
+        console.note(f"Interrupted and saved. Go on with: {pasting.command(command, folder)}")
         raise typer.Exit(console.EXIT_INTERRUPTED)
     if result.status != "completed":
         console.complain(result.message)

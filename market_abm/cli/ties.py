@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from market_abm import pasting
 from market_abm.cli import console
 from market_abm.cli.console import AsJson, Assignments, NoPlots, Out, Printer, Seed, Source, Steps, StepSize
 from market_abm.cli.plugins import Plugins
@@ -84,7 +85,8 @@ def explore(
     printer, summary = Printer(as_json), found.summary()
     print_heading(printer, found.finding, found.run, found.title)
     _show_choices(printer, found)
-    printer.facts([*_findings(found, summary), ("Replay", f"market-abm run {folder / DATA_FILES[0]}")])
+    printer.facts(_findings(found, summary))
+    printer.to_paste("Replay", pasting.command("run", folder / DATA_FILES[0]))
     printer.result(summary | {"witness": str(folder / DATA_FILES[0])})
     if found.status == "diverged":
         console.complain(f"The worst trajectory diverges. {found.run.message}")

@@ -15,7 +15,8 @@ import re
 import secrets
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +24,15 @@ from market_abm.errors import InputError, listed, printable
 from market_abm.storage import replacing
 from market_abm.storage.locks import locked, try_writing
 from market_abm.storage.manifest import FORMAT, MANIFEST, file_digest, file_digests, is_as_saved, read_manifest
-from market_abm.storage.replacing import FileInTheWay, FileInUse
+from market_abm.storage.replacing import FileInTheWay, FileInUse, use_another_folder
+from market_abm.storage.signals import uninterrupted
 from market_abm.version import __version__
 
 _DRAFT = ".market-abm-draft-"
 _LATEST = "latest-results"  # inside a folder, what could not be put in the folder itself
 _RECORD = (".json", ".toml", ".npz")  # tables, figures and pages are made from these, and never read back
 _DEVICE = re.compile(r"(CON|PRN|AUX|NUL|(COM|LPT)[0-9¹²³])(?= *(\.|$))", re.IGNORECASE)  # names that Windows reserves
+_saves: ContextVar[list[Path]] = ContextVar("saves")
 
 
 def portable_name(text: str) -> str:
@@ -75,39 +78,59 @@ def os_errors_explained(folder: Path) -> Iterator[None]:
         cure = "Check its permissions" if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS) else "Free some space"
         raise InputError(
             f"Cannot write to {printable(folder)}: {error.strerror or error}. Earlier results are unharmed. "
-            f"{cure}, or choose another folder with --out."
+            f"{cure}, or {use_another_folder()}."
         ) from None
 
 
 def check_writable(folder: Path, kind: str, names: Iterable[str] = ()) -> None:
     """Refuse, before the work is done, a folder that cannot take these files."""
     if sys.platform == "win32" and (reserved := [part for part in folder.parts if _DEVICE.match(part)]):
-        raise InputError(f"Windows reserves the name {listed(reserved)}. Choose another folder with --out.")
+        raise InputError(f"Windows reserves the name {listed(reserved)}, so {use_another_folder()}.")
     with os_errors_explained(folder), locked(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
-            raise InputError(f"{printable(nearest)} is a file, not a folder. Choose another folder with --out.")
+            raise InputError(f"{printable(nearest)} is a file, not a folder, so {use_another_folder()}.")
         try_writing(nearest)
         replacing.finish_replacing(folder)
         manifest = read_manifest(folder)
         if manifest and (manifest["kind"], manifest["format"]) != (kind, FORMAT):
             raise InputError(
                 f"{printable(folder)} holds the results of `{printable(manifest['kind'])}` in format "
-                f"{manifest['format']}. Choose another folder with --out."
+                f"{manifest['format']}, so {use_another_folder()}."
             )
         with contextlib.suppress(FileInUse):  # it may be closed by the time the work is done
             replacing.refuse_others_files(folder, [*names] if manifest else [*names, MANIFEST])
 
 
 @contextlib.contextmanager
-def writing(folder: Path, kind: str, *, update: bool = False, rescue: bool = False) -> Iterator[Path]:
+def noting_saves() -> Iterator[list[Path]]:
+    """Yield a list that gains a folder at the moment of each save, so that a message after Ctrl-C can be sure."""
+    token = _saves.set([])
+    try:
+        yield _saves.get()
+    finally:
+        _saves.reset(token)
+
+
+@contextlib.contextmanager
+def writing(
+    folder: Path, kind: str, *, update: bool = False, rescue: bool = False, then: Callable[[Path], None] | None = None
+) -> Iterator[Path]:
     """Yield a place to write files, which all appear in `folder` at the end, or none do.
 
     Earlier results of the same `kind` are replaced. With `update`, those not written again stay.
 
     A file that is open in another program raises `FileInUse`. Whole new results are then kept in a subfolder, until
     a later save succeeds. With `rescue`, they are kept too when a file in the way is not ours, or was edited.
+
+    `then` is called with the folder that took the files, while it is held and still has them.
     """
+
+    def follow_up(saved_in: Path) -> None:
+        with locked(saved_in):  # a new folder could not be held until now, and another writer may have been there
+            if then and files.items() <= read_manifest(saved_in).get("files", {}).items():
+                then(saved_in)
+
     check_writable(folder, kind)
     with os_errors_explained(folder), locked(folder) as alone:
         home = folder if folder.exists() else folder.absolute().parent
@@ -126,13 +149,16 @@ def writing(folder: Path, kind: str, *, update: bool = False, rescue: bool = Fal
                     raise
                 if update:
                     raise type(obstacle)(f"{obstacle} Then give the same command again.") from None
-                raise _keep_aside(draft, folder, kind, files, obstacle) from None
+                saved_in = _keep_aside(draft, folder, kind, files)
+                follow_up(saved_in)
+                raise type(obstacle)(f"{obstacle} The new results are in {printable(saved_in)}.", saved_in) from None
             for aside, its_files in _set_aside(folder, kind):
                 if not update or its_files <= files.keys():
                     with contextlib.suppress(OSError):  # they may be open in their turn
                         replacing.remove_results(aside)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
+        follow_up(folder)
 
 
 def _commit(draft: Path, folder: Path, kind: str, files: dict[str, str], update: bool) -> None:
@@ -145,7 +171,9 @@ def _commit(draft: Path, folder: Path, kind: str, files: dict[str, str], update:
     if not folder.exists():
         list_files()
         try:
-            replacing.patiently(draft.rename, folder)
+            with uninterrupted():
+                replacing.patiently(draft.rename, folder)
+                _saves.get([]).append(folder)
             return
         except OSError:
             if not folder.exists():  # or else another writer has just made it
@@ -153,16 +181,18 @@ def _commit(draft: Path, folder: Path, kind: str, files: dict[str, str], update:
     with locked(folder):
         check_writable(folder, kind)
         list_files()
-        replacing.replace_results(folder, draft)
+        with uninterrupted():
+            replacing.replace_results(folder, draft)
+            _saves.get([]).append(folder)
         if lost := [name for name, digest in files.items() if file_digest(folder / name) != digest]:
             raise InputError(
                 f"The save to {printable(folder)} failed: another program changed or removed {listed(lost)}. "
-                "Choose another folder with --out."
+                f"Try again, or {use_another_folder()}."
             )
 
 
-def _keep_aside(draft: Path, folder: Path, kind: str, files: dict[str, str], obstacle: FileInTheWay) -> FileInTheWay:
-    """Save the draft in a subfolder, and return the error that says so."""
+def _keep_aside(draft: Path, folder: Path, kind: str, files: dict[str, str]) -> Path:
+    """Save the draft in a subfolder, and return that."""
     for number in itertools.count(1):
         aside = folder / (_LATEST if number == 1 else f"{_LATEST}-{number}")
         try:
@@ -171,9 +201,7 @@ def _keep_aside(draft: Path, folder: Path, kind: str, files: dict[str, str], obs
         except InputError:  # in the way there too
             if not draft.exists() or not os.path.lexists(aside):
                 raise
-    error = type(obstacle)(f"{obstacle} The new results are in {printable(aside)}.")
-    error.saved_in = aside
-    return error
+    return aside
 
 
 def _set_aside(folder: Path, kind: str) -> Iterator[tuple[Path, set[str]]]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from market_abm.errors import InputError, printable
 from market_abm.storage.folders import os_errors_explained
+from market_abm.storage.replacing import use_another_folder
 
 FILE = "journal.sqlite"
 _APPLICATION = int.from_bytes(b"mABM")
@@ -55,8 +56,8 @@ class Journal:
             if database.execute("SELECT fingerprint FROM sweep").fetchone() != (fingerprint,) and self.statuses():
                 raise InputError(
                     f"{printable(self.folder)} holds the runs of a different sweep: the scenario, a data file or "
-                    "the version of market-abm has changed. Results are never mixed. Choose another folder with "
-                    "--out, or delete this one."
+                    "the version of market-abm has changed. Results are never mixed. Delete it, or "
+                    f"{use_another_folder()}."
                 )
             database.execute("UPDATE sweep SET fingerprint = ?", (fingerprint,))
 
@@ -101,5 +102,5 @@ class Journal:
         except sqlite3.DatabaseError as error:
             raise InputError(
                 f"{printable(self.folder / FILE)} is damaged, or is not a sweep's journal ({error}). It was left "
-                "as it is. Move it away, or choose another folder with --out."
+                f"as it is. Move it away, or {use_another_folder()}."
             ) from None

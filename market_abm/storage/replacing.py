@@ -1,7 +1,8 @@
 """Replacing the results in a folder that exists: all of the files, or none.
 
 The new files wait, whole, in a hidden folder. Renaming that to `_PENDING` is the moment of commitment. They then move
-into place, and if that is cut short, whoever opens the folder next finishes it. Hold the folder `locked` throughout.
+into place. Ctrl-C waits for that, and after a crash whoever opens the folder next finishes it. Hold the folder `locked`
+throughout.
 """
 
 from __future__ import annotations
@@ -13,8 +14,10 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from market_abm import pasting
 from market_abm.errors import InputError, listed, printable
 from market_abm.storage.manifest import MANIFEST, is_as_saved, is_hidden, read_manifest
+from market_abm.storage.signals import uninterrupted
 
 _PENDING, _EARLIER = ".market-abm-pending", ".earlier"
 _PATIENCE_SECONDS = (0.05, 0.25)
@@ -23,11 +26,20 @@ _PATIENCE_SECONDS = (0.05, 0.25)
 class FileInTheWay(InputError):
     """A file cannot be replaced, because it is not ours or is in use. `saved_in` has the results instead, if any."""
 
-    saved_in: Path | None = None
+    def __init__(self, message: str, saved_in: Path | None = None) -> None:
+        super().__init__(message)
+        self.saved_in = saved_in
 
 
 class FileInUse(FileInTheWay):
     """Another program holds a file. Windows cannot then move or replace it."""
+
+
+def use_another_folder() -> str:
+    """The cure for a folder that cannot be written to, in the words that fit the command in progress."""
+    if pasting.has_flag("--out"):
+        return "choose another folder with --out"
+    return "work on a copy of the folder" if pasting.in_command() else "choose another folder"
 
 
 @contextlib.contextmanager
@@ -49,7 +61,7 @@ def refuse_others_files(folder: Path, names: Iterable[str]) -> None:
     if taken := [name for name in names if _is_taken(folder, name) and not _is_ours(folder / name, ours.get(name))]:
         raise FileInTheWay(
             f"{printable(folder)} already has {listed(taken)}, which market-abm did not write or which "
-            "changed since. Nothing was overwritten. Move that away, or choose another folder with --out."
+            f"changed since. Nothing was overwritten. Move that away, or {use_another_folder()}."
         )
 
 
@@ -81,7 +93,8 @@ def finish_replacing(folder: Path) -> None:
         return
     contents = (path for path in pending.rglob("*") if not path.is_relative_to(pending / _EARLIER))
     if new := read_manifest(pending):
-        _move_in(pending, folder, new["files"])
+        with uninterrupted():
+            _move_in(pending, folder, new["files"])
     elif any(path.is_file() and not is_hidden(path.name) for path in contents):
         raise InputError(
             f"{printable(pending)} holds the files of an unfinished save, whose {MANIFEST} cannot be read. They "

@@ -115,7 +115,7 @@ def test_a_full_disk_harms_nothing(saved, monkeypatch):
     before = contents(saved)
     monkeypatch.setattr(np, "savez", full)
     for folder in (saved, saved.with_name("new")):
-        with pytest.raises(InputError, match="No space left on device.*--out"):
+        with pytest.raises(InputError, match="No space left on device.*another folder"):
             MarketModel(cafe()).run(1).save(folder, plots=False)
     assert contents(saved) == before
     assert [*saved.parent.iterdir()] == [saved]
