@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from market_abm.errors import InputError, counted, listed, one_of, printable, quoted, suggestion
+from market_abm.homework.students import MOST_STUDENTS
 from market_abm.readers.cells import unguard
 from market_abm.readers.draft import Row, Rows
 from market_abm.readers.formats.detect import read_format
 from market_abm.readers.formats.text import read_bytes
-from market_abm.readers.options import options_from, setting
+from market_abm.readers.options import options_from, setting, under_key
 from market_abm.readers.reading import Reading
 
 OPTIONS = ("columns", "header", "sheet", "encoding", "delimiter", "skip_rows")
 _MOST_BYTES = 16 * 2**20
+_MOST_ROWS = 5 * MOST_STUDENTS  # which leaves room for rows that name nobody
 _MOST_ROWS_ABOVE = 10
+_MOST_NAMED = 50  # of the rows that are left out; the rest go by their numbers
 _WHOLE_LINES = "\x1e\x1f"  # a delimiter that no text has
 
 # Headings as `_bare` spells them, the most telling first.
@@ -44,19 +47,20 @@ def read_roster(path: Path, options: Mapping[str, Any] | None = None) -> tuple[l
     """Each student's name and id (which may be empty), and a line on how the file was read."""
     try:
         chosen = {one_of(key, OPTIONS, "--set roster"): value for key, value in (options or {}).items()}
-        reading = Reading(printable(path), options_from(chosen))
+        reading = Reading(printable(path), options_from(chosen), most_rows=_MOST_ROWS + 1)
         roster = _students(read_bytes(path, _MOST_BYTES), reading)
     except InputError as error:
-        raise InputError(_for_rosters(str(error))) from None
+        raise InputError(under_key("roster", str(error))) from None
     if not roster:
         raise reading.error("there are no names in it. Give one name a line, or a table with a column headed Name.")
+    if len(roster) > MOST_STUDENTS:
+        raise _too_many(f"{len(roster):,} names", reading)
     span = f"{counted(len(roster), 'student')}, from {quoted(roster[0][0])} to {quoted(roster[-1][0])}"
-    return roster, _for_rosters(f"{reading.name}: {'; '.join([span, *reading.notes])}.")
+    return roster, under_key("roster", f"{reading.name}: {'; '.join([span, *reading.notes])}.")
 
 
-def _for_rosters(message: str) -> str:
-    """The readers name their options as those of a market's table."""
-    return message.replace(setting("", "").removesuffix("="), "--set roster.")
+def _too_many(found: str, reading: Reading) -> InputError:
+    return reading.error(f"it has {found}, and the limit is {MOST_STUDENTS:,} students. Split the class into files.")
 
 
 def _students(data: bytes, reading: Reading) -> list[tuple[str, str]]:
@@ -66,21 +70,38 @@ def _students(data: bytes, reading: Reading) -> list[tuple[str, str]]:
     if content.delimiter == " " and not reading.options.delimiter:  # the spaces are those within names
         return _students(data, _split_by("\t", reading))
     rows: list[Row] = []
+    comments: list[Row] = []
     try:
-        rows.extend((number, [_tidy(cell) for cell in cells]) for number, cells in content if _has_text(cells))
+        rows.extend(_filled_rows(content, comments, reading))
     except InputError:
         if _heading_row(rows, reading) is not None or content.delimiter is None:
             raise
         return _lines(data, reading)  # in a plain list, a quotation mark is part of a name
-    if (top := _heading_row(rows, reading)) is not None:
-        reading.note_ignored("line", [" ".join(filter(None, cells)) for _, cells in rows[:top]])
-        headings, rows = rows[top][1], [row for row in rows[top + 1 :] if row[1] != rows[top][1]]
+    top = _heading_row(rows, reading)
+    if top is None and content.delimiter and len({len(cells) for _, cells in rows}) > 1 and not reading.options.columns:
+        return _lines(data, reading)
+    reading.note_skipped("comment line", comments, _MOST_NAMED)
+    if top is not None:
+        headings, below = rows[top][1], rows[top + 1 :]
+        reading.note_skipped("title line", rows[:top], _MOST_NAMED)
+        reading.note_skipped("repeated header", [row for row in below if row[1] == headings], 1)
+        rows = [row for row in below if row[1] != headings]
         if len(headings) == 1 and content.delimiter == ",":  # "Lee, Ann" is one name, though it has no quotes
             rows = [(number, [", ".join(filter(None, cells))]) for number, cells in rows]
         return _under_headings(headings, rows, content.delimiter is not None, reading)
-    if content.delimiter and len({len(cells) for _, cells in rows}) > 1 and not reading.options.columns:
-        return _lines(data, reading)
     return _without_headings(rows, ", " if content.delimiter == "," else " ", reading)
+
+
+def _filled_rows(content: Rows, comments: list[Row], reading: Reading) -> Iterator[Row]:
+    """The rows with text in them, less those that go to `comments`. Stops as soon as there are too many."""
+    for count, (number, cells) in enumerate((row for row in content if any(map(str.strip, row[1]))), start=1):
+        if count > _MOST_ROWS:
+            raise _too_many(f"more than {_MOST_ROWS:,} rows", reading)
+        tidied = [_tidy(cell) for cell in cells]
+        if cells[0].startswith("# "):
+            comments.append((number, tidied))
+        elif any(tidied):
+            yield number, tidied
 
 
 def _split_by(delimiter: str, reading: Reading) -> Reading:
@@ -91,7 +112,9 @@ def _lines(data: bytes, reading: Reading) -> list[tuple[str, str]]:
     """Each line as one name, whatever marks it has in it."""
     content = read_format(data, _split_by(_WHOLE_LINES, reading))
     assert isinstance(content, Rows)
-    lines = (cells[0].strip(" \t,;") for _, cells in content if _has_text(cells))
+    comments: list[Row] = []
+    lines = [cells[0].strip(" ,;") for _, cells in _filled_rows(content, comments, reading)]
+    reading.note_skipped("comment line", comments, _MOST_NAMED)
     names = (found[1].replace('""', '"') if (found := _QUOTED.fullmatch(line)) else line for line in lines)
     reading.note("each line read as one name")
     return [(name, "") for name in map(_tidy, names) if name]
@@ -171,19 +194,15 @@ def _chosen(headings: list[str], reading: Reading) -> list[int]:
 
 def _entries(rows: list[Row], names: list[int], ids: list[int], joint: str, reading: Reading) -> list[tuple[str, str]]:
     roster, ignored = [], []
-    for _, cells in rows:
+    for number, cells in rows:
         student_id = _cell(cells, ids[0]) if ids else ""
         name = joint.join(filter(None, (_cell(cells, column) for column in names))) or student_id
         if name and _bare(name) not in _NOT_STUDENTS:
             roster.append((name, student_id))
         else:
-            ignored.append(" ".join(filter(None, cells)))
-    reading.note_ignored("row", ignored)
+            ignored.append((number, cells))
+    reading.note_skipped("row", ignored, _MOST_NAMED)
     return roster
-
-
-def _has_text(cells: Sequence[str]) -> bool:
-    return any(map(_tidy, cells)) and not cells[0].startswith("# ")
 
 
 def _cell(cells: Sequence[str], column: int) -> str:

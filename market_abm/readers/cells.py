@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,6 +34,7 @@ _ANSWERS = frozenset(["yes", "no", "maybe", "true", "false", "inf", "-inf", "inf
 _SPOILT = re.compile(r"[0-9][0-9.,]* [a-z]{1,4}|[<>~≈] ?[0-9.,]+|[0-9.,]+[?*+]")
 FORMULA_ERROR = re.compile(r"#[A-ZÀ-Ý/0_]+[!?]|#{3,}|Err:[0-9]{3}")
 _SCALE_POINT = re.compile(r"([0-9]{1,3}) ?[-–=:.)(] ?[^\W\d]\D*|\D+ \(([0-9]{1,3})\)")
+_CHOICES = re.compile(r"[1-9][0-9]?(?:(?:[,;|] ?| )[1-9][0-9]?)+;?")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 _PLAIN = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | str.maketrans(
     "−–’\xa0\u202f\u2009￥", "--'   ¥", _INVISIBLE
@@ -98,7 +101,7 @@ def is_padded(cell: str) -> bool:
 
 def is_failed_value(cell: str) -> bool:
     """Whether `cell`, though no number, was more likely meant as a value than as a name."""
-    spoilt = _SPOILT.fullmatch(cell) or FORMULA_ERROR.fullmatch(cell)
+    spoilt = _SPOILT.fullmatch(cell) or FORMULA_ERROR.fullmatch(cell) or _CHOICES.fullmatch(cell)
     return cell.lower() in _ANSWERS or cell.lower() in MISSING or spoilt is not None
 
 
@@ -106,6 +109,11 @@ def scale_point(cell: str) -> int | None:
     """The number in an answer such as "5 - Great" or "Great (5)"."""
     match = _SCALE_POINT.fullmatch(cell)
     return int(match[1] or match[2]) if match else None
+
+
+def choices_in(cell: str) -> list[int]:
+    """The numbers in an answer such as "1,3" or "2;4;5", as a survey lists the boxes that were ticked."""
+    return list(map(int, re.findall("[0-9]+", cell))) if _CHOICES.fullmatch(cell) else []
 
 
 def trimmed(cell: str) -> str:
@@ -119,6 +127,12 @@ def name_in(cell: str) -> str:
     if name.startswith('="') and name.endswith('"') and name.count('"') == 2:
         name = name[2:-1]
     return unicodedata.normalize("NFC", unguard(name).replace("\xa0", " "))
+
+
+def told_apart(labels: Sequence[str], ids: Sequence[object]) -> list[str]:
+    """`labels`, with its id after each one that repeats."""
+    times = Counter(labels)
+    return [label if times[label] == 1 else f"{label} [{own}]" for label, own in zip(labels, ids, strict=True)]
 
 
 def guard(name: str) -> str:

@@ -131,6 +131,8 @@ class Draft:
         layout: How the file was read, for the notice.
         literal: A program wrote the file, so names mean nothing special and a sparse matrix stays sparse.
         lines: The row in the file of each entry of a long table.
+        heading: What stands above the values of a long table.
+        budget_column: The place in the file of the column that the user chose for budgets, once it has been found.
     """
 
     layout: str
@@ -139,6 +141,8 @@ class Draft:
     columns: Axis
     literal: bool = False
     lines: np.ndarray | None = None
+    heading: str = ""
+    budget_column: int | None = None
     beside: dict[str, Any] = field(default_factory=dict)
 
     @classmethod

@@ -32,8 +32,14 @@ def movie_valuations(
     the rest, from 0 to 10 or the highest rating. Values are rounded to 3 decimals and each row is scaled to sum to 1.
     A rating of 0 counts as a rating. With a labels file in `options`, the labels stand in for the ids.
     """
+    return completed_ratings(path, min_ratings, Reading(printable(os.fspath(path)), options or ReadOptions()))
+
+
+def completed_ratings(
+    path: str | os.PathLike[str], min_ratings: int, reading: Reading
+) -> tuple[np.ndarray, tuple[str, ...], tuple[str, ...]]:
+    """`movie_valuations`, with the remarks on the file left in `reading`."""
     least = whole(min_ratings, "min_ratings", least=1)
-    reading = Reading(printable(os.fspath(path)), options or ReadOptions())
     draft = read_draft(path, reading)
     entries = draft.entries()
     by_user, by_movie = np.bincount(entries.rows), np.bincount(entries.columns)

@@ -14,7 +14,7 @@ from market_abm import limits
 from market_abm.errors import InputError, quoted
 from market_abm.numeric import OUT_OF_RANGE, to_fraction
 from market_abm.readers.cells import FORMULA_ERROR, MISSING, RATIO, Stored, is_number, scale_point, spelled, trimmed
-from market_abm.readers.options import setting
+from market_abm.readers.options import NO_GUESS, setting
 from market_abm.readers.reading import Reading
 
 Place = Callable[[int], str]
@@ -22,7 +22,8 @@ Place = Callable[[int], str]
 
 _UNDERFLOW = re.compile("[1-9]")  # in a cell that `float` reads as 0
 _MOST_WORDS = 100
-_LIKELY_VALUES = dict.fromkeys([*MISSING, "no", "false", "conflict"], 0) | {"yes": 2, "medium": 2, "high": 3}
+_WORDS_BY_VALUE = ([*MISSING, "no", "false", "conflict"], ["maybe", "true", "low"], ["yes", "medium"], ["high"])
+_LIKELY_VALUES = {word: value for value, words in enumerate(_WORDS_BY_VALUE) for word in words}
 
 
 class NumberReader:
@@ -61,9 +62,9 @@ class NumberReader:
     def naming(self, unknown: list[str]) -> str:
         """The option that gives a likely value to each word among `unknown` and keeps those given, or nothing."""
         new = {word.casefold(): word for word in unknown if _is_word(word)}.values()
-        if not 0 < len(new) <= _MOST_WORDS or self.reading.wanted:  # the option does not reach a second file
+        if not 0 < len(new) <= _MOST_WORDS or self.reading.is_list:
             return ""
-        values = self.reading.options.words | {word: _likely_value(word) for word in new}
+        values = self.reading.options.words | _likely_values(list(new))
         pairs = (f"{_toml_key(word)} = {json.dumps(value)}" for word, value in values.items())
         return setting("words", "{" + ", ".join(pairs) + "}")
 
@@ -203,9 +204,11 @@ def _is_word(cell: str) -> bool:
     return scale_point(cell) is not None or not (any(map(str.isdigit, cell)) or FORMULA_ERROR.fullmatch(cell))
 
 
-def _likely_value(word: str) -> int:
-    point = scale_point(word)
-    return _LIKELY_VALUES.get(word.lower(), 1) if point is None else point
+def _likely_values(words: list[str]) -> dict[str, int | str]:
+    """Beside answers that carry their numbers, one that has none, such as "Not seen", is off the scale and worth 0."""
+    points = {word: point for word in words if (point := scale_point(word)) is not None}
+    unknown = 0 if points else NO_GUESS
+    return {word: points.get(word, _LIKELY_VALUES.get(word.lower(), unknown)) for word in words}
 
 
 def _toml_key(word: str) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 import tomllib
+from numbers import Integral
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
@@ -11,6 +12,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from market_abm.errors import InputError, quoted, suggestion
 from market_abm.numeric import to_fraction, to_plain
 
+NO_GUESS = "?"
+"""What a hint gives a word whose number only the user can know."""
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 _MARKS = {".": "point", "dot": "point", ",": "comma"}
 
@@ -40,11 +43,15 @@ class ReadOptions(BaseModel):
     ignore_columns: tuple[int | str, ...] = Field(
         default=(), description="Columns to leave out, by heading or position from 1."
     )
+    budget_column: bool | int | str | None = Field(
+        default=None, description="The column of budgets, by heading or position from 1, or false if there is none."
+    )
     skip_rows: int | None = Field(default=None, ge=0, description="How many lines or rows stand above the table.")
     comments: bool | None = Field(
         default=None, description="true: every line that begins with # is a comment. false: none is."
     )
     sheet: int | str | None = Field(default=None, description="The sheet of a workbook, by name or position from 1.")
+    array: str | None = Field(default=None, description="The name of the array to read in an npz file.")
     encoding: str | None = Field(default=None, description="The encoding of a text file, such as cp1251 or utf-16.")
     delimiter: str | None = Field(
         default=None, description="What separates cells: comma, semicolon, tab, space, pipe, or the characters."
@@ -62,6 +69,10 @@ class ReadOptions(BaseModel):
     )
     words: dict[str, int | float | str] = Field(
         default_factory=dict, description="The number that each word stands for, such as {yes = 2, maybe = 1, no = 0}."
+    )
+    ranks: bool | None = Field(
+        default=None,
+        description="true: the numbers are ranks, with 1 the best, and become points. false: they are not.",
     )
     totals: Literal["auto", "drop", "keep"] = Field(
         default="auto", description="drop leaves out rows and columns that look like totals. keep reads them as values."
@@ -83,6 +94,13 @@ class ReadOptions(BaseModel):
     @classmethod
     def _truth_in_quotes(cls, given: Any) -> Any:
         return {"true": True, "false": False}.get(given.lower(), given) if isinstance(given, str) else given
+
+    @field_validator("budget_column", mode="before")
+    @classmethod
+    def _one_column_or_none(cls, given: Any) -> Any:
+        if given is True or not isinstance(given, Integral | str | None):
+            raise ValueError("give one column's heading or its position from 1, or false for none")
+        return False if str(given).lower() == "false" else given
 
     @field_validator("columns", "ignore_columns", mode="before")
     @classmethod
@@ -111,6 +129,8 @@ class ReadOptions(BaseModel):
             given = tomllib.loads(f"words = {given}")["words"]
         if not isinstance(given, dict):
             return given
+        for word in (word for word, number in given.items() if number == NO_GUESS):
+            raise ValueError(f"put the number that {quoted(word)} stands for in place of {quoted(NO_GUESS)}")
         numbers = {str(word): to_fraction(number, f"the word {quoted(word)}") for word, number in given.items()}
         if any(abs(number) > 1e300 for number in numbers.values()):
             raise ValueError("a word stands for a number that is too large. Change the units")
@@ -125,6 +145,11 @@ class ReadOptions(BaseModel):
 def setting(name: str, value: str) -> str:
     """An option as a message names it, ready to be pasted into a shell. No punctuation should follow it directly."""
     return f"--set market.read.{name}={value and shlex.quote(value)}"
+
+
+def under_key(key: str, message: str) -> str:
+    """`message` with its options moved from market.read to the table `key`, for a file that takes them from there."""
+    return message.replace("market.read.", f"{key}.")
 
 
 def columns_setting(name: str, positions: list[int]) -> str:

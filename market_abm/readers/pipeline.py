@@ -31,7 +31,8 @@ def read_market(path: Any, utility: str = "linear", **options: Any) -> Market:
     What the command line would print comes as Python warnings: a `TableNotice` if anything was left out, filled in or
     converted, and a `TableWarning` for each doubt that may make the answer wrong.
     """
-    reading = Reading("the frame" if is_frame(path) else printable(os.fspath(path)), options_from(options))
+    given = options_from(options)
+    reading = Reading("the frame", given) if is_frame(path) else _reading_of(path, given)
     try:
         table = as_table(read_draft(path, reading), reading)
     except InputError as error:
@@ -44,9 +45,11 @@ def read_market(path: Any, utility: str = "linear", **options: Any) -> Market:
     return market
 
 
-def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Table:
-    """The table in a file of any format that docs/data.md lists."""
-    reading = Reading(printable(os.fspath(path)), options or ReadOptions())
+def read_table(
+    path: str | os.PathLike[str], options: ReadOptions | None = None, *, wanted: str = "", is_exchange: bool = False
+) -> Table:
+    """The table in a file of any format that docs/data.md lists. The keywords are those of `Reading`."""
+    reading = replace(_reading_of(path, options or ReadOptions()), wanted=wanted, is_exchange=is_exchange)
     return as_table(read_draft(path, reading), reading)
 
 
@@ -57,9 +60,12 @@ def parse_table(
     *,
     max_values: int = limits.MAX_VALUES,
     max_unpacked: int = limits.MAX_UNPACKED_BYTES,
+    wanted: str = "",
 ) -> Table:
     """Like `read_table`, for a table that was pasted or uploaded as `name`. It never touches the disk."""
-    reading = Reading(printable(name), options or ReadOptions(), max_values, max_unpacked)
+    reading = Reading(
+        printable(name), options or ReadOptions(), max_values, max_unpacked, wanted, wanted == "endowment"
+    )
     for option, value in reading.options:
         if option.endswith("_file") and value is not None:
             raise reading.error(f"market.read.{option} names a file, which cannot be used here. Leave it out.")
@@ -82,6 +88,11 @@ def read_draft(source: Any, reading: Reading) -> Draft:
         raise reading.error("there is not enough memory to read it. Use a smaller table, or save it as npz.") from None
 
 
+def _reading_of(path: str | os.PathLike[str], options: ReadOptions) -> Reading:
+    name = printable(os.fspath(path))
+    return Reading(name, options, path=name)
+
+
 def _for_python(message: str) -> str:
     return message + " In Python, give the option as a keyword of read_market." * ("--set market.read." in message)
 
@@ -90,5 +101,8 @@ def _refuse_idle_options(matrix: Draft, reading: Reading) -> None:
     for option in _FOR_ROWS_OF_CELLS:
         if getattr(reading.options, option) not in (None, (), False):
             raise reading.error(f"market.read.{option} does not apply to a {matrix.layout}. Leave the option out.")
+    if matrix.literal and reading.options.budget_column:
+        cure = "Give the budgets as market.read.budgets_file."
+        raise reading.error(f"market.read.budget_column does not apply to a {matrix.layout}. {cure}")
     if reading.options.layout == "long" and not isinstance(matrix.values, Entries):
         raise reading.error(f"market.read.layout does not apply to a {matrix.layout}. Save a long table as CSV.")

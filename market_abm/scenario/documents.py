@@ -23,7 +23,7 @@ _PARAMETERS = {"rho": "rho", "elasticity": "rho", "nests": "nests"}
 _REPLACES = {
     "rho": ("elasticity",),
     "elasticity": ("rho",),
-    "endowments": ("budgets", "supplies", "endowments_file"),
+    "endowments": ("budgets", "supplies", "endowments_file", "endowments_read"),
     "endowments_file": ("budgets", "supplies", "endowments"),
 }
 _LISTS_OF_TABLES = ("events.", "ties.script.", "lesson.")

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from market_abm import limits
-from market_abm.errors import InputError, counted, spelling
+from market_abm.errors import InputError, counted, printable, spelling
 from market_abm.market import Market
-from market_abm.market.endowments import Labelled
 from market_abm.market.inputs import check_size
 from market_abm.numeric import amount
-from market_abm.readers.options import ReadOptions
+from market_abm.readers.reading import Reading
 from market_abm.scenario.random_markets import random_budgets, random_values, rows_summing_to_one
 from market_abm.scenario.schema import MarketSpec
 
@@ -41,10 +40,14 @@ def build_market(spec: MarketSpec, seed: int) -> tuple[Market, tuple[str, ...]]:
     random = _has_random_budgets(spec)
     given = {"budgets": 1 if random else spec.budgets, "supplies": spec.supplies}
     given |= {key: getattr(spec, key) for key in ("rho", "elasticity", "nests", "endowments")}
+    parts |= {"utility": spec.utility} | {key: value for key, value in given.items() if value is not None}
     if spec.endowments_file is not None:
-        given["endowments"], more = _endowments_in_file(spec, spec.endowments_file)
+        market, more = _with_endowments_in_file(spec, spec.endowments_file, parts)
         notices += more
-    market = Market(utility=spec.utility, **(parts | {key: value for key, value in given.items() if value is not None}))
+    elif spec.endowments_read.model_fields_set:
+        raise _no_file_to_read("endowments_read", "endowments_file")
+    else:
+        market = Market(**parts)
 
     changes = {"budgets": random_budgets(market.n_buyers, drawn_from)} if random else {}
     by_recipe = bool(spec.random or spec.movies)
@@ -68,8 +71,18 @@ def named_size(spec: MarketSpec) -> tuple[int, int]:
 
 def _has_random_budgets(spec: MarketSpec) -> bool:
     if spec.budgets is None:
-        return bool(spec.random or spec.movies) and spec.endowments is None and spec.endowments_file is None
+        return bool(spec.random or spec.movies) and not _is_exchange(spec)
     return isinstance(spec.budgets, str) and spelling(spec.budgets) == "random"
+
+
+def _is_exchange(spec: MarketSpec) -> bool:
+    return spec.endowments is not None or spec.endowments_file is not None
+
+
+def _no_file_to_read(options: str, file: str) -> InputError:
+    return InputError(
+        f"[market.{options}] says how to read market.{file}, and there is none. Remove it, or give a file."
+    )
 
 
 def _is_single_value(spec: MarketSpec) -> bool:
@@ -87,8 +100,8 @@ def _from_source(spec: MarketSpec, seed: int) -> tuple[dict[str, Any], tuple[str
         )
     if spec.file is not None:
         return _from_ratings(spec, spec.file, spec.movies.min_ratings) if spec.movies else _from_table(spec, spec.file)
-    if spec.read.model_fields_set:
-        raise InputError("[market.read] says how to read market.file, and there is none. Remove it, or give a file.")
+    if spec.read.model_fields_set and spec.endowments_file is None:
+        raise _no_file_to_read("read", "file")
     if recipe := spec.random:
         values = random_values(recipe.distribution, recipe.buyers, recipe.goods, seed, recipe.values_per_buyer)
         return {"valuations": values}, ()
@@ -103,7 +116,7 @@ def _from_source(spec: MarketSpec, seed: int) -> tuple[dict[str, Any], tuple[str
 def _from_table(spec: MarketSpec, file: str) -> tuple[dict[str, Any], tuple[str, ...]]:
     from market_abm.readers.pipeline import read_table
 
-    table = read_table(Path(file), spec.read)
+    table = read_table(Path(file), spec.read, is_exchange=_is_exchange(spec))
     for key in ("goods", "buyers"):
         names, own = getattr(spec, key), list(getattr(table, key) or ())
         if isinstance(names, list) and names != own and set(names) == set(own):
@@ -111,27 +124,25 @@ def _from_table(spec: MarketSpec, file: str) -> tuple[dict[str, Any], tuple[str,
     return {key: getattr(table, key) for key in ("valuations", "budgets", "supplies", "goods", "buyers")}, table.notices
 
 
-def _endowments_in_file(spec: MarketSpec, file: str) -> tuple[Any, tuple[str, ...]]:
-    from market_abm.readers.pipeline import read_table
+def _with_endowments_in_file(spec: MarketSpec, file: str, parts: dict[str, Any]) -> tuple[Market, tuple[str, ...]]:
+    from market_abm.readers.endowments import read_endowments
 
     if spec.endowments is not None:
         raise InputError("[market] gives both endowments and endowments_file. Keep one.")
-    try:
-        table = read_table(Path(file), ReadOptions())
-    except InputError as error:
-        aside = " Those options are for the valuations, so correct this file itself." * ("market.read" in str(error))
-        raise InputError(f"{error}{aside}") from None
-    if table.budgets is not None or table.supplies is not None:
-        raise InputError("market.endowments_file: it holds budgets or supplies, which endowments replace. Remove them.")
-    return Labelled(table.valuations, table.buyers, table.goods), table.notices
+    own, usual = (options.model_dump(exclude_unset=True) for options in (spec.endowments_read, spec.read))
+    if spec.file is None:  # the endowments are the only table that [market.read] can mean
+        own, usual = usual | own, {}
+    return read_endowments(Path(file), own, usual, lambda endowments: Market(**parts, endowments=endowments))
 
 
 def _from_ratings(spec: MarketSpec, file: str, min_ratings: int) -> tuple[dict[str, Any], tuple[str, ...]]:
-    from market_abm.readers.movies import movie_valuations
+    from market_abm.readers.movies import completed_ratings
 
-    values, users, movies = movie_valuations(Path(file), min_ratings, spec.read)
+    reading = Reading(printable(file), spec.read)
+    values, users, movies = completed_ratings(Path(file), min_ratings, reading)
+    remarks = "".join(f"{remark}; " for remark, is_routine in reading.notes.items() if not is_routine)
     notice = (
-        f"{Path(file).name}: read as ratings; kept {counted(len(users), 'user')} and "
+        f"{Path(file).name}: read as ratings; {remarks}kept {counted(len(users), 'user')} and "
         f"{counted(len(movies), 'movie')} with at least {min_ratings} ratings, and filled the gaps by SoftImpute."
     )
-    return {"valuations": values, "buyers": users, "goods": movies}, (notice,)
+    return {"valuations": values, "buyers": users, "goods": movies}, (notice, *reading.warnings)

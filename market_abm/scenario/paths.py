@@ -22,8 +22,8 @@ def with_absolute_paths(document: Document, folder: Path) -> Document:
         return {key: absolute(value, folder) if is_path_key(key) else value for key, value in table.items()}
 
     market = fixed(document.get("market"))
-    if isinstance(market, dict) and "read" in market:
-        market["read"] = fixed(market["read"])
+    if isinstance(market, dict):
+        market |= {key: fixed(market[key]) for key in ("read", "endowments_read") if key in market}
     return document if market is None else document | {"market": market}
 
 

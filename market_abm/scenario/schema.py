@@ -98,6 +98,7 @@ class MarketSpec(Table):
     supplies: Vector = key("One number, a list, or {good = units}. Default: the file's, or 1 each.")
     endowments: Matrix = key("The units that each buyer owns, which make an exchange economy. Given like valuations.")
     endowments_file: Text | None = key("A table of endowments, relative to the scenario file.")
+    endowments_read: ReadOptions = key("How to read the endowments' file, where it differs from read.", ReadOptions())
     goods: NamesOrCount = key("The goods' names; or their number, when valuations is one number.")
     buyers: NamesOrCount = key("The buyers' names; or their number, when valuations is one number.")
     normalize_values: bool | None = key("Scale each buyer's values to sum to 1. Default: random and movie markets.")

@@ -84,6 +84,42 @@ def test_bad_rosters(names_in, text, options, reason):
         names_in(text, **options)
 
 
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        ("Ann Lee\n# Bob Ray\nCy Wu", ["# Bob Ray"]),
+        ("Lee, Ann\n# Ray, Bob\nCher", ["# Ray, Bob"]),
+        (
+            "Week 3\nName,Email\nAnn,a@x.edu\n# 2 Bob,b@x.edu\nName,Email\nDate,d@x.edu",
+            ["Week 3", "Bob", "header", "Date"],
+        ),
+        ("Name,Group\nAnn,1\n" + "".join(f",g{k}\n" for k in range(12)), [f'"g{k}"' for k in range(12)]),
+    ],
+)
+def test_every_row_that_is_left_out_is_named(tmp_path, text, named):
+    (path := tmp_path / "class.csv").write_text(text)
+    notice = read_roster(path)[1]
+    assert [name for name in named if notice.count(name) != 1] == []
+
+
+def test_a_class_past_the_limit_is_refused(names_in):
+    assert len(names_in("Name\n" + "Ann\n" * 2_000)) == 2_000
+    with pytest.raises(InputError, match="class.csv: it has 2,001 names, and the limit is 2,000"):
+        names_in("Name\n" + "Ann\n" * 2_001)
+
+
+def test_a_huge_roster_is_refused_unread(names_in, tmp_path, monkeypatch):
+    monkeypatch.setattr("market_abm.homework.roster._MOST_ROWS", 10)
+    with pytest.raises(InputError, match="more than 10 rows"):
+        names_in("Name,Email\n" + "Ann,a@x.edu\n" * 20 + '"a quotation mark that is never reached')
+    book = openpyxl.Workbook()
+    for name in ["Ann"] * 20 + ["=a formula that is never reached"]:
+        book.active.append([name])
+    book.save(tmp_path / "class.xlsx")
+    with pytest.raises(InputError, match="more than 10 rows"):
+        read_roster(tmp_path / "class.xlsx")
+
+
 def test_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     for row in (["Economics 101"], [], ["Student ID", "Last name", "First name"], ["007", "Lee", "Ann"], [8, "Cher"]):

@@ -11,16 +11,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from market_abm.errors import InputError
+from market_abm.readers.options import options_from
 from market_abm.scenario.syntax import parse_assignments
 from tests.readers.test_formats import read, saved, workbook
 from tests.readers.test_layouts import DOUBTFUL
 
 SHELLS = [shell for shell in ("sh", "bash", "zsh") if shutil.which(shell)]
-HINT = re.compile(r"--set market\.read\.\w+=(?:'[^']*'|\S)+")  # up to a space, as a user would select it
+HINT = re.compile(r"--set market\.[\w.]+=(?:'[^']*'|\S)+")  # up to a space, as a user would select it
 PIECES = [*"#,;'\"\\`!*?&|<>(){}[]=~% é\n", "$(echo run)", "$HOME", "1_1", "😀", "a very long question " * 4]
 AWKWARD = st.lists(st.sampled_from(PIECES), max_size=5).map("".join)
 
-pytestmark = pytest.mark.skipif(not SHELLS, reason="this system has no POSIX shell")
+needs_shell = pytest.mark.skipif(not SHELLS, reason="this system has no POSIX shell")
+pytestmark = needs_shell
 
 
 def pasted(hints, shell="sh"):
@@ -30,10 +32,21 @@ def pasted(hints, shell="sh"):
     return {key.removeprefix("market.read."): value for key, value in parse_assignments(words[1::2]).items()}
 
 
-def hints_for(data, **options):
+def refusal(data, **options):
     with pytest.raises(InputError) as caught:
         read(data, **options)
-    return HINT.findall(str(caught.value))
+    return str(caught.value)
+
+
+def hints_for(data, **options):
+    hints = HINT.findall(refusal(data, **options))
+    assert hints
+    return hints
+
+
+def filled_in(hints, number):
+    """The hints, with the user's number for each word that they make no guess at."""
+    return [hint.replace('= "?"', f"= {number}") for hint in hints]
 
 
 def as_csv(*rows):
@@ -57,14 +70,17 @@ def test_one_hint_leaves_out_all_columns_of_text(headings, shell):
 def test_one_hint_gives_all_words_a_value(words, shell):
     words = [f"w{word.replace('1_1', '')}x" for word in words]
     text = as_csv(["buyer", "good", "value"], *(["Ann", f"g{k}", word] for k, word in enumerate(words)))
-    assert read(text, **pasted(hints_for(text), shell)).valuations.tolist() == [[1] * len(words)]
+    assert read(text, **pasted(filled_in(hints_for(text), 7), shell)).valuations.tolist() == [[7] * len(words)]
 
 
 @pytest.mark.parametrize(("text", "options", "market"), DOUBTFUL.values(), ids=DOUBTFUL)
 def test_every_hint_is_a_whole_option(text, options, market):
-    for hint in hints_for(text):
+    hints = filled_in(hints_for(text), 1)
+    assert any(hint.startswith(f"--set market.read.{next(iter(options))}=") for hint in hints)
+    for hint in hints:
+        given = pasted([hint])
         try:
-            read(text, **pasted([hint]))
+            read(text, **given)
         except InputError as error:
             assert hint not in HINT.findall(str(error))
 
@@ -77,7 +93,7 @@ def test_the_columns_offered_for_a_long_table_follow_its_headings():
 def test_a_hint_keeps_what_the_user_has_given():
     text = "name,town,pet,tea,cake\nAnn,Rome,cat,yes,2\nBob,Oslo,dog,so-so,3"
     given = {"ignore_columns": "town", "words": {"yes": "1/3"}}
-    table = read(text, **(given | pasted(hints_for(text, **given))))
+    table = read(text, **(given | pasted(filled_in(hints_for(text, **given), 1))))
     assert table.goods == ("tea", "cake") and table.valuations.astype(float).tolist() == [[1 / 3, 2], [1, 3]]
 
 
@@ -91,6 +107,17 @@ def test_words_far_down_the_file_are_in_the_first_hint(monkeypatch):
 def test_labelled_points_of_a_scale_keep_their_goods(answers):
     text = "Name,Town,tea,coffee,cake\nAnn,Rome,{0},{1},{0}\nBob,Oslo,{2},{2},{1}".format(*answers)
     assert read(text, **pasted(hints_for(text))).valuations.tolist() == [[5, 4, 5], [2, 2, 4]]
+
+
+def test_a_word_off_a_numbered_scale_is_worth_nothing():
+    text = "name,Alpha,Beta\nAda,5 - Great,I did not watch it\nBen,1 - Poor,4 - Good"
+    assert read(text, **pasted(hints_for(text))).valuations.tolist() == [[5, 0], [1, 4]]
+
+
+def test_no_number_is_guessed_for_an_unknown_word():
+    text = "name,tea,cake\nAnn,Agree,Disagree\nBob,Disagree,Agree"
+    with pytest.raises(InputError, match='put the number that "Agree" stands for in place of'):
+        options_from(pasted(hints_for(text)[:1]))
 
 
 def test_a_sheet_is_offered_by_its_position():

@@ -64,6 +64,6 @@ def test_the_manual_covers_everything():
     assert [name for name in market_abm.__all__ if f"`{name}`" not in text_of("python.md")] == []
     assert [name for name in market_abm.theory.__all__ if name.islower() and name not in text_of("theory.md")] == []
     for key in dotted_keys():
-        page = {"market.read": "data.md", "lesson": "teaching.md"}
+        page = {"market.read": "data.md", "market.endowments_read": "data.md", "lesson": "teaching.md"}
         text = text_of(next((name for start, name in page.items() if key.startswith(f"{start}.")), "scenarios.md"))
         assert re.search(rf"[`\[\n]{key.rpartition('.')[2]}[`\] ]|\.{key.rpartition('.')[2]}\]", text), key

@@ -10,7 +10,7 @@ from typing import Any
 
 from market_abm.errors import InputError
 from market_abm.market.headings import role
-from market_abm.readers.cells import Stored
+from market_abm.readers.cells import Stored, told_apart
 from market_abm.readers.draft import Row, Rows
 from market_abm.readers.formats.text import check_bytes
 from market_abm.readers.reading import Reading
@@ -53,7 +53,10 @@ def load_stata(data: bytes, reading: Reading) -> Any:
 
     frame = pd.read_stata(io.BytesIO(data), convert_categoricals=False)
     if naming := [name for name in frame.columns if role(name) in ("buyer", "good", "name")]:
-        frame[naming] = pd.read_stata(io.BytesIO(data), columns=naming)
+        with pd.read_stata(io.BytesIO(data), iterator=True) as file:
+            for labels in file.value_labels().values():  # the reader's own, which it refuses if two codes share one
+                labels.update(zip(list(labels), told_apart(list(labels.values()), list(labels)), strict=True))
+            frame[naming] = file.read(columns=naming)
     if "index" in frame and frame["index"].tolist() == list(range(len(frame))):  # as pandas writes it
         del frame["index"]
     return frame

@@ -72,13 +72,17 @@ def _likeliest_delimiter(lines: Iterable[str]) -> str:
     sample = list(islice((line[:2000] for line in lines if line.strip() and not line.lstrip().startswith("#")), 60))
     if 2 * sum(_BARE_NUMBER.fullmatch(line) is not None for line in sample) > len(sample):
         return ","  # a single column
-    scores = {}
+    scores, widths = {}, {}
     for delimiter in (*_CANDIDATES, " "):
         unquoted = (re.sub(r'"([^"]*)"', lambda m: "0" if is_number(m[1]) else "x", line) for line in sample)
         rows = [row for line in unquoted if len(row := line.split(delimiter.strip(" ") or None)) > 1]
         scores[delimiter] = (sum(len(c.strip()) for row in rows for c in row if is_number(c.strip())), len(rows))
+        if len(rows) == len(sample) > 2 and len(set(map(len, rows))) == 1 and delimiter != " ":
+            widths[delimiter] = len(rows[0])
     most_split = max(scores[delimiter][1] for delimiter in _CANDIDATES)
     best = max((d for d in _CANDIDATES if 2 * scores[d][1] >= most_split), key=scores.__getitem__)
+    if scores[best][1] < len(sample):  # if it is not even in the header, it may stand within cells, as in 1;3
+        best = next((delimiter for delimiter, width in widths.items() if width > 2), best)
     # Names have spaces in them, so spaces separate cells only if nothing else does.
     if scores[" "][0] > scores[best][0] and 2 * most_split <= scores[" "][1]:
         return " "

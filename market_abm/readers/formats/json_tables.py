@@ -16,7 +16,7 @@ from market_abm.readers.numbers import NumberReader
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
 
-_KEYS = {
+_KEYS: dict[str, tuple[str, ...]] = {
     "valuations": ("valuations", "values", "data"),
     "budgets": ("budgets", "budget", "agent_budgets"),
     "supplies": ("supplies", "supply", "item_capacities"),
@@ -32,10 +32,12 @@ class Members(list[tuple[str, Any]]):
 
 def read_json(text: str, reading: Reading) -> Rows | Draft:
     document = _parsed(text, reading)
+    if reading.is_list and isinstance(document, Members):  # {name: number or label}
+        return _rows([["name", reading.wanted], *document], headed=True)
+    if reading.is_list and type(document) is list and all(isinstance(item, str) for item in document):
+        return _rows([[reading.wanted], *([item] for item in document)], headed=True)
     if not isinstance(document, Members):
         return _table(document, reading)
-    if reading.wanted:  # a second file, {name: number or label}
-        return _rows([["name", reading.wanted], *document], headed=True)
     if frame := _split_frame(document) or _frame_by_columns(document):
         return _rows(frame, headed=True)
     parts = _parts(document, reading)
@@ -74,9 +76,11 @@ def _parsed(text: str, reading: Reading) -> Any:
 
 def _parts(document: Members, reading: Reading) -> dict[str, Any]:
     """The parts of a market under their keys. A document without a key for valuations is all valuations."""
-    parts, ignored = {}, []
+    parts, ignored, known = {}, [], _KEYS
+    if reading.wanted == "endowment" and any(key.strip().lower() == "endowments" for key, _ in document):
+        known = _KEYS | {"valuations": ("endowments",)}
     for key, part in document:
-        name = next((name for name, keys in _KEYS.items() if key.strip().lower() in keys), None)
+        name = next((name for name, keys in known.items() if key.strip().lower() in keys), None)
         if name in parts:
             raise reading.error(f"the {name} are given twice. Remove one.", f"key {quoted(key)}")
         if name:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 import math
 import sys
 import warnings
@@ -14,20 +15,23 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from market_abm.errors import listed, quoted
+from market_abm.errors import listed, quoted, suggestion
 from market_abm.readers.cells import Stored
-from market_abm.readers.draft import BESIDE, Draft, Entries
+from market_abm.readers.draft import BESIDE, PLURAL, Draft, Entries, Rows
 from market_abm.readers.numbers import NumberReader, Place, finite
+from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
 
+_MOST_OFFERED = 8
 _SAVE_AGAIN = "Save the matrix again with scipy.sparse.save_npz, in CSR format."
 
 
-def read_npy(data: bytes, reading: Reading) -> Draft:
-    return _dense(_array(io.BytesIO(data), len(data), reading), reading)
+def read_npy(data: bytes, reading: Reading) -> Rows | Draft:
+    array = _array(io.BytesIO(data), len(data), reading)
+    return _listing(array, None, reading) if reading.is_list else _dense(array, reading)
 
 
-def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Draft:
+def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Rows | Draft:
     """A lone array, a SciPy sparse matrix, or `valuations`, each with optional names, budgets and supplies."""
     unread = {info.filename.removesuffix(".npy"): info for info in archive.infolist()}
 
@@ -38,18 +42,44 @@ def read_npz(archive: zipfile.ZipFile, reading: Reading) -> Draft:
         return _array(archive.open(info), info.file_size, reading)
 
     keys = [key for key in unread if key not in BESIDE]
-    if "data" in keys and "shape" in keys:
+    if reading.is_list:
+        key, names = PLURAL.get(reading.wanted, "labels"), "buyers" if reading.wanted == "budget" else "goods"
+        if key not in unread and len(keys) != 1:
+            raise reading.error(f"it has no array of {key}. Save one as numpy.savez(path, {key}={key}).")
+        return _listing(take(key if key in unread else keys[0]), take(names) if names in unread else None, reading)
+    if "data" in keys and "shape" in keys and reading.options.array is None:
         draft = _sparse(take, keys, reading)
-    elif "valuations" in keys or len(keys) == 1:
-        draft = _dense(take("valuations" if "valuations" in keys else keys[0]), reading)
     else:
-        held = f"the arrays {listed(unread)}" if unread else "no array"
-        raise reading.error(f"it holds {held}. Save the values as numpy.savez(path, valuations=values).")
+        draft = _dense(take(_chosen_array(keys, reading)), reading)
     for key in filter(unread.__contains__, BESIDE):
         array = take(key)
         draft.beside[key] = _cells(array) if array.squeeze().ndim < 2 else []
     reading.note_ignored("array", [key for key in unread if key != "_is_array"])
     return draft
+
+
+def _chosen_array(keys: list[str], reading: Reading) -> str:
+    if not keys:
+        raise reading.error("it holds no array of values. Save them as numpy.savez(path, valuations=values).")
+    if (wanted := reading.options.array) is not None:
+        if wanted not in keys:
+            raise reading.error(f"there is no array {quoted(wanted)}. {suggestion(wanted, keys)}")
+        return wanted
+    if reading.is_exchange and "endowments" in keys and len(keys) > 1:
+        keys = ["endowments"] if reading.wanted else [key for key in keys if key != "endowments"]
+    if "valuations" in keys or len(keys) == 1:
+        return "valuations" if "valuations" in keys else keys[0]
+    hints = (setting("array", key if key.isidentifier() else json.dumps(key)) for key in keys[:_MOST_OFFERED])
+    raise reading.error(f"it holds the arrays {listed(keys)}. Use {' or '.join(hints)} to choose one.")
+
+
+def _listing(vector: np.ndarray, names: np.ndarray | None, reading: Reading) -> Rows:
+    """A second file's rows, from its numbers and the names that may go with them."""
+    if vector.squeeze().ndim > 1 or (names is not None and names.size != vector.size):
+        raise reading.error(f"expected a vector with one {reading.wanted} in each entry, and as many names if any.")
+    columns = [] if names is None else [["name", *_cells(names)]]
+    columns.append([reading.wanted, *_cells(vector)])
+    return Rows(enumerate(map(list, zip(*columns, strict=True))), headed=True)
 
 
 def _array(file: IO[bytes], size: int, reading: Reading) -> np.ndarray:

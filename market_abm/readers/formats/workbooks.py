@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import io
 import re
+import shlex
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -26,6 +27,8 @@ from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
 
 _MOST_ROWS = 2**20  # Excel's own limit
+_MOST_OFFERED = 8
+_FILE_KEYS = {"budget": "read.budgets_file", "supply": "read.supplies_file", "endowment": "endowments_file"}
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _STALE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _NO_RESULT = "\0"  # stands for a formula whose result was not saved
@@ -42,7 +45,8 @@ def read_workbook(sheets_in: Callable[[bytes, Reading], Iterable[Sheet]], data: 
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not bear on values
             sheet = _chosen_sheet(list(sheets_in(data, reading)), reading)
-            rows = list(_filled_rows(sheet, reading))
+            below = (row for row in _filled_rows(sheet, reading) if row[0] > (reading.options.skip_rows or 0))
+            rows = list(islice(below, reading.most_rows))
     except (InputError, MemoryError, ImportError):
         raise
     except Exception:  # the libraries have no one error for a damaged file
@@ -54,7 +58,7 @@ def read_workbook(sheets_in: Callable[[bytes, Reading], Iterable[Sheet]], data: 
         problem = "the formula has no saved result. Open the workbook in a spreadsheet and save it again."
         raise reading.error(problem, f"cell {get_column_letter(cells.index(_NO_RESULT) + 1)}{number}")
     reading.note(f"sheet {quoted(sheet.title)}", routine=True)
-    return Rows(row for row in rows if row[0] > (reading.options.skip_rows or 0))
+    return Rows(iter(rows))
 
 
 def xlsx_sheets(data: bytes, reading: Reading) -> Iterator[Sheet]:
@@ -165,7 +169,7 @@ def _chosen_sheet(sheets: list[Sheet], reading: Reading) -> Sheet:
         visible = [sheet for sheet in visible if _purpose(sheet.title) == reading.wanted] or visible
     else:  # a workbook may be its own second file
         options = reading.options
-        files = {"budget": options.budgets_file, "supply": options.supplies_file}
+        files = {"budget": options.budgets_file, "supply": options.supplies_file, "endowment": reading.is_exchange}
         files["label"] = options.buyer_labels_file or options.good_labels_file
         second = [title for title in titles if files.get(_purpose(title))]
         visible = [sheet for sheet in visible if sheet.title not in second] or visible
@@ -176,21 +180,36 @@ def _chosen_sheet(sheets: list[Sheet], reading: Reading) -> Sheet:
         ]
         tables = tables or [k for k, top in enumerate(tops) if top] or [0]
         if len(tables) > 1:
-            first = titles.index(visible[tables[0]].title) + 1
-            cure = f"Choose one by its name or position, as in {setting('sheet', str(first))} for the first of them."
-            if reading.wanted:
-                cure = f"Name the one to use {quoted(reading.wanted)}, or save it as a file of its own."
-            elif any(_purpose(visible[k].title) in ("budget", "supply") for k in tables):
-                cure += " To use a sheet of budgets or supplies, give this workbook as budgets_file or supplies_file."
-            raise reading.error(f"the sheets {listed(visible[k].title for k in tables)} each hold a table. {cure}")
+            raise _which_sheet([visible[k].title for k in tables], titles, reading)
         visible = [visible[tables[0]]]
     if not reading.wanted:
         reading.note_ignored("sheet", [title for title in titles if title not in (visible[0].title, *second)])
     return visible[0]
 
 
+def _which_sheet(tables: list[str], titles: list[str], reading: Reading) -> InputError:
+    """The error for a workbook in which the sheets `tables` each hold one."""
+    problem = f"the sheets {listed(tables)} each hold a table."
+    if reading.is_list:
+        return reading.error(
+            f"{problem} Name the one to use {quoted(reading.wanted)}, or save it as a file of its own."
+        )
+    parts = {title: _FILE_KEYS[_purpose(title)] for title in tables if _purpose(title) in _FILE_KEYS}
+    others = [title for title in tables if title not in parts] or tables
+    # Valuations mostly come first, and endowments may be on any sheet.
+    offered = others[:_MOST_OFFERED] if reading.wanted else others[:1]
+    hints = (f"{setting('sheet', str(titles.index(title) + 1))} for {quoted(title)}" for title in offered)
+    cure = f"Choose one by its name or position, as in {', or '.join(hints)}."
+    if parts and reading.path and not reading.wanted:
+        files = " ".join(f"--set market.{key}={shlex.quote(reading.path)}" for key in dict.fromkeys(parts.values()))
+        cure += f" Add {files} to use {listed(parts)} too."
+    return reading.error(f"{problem} {cure}")
+
+
 def _purpose(title: str) -> str:
     """What a sheet's name says that it holds."""
+    if title.strip().casefold().removesuffix("s") == "endowment":
+        return "endowment"
     return "label" if role(title) == "name" else role(title)
 
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
 from market_abm.errors import InputError
 from market_abm.market.headings import Role, hints_at, names_ids, role
-from market_abm.readers.cells import Register, as_id, is_padded, is_whole
-from market_abm.readers.draft import PLURAL, Axis, Draft, Entries
+from market_abm.readers.cells import Register, as_id, is_padded, is_whole, scale_point
+from market_abm.readers.draft import PLURAL, Axis, Draft, Entries, Row
 from market_abm.readers.layout.text_among_values import long_hint
 from market_abm.readers.options import columns_setting, setting
 from market_abm.readers.table.columns import Columns, counts_from, largest
@@ -18,6 +20,8 @@ from market_abm.readers.table.rows import Block
 Triple = tuple[int, int, int]
 """The columns of the buyer, the good and the value."""
 
+_MOST_COLUMNS = 12  # that are searched for the ids of a long table
+_RECURRING_SHARE = 2 / 3  # of distinct cells in a column, up to which its ids recur
 _ALWAYS_GOODS = ("good", "item", "product")  # whereas "movie" or "book" may be one good among others
 
 
@@ -28,10 +32,15 @@ def read_long(table: Columns, triple: Triple) -> Draft:
         raise reading.error(f"goods_in_rows is for wide tables. To swap buyers and goods, use {swap} in its place.")
     spare = [k for k in reversed(table.live) if k not in triple]
     amounts = {table.role(k): k for k in spare if table.role(k) in ("budget", "supply")}
+    if table.budget_column is not None:
+        amounts["budget"] = table.budget_column
     numeric = [triple[2], *amounts.values()]
     buyers, goods, parts, count = Register(), Register(), [], 0
+    totals: list[Row] = []
     for block in table.blocks():
-        block = _without_totals(block, triple, table)
+        if dropped := _totals_in(block, triple, table):
+            totals += [(block.numbers[k], block.cells[k].tolist()) for k in dropped]
+            block = Block(np.delete(block.numbers, dropped).tolist(), np.delete(block.cells, dropped, axis=0))
         codes = buyers.codes(block.cells[:, triple[0]].tolist()), goods.codes(block.cells[:, triple[1]].tolist())
         count += len(block.numbers)
         reading.check_size(len(buyers.positions), len(goods.positions), count)
@@ -44,6 +53,7 @@ def read_long(table: Columns, triple: Triple) -> Draft:
     for owners, column, noun in ((rows, triple[0], "buyer"), (columns, triple[1], "good")):
         for line in lines[owners < 0][:1]:
             raise reading.error(f"the {noun} has no name. Name it in every row.", f"row {line}, {table.label(column)}")
+    reading.note_skipped("total", totals)
     reading.note(f"header in row {table.header[0]}" if table.header else "no header", routine=True)
     reading.note(f"buyer, good and value in {table.labels(triple)}", routine=True)
     axes = {"budget": Axis.of(list(buyers.positions)), "supply": Axis.of(list(goods.positions))}
@@ -52,19 +62,17 @@ def read_long(table: Columns, triple: Triple) -> Draft:
         axes[amount] = axes[amount].with_amounts(owners, given, lambda k: f"row {lines[k]}", reading)
         reading.note(f"{PLURAL[amount]} from {table.label(column)}", routine=True)
     table.note_unused([*triple, *numeric])
-    return Draft("long table", Entries(rows, columns, numbers[:, 0]), axes["budget"], axes["supply"], lines=lines)
+    entries, heading = Entries(rows, columns, numbers[:, 0]), table.headings[triple[2]]
+    return Draft("long table", entries, axes["budget"], axes["supply"], lines=lines, heading=heading)
 
 
-def _without_totals(block: Block, triple: Triple, table: Columns) -> Block:
-    """Drop rows such as "Total,,25", which name no pair."""
+def _totals_in(block: Block, triple: Triple, table: Columns) -> list[int]:
+    """The positions of rows such as "Total,,25", which name no pair."""
     buyers, goods = (block.cells[:, k].tolist() for k in triple[:2])
     if table.reading.options.totals == "keep" or (all(buyers) and all(goods)):
-        return block
+        return []
     unpaired = [k for k, pair in enumerate(zip(buyers, goods, strict=True)) if not all(pair)]
-    dropped = [k for k in unpaired if any(role(cell) == "total" for cell in block.cells[k])]
-    if dropped:
-        table.reading.note("totals ignored")
-    return Block(np.delete(block.numbers, dropped).tolist(), np.delete(block.cells, dropped, axis=0))
+    return [k for k in unpaired if any(role(cell) == "total" for cell in block.cells[k])]
 
 
 def long_columns(table: Columns) -> Triple | None:
@@ -153,7 +161,13 @@ def _cells_say_long(table: Columns, columns: list[int]) -> bool:
     if table.is_text(second):
         describes_buyer = table.role(second) in ("buyer", "name", "remark")
         few = not extras or timed
-        return repeats[0] or (few and not describes_buyer and (table.is_text(first) or repeats[1]))
+        if repeats[0] or not few or describes_buyer or not (table.is_text(first) or repeats[1]):
+            return repeats[0]
+        # Each buyer would value one good alone, so the text must not look like answers.
+        answers = set(table.filled(columns[2:]))
+        if any(scale_point(cell) is not None or (cell in answers and not is_whole(cell)) for cell in goods):
+            raise table.reading.question(f"{table.label(second)} may hold the names of goods, or answers", "layout")
+        return True
     if not all(map(is_whole, goods)) or not (table.is_text(first) or all(map(is_whole, buyers))):
         return False
     if names_ids(table.headings[second]) or any(map(is_padded, goods)):
@@ -229,8 +243,47 @@ def _which_columns(table: Columns, cause: str) -> InputError:
     headed = [_headed(table, "buyer") or _headed(table, "name"), _headed(table, "good"), _headed(table, "value")]
     others = [k for k in _without_index(table) if not any(k in columns for columns in headed)]
     likely = [columns[0] if columns else others.pop(0) for columns in headed if columns or others]
-    cure = "Give a column each to the buyer, the good and the value"
-    if len(likely) == 3:
-        cure = f"Use {columns_setting('columns', [k + 1 for k in likely])} for the buyer, the good and the value in "
-        cure += f"{table.labels(likely)}, or name others"
-    return table.reading.error(f"{cause}. {cure}. Use {setting('layout', 'wide')} if each row is a buyer's values.")
+    if not any(headed):
+        likely = _triple_by_cells(table) or likely
+    elif len(likely) == 3 and not headed[2]:
+        likely[2:] = _varying(table, likely[:2], [likely[2], *others])[:1] or likely[2:]
+    cure = _offer(table, likely) if len(likely) == 3 else "Give a column each to the buyer, the good and the value."
+    return table.reading.error(f"{cause}. {cure} Use {setting('layout', 'wide')} if each row is a buyer's values.")
+
+
+def offer_as_long(table: Columns) -> str:
+    """For a question on a table that was taken to be wide: how to read it as a long one, if its cells allow that."""
+    triple = _triple_by_cells(table) if table.reading.options.layout == "auto" else []
+    return _offer(table, triple) if triple else ""
+
+
+def _offer(table: Columns, triple: list[int]) -> str:
+    positions = [k + 1 for k in triple]
+    # Brackets tell positions from headings that are numbers.
+    hint = columns_setting("columns", positions) if table.header else setting("columns", ",".join(map(str, positions)))
+    if table.reading.options.layout != "long":
+        hint += f" {setting('layout', 'long')}"
+    return f"Use {hint} if each row is a buyer, a good and a value, in {table.labels(triple)}, or name other columns."
+
+
+def _triple_by_cells(table: Columns) -> list[int]:
+    """The first two columns whose ids recur, though never as a pair, and a later one of values; or none."""
+    columns, count = table.live[:_MOST_COLUMNS], len(table.cells(table.live[0]))
+    ids = [k for k in columns if table.is_text(k) or all(map(is_whole, table.cells(k)))]
+    recurring = [k for k in ids if 1 < len(set(table.cells(k))) <= _RECURRING_SHARE * count]
+    for keys in combinations(recurring, 2):
+        if len(set(zip(*map(table.cells, keys), strict=True))) == count:
+            values = _varying(table, keys, [k for k in columns if k > keys[1]])
+            return [*keys, values[0]] if values else []
+    return []
+
+
+def _varying(table: Columns, keys: Sequence[int], columns: list[int]) -> list[int]:
+    """The `columns` that may hold values: numbers other than times, and no mere fact about the buyer or the good."""
+
+    def follows(column: int, key: int) -> bool:
+        names = table.cells(key)
+        return len(set(zip(names, table.cells(column), strict=True))) == len(set(names)) < len(names)
+
+    numeric = [k for k in columns if not table.is_text(k) and not table.is_times(k)]
+    return [k for k in numeric if not any(follows(k, key) for key in keys)]

@@ -11,7 +11,8 @@ from market_abm.errors import listed
 from market_abm.market.headings import hints_at, names_both, names_goods, names_ids, names_rows, role
 from market_abm.readers.cells import as_id, is_padded, is_whole, name_in
 from market_abm.readers.draft import Axis, Draft, is_empty
-from market_abm.readers.layout.text_among_values import wide_hint
+from market_abm.readers.layout.long import offer_as_long
+from market_abm.readers.layout.text_among_values import check_for_choices, wide_hint
 from market_abm.readers.options import columns_setting, setting
 from market_abm.readers.table.columns import Columns, counts_from, largest, looks_like_ids
 from market_abm.readers.table.rows import Block
@@ -24,11 +25,16 @@ def read_wide(table: Columns) -> Draft:
     reading = table.reading
     naming = _name_parts(table, _name_column(table))
     name_column = min(naming, default=None)
-    used = [k for k in _value_columns(table, name_column) if k not in naming]
+    used = [k for k in _value_columns(table, name_column) if k not in naming and k != table.budget_column]
     if naming and reading.options.columns is None:
         used = _without_codes(table, used)
-    parts, places, names = [], [], []
+    if table.budget_column is not None:
+        used.append(table.budget_column)
+    parts: list[np.ndarray] = []
+    places, names = [], []
     for block in table.blocks(len(used)):
+        if not parts:  # by now a row of the wrong length has been refused as that
+            check_for_choices(table, used)
         places += block.numbers
         reading.check_size(len(places) - 2, len(used) - 2, (len(places) - 2) * max(len(used) - 2, 1))  # 2 margins
         names += _names(block, naming, table.live[0])
@@ -46,7 +52,8 @@ def read_wide(table: Columns) -> Draft:
     reading.note(f"header in row {table.header[0]}" if table.header else "no header", routine=True)
     reading.note("no name column" if name_column is None else f"names in {table.labels(naming)}", routine=True)
     table.note_unused([*used, *naming])
-    return Draft("wide table", values, rows, columns)
+    budget_column = None if table.budget_column is None else table.budget_column + 1
+    return Draft("wide table", values, rows, columns, budget_column=budget_column)
 
 
 def _counts(names: list[str], starts: tuple[int, ...]) -> bool:
@@ -92,7 +99,8 @@ def _name_column(table: Columns) -> int | None:
         return first
     run = 4 if table.header else 3
     if (party and distinct) or looks_like_ids(list(map(as_id, cells)), list(map(as_id, others)), shortest_run=run):
-        raise table.reading.question(f"{listed(cells, 3)} may be ids or values", "name_column", table.label(first))
+        doubt = f"{listed(cells, 3)} may be ids or values"
+        raise table.reading.question(doubt, "name_column", table.label(first), offer_as_long(table))
     if table.header and len(cells) > 1 and counts_from(cells) == 1 and largest(others) > len(cells):
         hint = setting("name_column", "true")
         table.reading.warn(f"{table.label(first)} was read as a good. Use {hint} if it numbers the rows.")
@@ -162,7 +170,8 @@ def _without_codes(table: Columns, used: list[int]) -> list[int]:
         drop = table.reading.ignoring(k + 1 for k in doubtful)
         keep = columns_setting("columns", [k + 1 for k in goods if k not in codes])
         doubt = f"{listed(cells[doubtful[0]], 3)} may be ids or values."
-        raise table.reading.error(f"{doubt} Use {drop} if they are ids, or {keep} if not.", table.labels(doubtful))
+        cure = f"Use {drop} if they are ids, or {keep} if not. {offer_as_long(table)}".rstrip()
+        raise table.reading.error(f"{doubt} {cure}", table.labels(doubtful))
     return [k for k in used if k not in codes]
 
 

@@ -15,8 +15,9 @@ from market_abm.market import Market
 from market_abm.market.doubtful_columns import doubtful_goods
 from market_abm.numeric import to_fraction
 from market_abm.readers.draft import Axis, Draft, Entries, is_empty
-from market_abm.readers.market.budgets import with_amounts
+from market_abm.readers.market.budgets import offer_as_budgets, with_amounts
 from market_abm.readers.market.duplicates import merge_pairs, merge_rows, note_lookalikes
+from market_abm.readers.market.ranks import settle_ranks
 from market_abm.readers.market.side_tables import with_parts_beside, with_second_files
 from market_abm.readers.market.totals import without_totals
 from market_abm.readers.reading import Reading
@@ -78,6 +79,7 @@ def settled(draft: Draft, reading: Reading) -> Draft:
     reading.check_size(values=draft.numbers.size)
     draft = draft.with_axes(lambda axis, noun: with_second_files(axis, noun, reading))
     _lift_negatives(draft.numbers, reading)
+    settle_ranks(draft, reading)
     return draft
 
 
@@ -112,7 +114,8 @@ def _lift_negatives(numbers: np.ndarray, reading: Reading) -> None:
 def as_table(draft: Draft, reading: Reading) -> Table:
     """The parts of the market in a settled draft, and what to tell the user about them."""
     valuations = _matrix(draft, reading)
-    _warn_of_doubtful_goods(draft, valuations, reading)
+    if not reading.wanted:
+        _warn_of_doubtful_goods(draft, valuations, reading)
     budgets, supplies = (None if a.amounts is None else _plainest(a.amounts) for a in (draft.rows, draft.columns))
     parts = _plainest(valuations), draft.rows.shown, draft.columns.shown, budgets, supplies
     return Table(*parts, _summary(draft, sparse.issparse(valuations), reading), tuple(reading.warnings), reading.name)
@@ -147,8 +150,10 @@ def _warn_of_doubtful_goods(draft: Draft, valuations: Any, reading: Reading) -> 
     if doubts and draft.layout == "wide table" and goods.unit == "column":
         others = f", along with the {counted(len(doubts) - 1, 'other')} in doubt" * (len(doubts) > 1)
         cure = f"Use {reading.ignoring(int(goods.places[k]) for k in doubts)} to leave it out{others}."
+    may_lack_budgets = draft.rows.amounts is None and reading.options.budget_column is None and not reading.is_exchange
     for k, doubt in doubts.items():
-        reading.warn(f"{goods.place(k)} {doubt} {cure}")
+        budgets = f" Use {offer_as_budgets(goods, k)} instead if it holds the budgets." if may_lack_budgets else ""
+        reading.warn(f"{goods.place(k)} {doubt} {cure}{budgets}")
 
 
 def _summary(draft: Draft, is_sparse: bool, reading: Reading) -> str:
@@ -161,7 +166,7 @@ def _summary(draft: Draft, is_sparse: bool, reading: Reading) -> str:
         remarks.append(f"good{'s' * (m > 1)} {listed(goods, 4 if m == 4 else 3)}")
     remarks += reading.notes
     absent = [what for what, axis in (("budgets", draft.rows), ("supplies", draft.columns)) if axis.amounts is None]
-    if absent:
+    if absent and not reading.is_exchange:
         remarks.append(f"no {' or '.join(absent)} in the file")
     return "; ".join(remarks) + "."
 

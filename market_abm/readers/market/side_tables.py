@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from market_abm.errors import counted, listed, printable, quoted
-from market_abm.readers.cells import as_id, is_whole, name_in, trimmed
+from market_abm.readers.cells import as_id, is_whole, name_in, told_apart, trimmed
 from market_abm.readers.draft import PLURAL, Axis, Draft
 from market_abm.readers.formats.detect import read_format
 from market_abm.readers.numbers import NumberReader
@@ -60,7 +59,7 @@ def with_second_files(axis: Axis, noun: str, reading: Reading) -> Axis:
         if isinstance(rows, Draft):
             raise second.error(f"it has no names to match. Give a name and its {wanted} in each row of a CSV file.")
         what = PLURAL.get(wanted, "labels")
-        cells = _matched(_pairs_in(Grid(rows, second), names_on(axis, noun), wanted), axis, noun, what, second)
+        cells = _matched(_pairs_in(Grid(rows, second), names_on(axis, noun), noun), axis, noun, what, second)
         if wanted == "label":
             axis, what = _with_labels(axis, cells, noun), f"labels of {noun}s"
         else:
@@ -87,13 +86,16 @@ def names_on(axis: Axis, noun: str) -> list[str]:
     return axis.names or [f"{noun.title()} {k}" for k in range(1, len(axis) + 1)]
 
 
-def _pairs_in(grid: Grid, names: list[str], wanted: str) -> list[tuple[str, str]]:
-    """The name and the `wanted` cell ("budget", "supply" or "label") in each row of a second file."""
-    known, first = set(names), grid.sample[0][1]
+def _pairs_in(grid: Grid, names: list[str], noun: str) -> list[tuple[str, str]]:
+    """The name and the budget, supply or label in each row of a second file."""
+    known, first, wanted = set(names), grid.sample[0][1], grid.reading.wanted
     if len(grid.sample) == 2 and len(first) > 1 and known <= set(map(name_in, first)) and len(known) > 1:
         return list(zip(first, grid.sample[1][1], strict=False))  # names across the top
     data_like = any(name_in(cell) in known for cell in first) or any(map(grid.is_value, first))
     table = Columns(grid, header=grid.reading.options.header or not data_like)
+    is_one_row = len(grid.sample) == 1 and len(names) > 1 and all(map(grid.is_value, first))
+    if wanted != "label" and (is_one_row or (len(table.live) == 1 and not table.is_text(table.live[0]))):
+        return _in_order(table, names, noun)
     if len(table.live) < 2:
         raise grid.reading.error(f"expected two columns. Give a name and its {wanted} in each row.")
 
@@ -115,6 +117,16 @@ def _pairs_in(grid: Grid, names: list[str], wanted: str) -> list[tuple[str, str]
     if len(candidates) > 1:
         raise grid.reading.error(f"{table.labels(candidates)} may each hold the {wanted}. Head one {quoted(wanted)}.")
     return [(name, cell) for block in table.blocks() for name, cell in block.cells[:, [key, candidates[0]]]]
+
+
+def _in_order(table: Columns, names: list[str], noun: str) -> list[tuple[str, str]]:
+    """The pairs for a second file that has numbers alone, in one row or column."""
+    cells = [cell for block in table.blocks() for cell in block.cells[:, table.live].flat]
+    if len(cells) != len(names):
+        problem = f"it has {counted(len(cells), 'number')} and no names, for {counted(len(names), noun)}."
+        raise table.reading.error(f"{problem} Give one for each {noun} in order, or a name beside each.")
+    table.reading.note(f"in the order of the {noun}s")
+    return list(zip(names, cells, strict=True))
 
 
 def _matched(pairs: list[tuple[str, str]], axis: Axis, noun: str, what: str, reading: Reading) -> list[str]:
@@ -140,7 +152,7 @@ def _matched(pairs: list[tuple[str, str]], axis: Axis, noun: str, what: str, rea
     if missing:
         reading.note(f"{counted(len(missing), noun)} without a label")
     if extra and complete:
-        reading.note(f"{what} of {counted(len(extra), f'other {noun}')} ignored")
+        reading.note(f"{what} of {counted(len(extra), f'other {noun}')} ignored ({listed(extra)})")
     return found
 
 
@@ -149,9 +161,7 @@ def _key(name: str) -> str:
 
 
 def _with_labels(axis: Axis, cells: list[str], noun: str) -> Axis:
-    """`axis` with labels for names. Labels that repeat are told apart by the id after them."""
+    """`axis` with labels for names."""
     ids = names_on(axis, noun)
     labels = [name_in(cell) or name for cell, name in zip(cells, ids, strict=True)]
-    times = Counter(labels)
-    names = [label if times[label] == 1 else f"{label} [{name}]" for label, name in zip(labels, ids, strict=True)]
-    return replace(axis, labels=names)
+    return replace(axis, labels=told_apart(labels, ids))

@@ -10,6 +10,7 @@ from market_abm.market.headings import mentions_total, role
 from market_abm.readers.draft import Draft, Entries, is_empty
 from market_abm.readers.reading import Reading
 
+_MOST_NAMED = 20
 _ROUNDING = 0.01  # a spreadsheet adds up values that it shows and saves rounded
 _CONVINCING_CELLS = 6  # fewer cells often add up by chance, as in 1,2 / 2,1 / 3,3
 _CONVINCING_MEANS = 12  # a buyer halfway between a few others is a textbook case
@@ -29,8 +30,8 @@ def without_totals(draft: Draft, reading: Reading) -> Draft:
             raise reading.question(doubt, "totals", axis.place(k))
     if not totals:
         return draft
-    more = f" and {len(totals) - 1:,} more" if len(totals) > 1 else ""
-    reading.note(f"totals in {axis.place(totals[0])}{more} ignored")
+    more = f" and {len(totals) - _MOST_NAMED:,} more" if len(totals) > _MOST_NAMED else ""
+    reading.note(f"totals in {', '.join(map(axis.place, sorted(totals)[:_MOST_NAMED]))}{more} ignored")
     return draft.without_rows(totals)
 
 

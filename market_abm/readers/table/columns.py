@@ -11,7 +11,7 @@ import numpy as np
 
 from market_abm.errors import InputError, counted, listed, quoted, suggestion
 from market_abm.market.headings import Role, hints_at, name_parts, names_both, names_goods, names_ids, names_rows, role
-from market_abm.readers.cells import is_failed_value, is_number, is_padded, is_whole, name_in, spelled
+from market_abm.readers.cells import is_failed_value, is_number, is_padded, is_whole, name_in, scale_point, spelled
 from market_abm.readers.draft import Row
 from market_abm.readers.numbers import NumberReader
 from market_abm.readers.options import setting
@@ -22,7 +22,12 @@ _WHEN = re.compile(r"\b(?:time|date|modified|submitted|started|completed)\b", re
 
 
 class Columns:
-    """The columns of `grid`, by position from 0. `live` are those that hold something and are not ignored."""
+    """The columns of `grid`, by position from 0.
+
+    Attributes:
+        live: Those that hold something, less those that are ignored and the `budget_column`.
+        budget_column: The column that the option of that name chooses.
+    """
 
     def __init__(self, grid: Grid, header: bool | None = None) -> None:
         self.grid, self.reading = grid, grid.reading
@@ -51,9 +56,18 @@ class Columns:
         self.reading.ignored.update(k + 1 for k in self.ignored)
         if grid.survey:
             self.ignored |= grid.survey.fixed - set(self.find_all("columns"))
-        self.live = [k for k in self.live if k not in self.ignored]
+        self.budget_column = self._chosen_for_budgets()
+        self.live = [k for k in self.live if k not in self.ignored and k != self.budget_column]
         if not self.live:
             raise self.reading.empty()
+
+    def _chosen_for_budgets(self) -> int | None:
+        """Once the user has chosen, other columns headed as budgets are left out."""
+        options = self.reading.options
+        if options.budget_column is None or options.goods_in_rows:  # budgets are then a row
+            return None
+        self.ignored.update(k for k in self.live if self.role(k) == "budget")
+        return None if options.budget_column is False else self.find(options.budget_column, "budget_column")
 
     def cells(self, column: int) -> list[str]:
         """The sampled cells of a column, under the header."""
@@ -150,7 +164,13 @@ class Columns:
     def _is_text(self, column: int) -> bool:
         """Whether most filled cells of a column are names or prose."""
         filled = self.filled([column])
-        return 2 * sum(not (self.grid.is_value(cell) or is_failed_value(cell)) for cell in filled) > len(filled)
+        texts = [cell for cell in filled if not (self.grid.is_value(cell) or is_failed_value(cell))]
+        # "5 (great)" is an answer, and no name, if it stands among numbers or in another column too.
+        points = {cell for cell in texts if scale_point(cell) is not None}
+        others = (self._cells[k][1:] for k in range(self.width) if k != column)
+        if points and (any(map(self.grid.is_value, filled)) or not all(map(points.isdisjoint, others))):
+            texts = [cell for cell in texts if cell not in points]
+        return 2 * len(texts) > len(filled)
 
     def _has_header(self) -> bool:
         top = {k: self._cells[k][0] for k in self.live}
@@ -196,6 +216,8 @@ class Columns:
             return True
         if named and names_goods(corner_cell):
             return True
+        if not named and self._has_ids_on_both_edges(corner, others):
+            raise self._doubt("this row and the first column may hold the ids of goods and buyers, or values")
         valued = others if named or not corner_cell else self.live
         valued = [k for k in valued if not any(map(is_padded, self.cells(k)))]  # a column of ids
         top = [self._cells[k][0] for k in valued]
@@ -221,6 +243,16 @@ class Columns:
             raise self._doubt(f"{listed(top, 4)} may be the ids of goods or a buyer's values")
         return False
 
+    def _has_ids_on_both_edges(self, corner: int, others: list[int]) -> bool:
+        """Whether the first row and column stand out from the numbers that they frame, or list the same ids."""
+        top, side, inside = [self._cells[k][0] for k in others], self.cells(corner), self.filled(others)
+        if counts_from(top) == 0 or not all(map(_are_distinct_wholes, (top, side))):
+            return False
+        stand_out = [looks_like_ids(edge, inside, shortest_run=4) for edge in (top, side)]
+        if self._cells[corner][0]:
+            return all(stand_out) and min(map(int, top)) > largest(inside)
+        return stand_out[0] or (set(top) == set(side) and len(inside) == len(top) * len(side))
+
     def _doubt(self, cause: str) -> InputError:
         return self.reading.question(cause, "header", f"row {self.grid.sample[0][0]}")
 
@@ -238,7 +270,7 @@ def largest(cells: Sequence[str]) -> float:
 
 def looks_like_ids(line: Sequence[str], values: Sequence[str], shortest_run: int) -> bool:
     """Whether a row or column of distinct whole numbers is too unlike the table's `values` to be taken for values."""
-    if len(line) < 2 or not values or not all(map(is_whole, line)) or len(set(line)) < len(line):
+    if not values or not _are_distinct_wholes(line):
         return False
     top, least = largest(values), min(map(int, line))
     if any(map(is_padded, line)):
@@ -252,6 +284,10 @@ def looks_like_ids(line: Sequence[str], values: Sequence[str], shortest_run: int
     if len(line) >= 3 * shortest_run and _rises(line):
         return True
     return len(values) > len(line) and least > 5 * top and least >= (100 if _rises(line) else 1000)
+
+
+def _are_distinct_wholes(line: Sequence[str]) -> bool:
+    return len(line) > 1 and all(map(is_whole, line)) and len(set(line)) == len(line)
 
 
 def _is_scale(top: Sequence[str], below: Sequence[str]) -> bool:

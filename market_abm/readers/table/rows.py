@@ -47,7 +47,7 @@ class Grid:
         self.reading, self.delimiter, self.delimiters = reading, source.delimiter, source.delimiters
         self.words = {trimmed(word).casefold() for word in reading.options.words}
         self.sample: list[Row] = []
-        self._comments = 0
+        self._comments: list[Row] = []
         self._top_comment: Row | None = None
         self._takes_whole: Callable[[Batch], bool] = lambda _: False
         self._rest = self._content(source.rows)
@@ -66,8 +66,7 @@ class Grid:
             self.sample[: rows.stop] = [(self.sample[rows.start][0], self.survey.headings)]
             reading.note(f"a survey's export, with {counted(rows.stop, 'row')} above the answers")
         elif reading.options.skip_rows is None and (titles := self._count_titles()):
-            first = " ".join(filter(None, self.sample[0][1]))
-            reading.note(f"{counted(titles, 'title line')} skipped ({quoted(first, 30)})")
+            reading.note_skipped("title line", self.sample[:titles])
             del self.sample[:titles]
         else:
             self._restore_header()
@@ -83,6 +82,7 @@ class Grid:
         numbers: list[int] = []
         cells: list[str] = []
         notes: list[Row] = []  # lines of prose, which are notes if no data follows
+        headers: list[Row] = []
         previous = self.sample[0][0]
         spaced = False
         stray: Row | None = None
@@ -102,7 +102,7 @@ class Grid:
                 continue
             number, row = item
             if repeated and row[0].strip() == repeated[0] and list(map(trimmed, row)) == repeated:
-                self.reading.note("repeated header skipped")
+                headers.append(item)
                 continue
             partial, apart = len(row) != width or not row[-1].strip(), bool(notes) or number > previous + 1
             if partial or apart:
@@ -130,10 +130,9 @@ class Grid:
             yield _block(numbers, cells)
         if stray and stray[0] == previous:
             self.reading.warn(f"row {previous} ({quoted(stray[1][0], 30)}) was read as data, though it stands apart.")
-        if notes:
-            self.reading.note(f"{counted(len(notes), 'note')} under the table skipped ({quoted(notes[0][1][0], 30)})")
-        if self._comments:
-            self.reading.note(f"{counted(self._comments, 'comment line')} skipped")
+        self.reading.note_skipped("repeated header", headers, most=1)
+        self.reading.note_skipped("closing note", notes)
+        self.reading.note_skipped("comment line", self._comments)
 
     def _content(self, rows: Iterator[Row | Batch]) -> Iterator[Row | Batch]:
         for row in rows:
@@ -145,9 +144,9 @@ class Grid:
             if (not first or first[0] in "-=:") and all(_BLANK_OR_RULE.fullmatch(trimmed(cell)) for cell in cells):
                 continue
             if first[:1] == "%" and self.delimiter == " " and not self.sample:  # a comment, as MATLAB has them
-                self._comments += 1
+                self._comments.append(row)
             elif first[:1] == "#" and self._is_comment(cells):
-                self._comments += 1
+                self._comments.append(row)
                 self._top_comment = self._top_comment if self.sample else row
             else:
                 yield row
@@ -181,7 +180,7 @@ class Grid:
         single_words = len(cells) > 1 and self.delimiter != " " and not any(" " in cell for cell in cells)
         if options.header or single_words or any(role(cell) in ("buyer", "name", "budget") for cell in cells):
             self.sample.insert(0, (number, cells))
-            self._comments -= 1
+            self._comments.remove(self._top_comment)
 
     def _count_titles(self) -> int:
         """How many rows at the top are no part of the table."""
@@ -217,7 +216,7 @@ class Grid:
             cure = "Give every row the same number of cells, and put names with spaces in quotes."
         elif self.delimiter and len(row) > width:
             cure += f" Put a cell that holds {quoted(self.delimiter)} in quotes."
-        if number <= self.sample[min(2, len(self.sample) - 1)][0] and not self.reading.wanted:
+        if number <= self.sample[min(2, len(self.sample) - 1)][0] and not self.reading.is_list:
             cure += f" Use {setting('skip_rows', str(number - 1))} if the table starts here."
         problem = f"it has {counted(len(row), 'cell')}, and row {self.sample[0][0]} has {width:,}."
         raise self.reading.error(f"{problem} {cure}", f"row {number}")
