@@ -14,10 +14,10 @@ from market_abm.errors import InputError
 from market_abm.lab import limits
 from market_abm.lab.limits import FieldError
 from market_abm.market import Market
-from market_abm.market.endowments import Labelled
 from market_abm.market.inputs import in_order
 from market_abm.model import MarketModel
 from market_abm.numeric import amount
+from market_abm.readers.endowments import as_endowments
 from market_abm.readers.formats.text import decode
 from market_abm.readers.options import options_from
 from market_abm.readers.pipeline import parse_table
@@ -150,19 +150,18 @@ def uploaded(data: bytes, name: str, options: str, utility: str, rho: Any = None
 
 def endowed(document: Document, data: bytes, name: str, options: str) -> tuple[Document, list[str]]:
     """A scenario's [market], with the endowments in a pasted table, and notices on how that was read."""
-    table, notices = _table_in(data, name, options)
-    if table.budgets is not None or table.supplies is not None:
-        raise InputError("This table holds budgets or supplies, which endowments replace. Remove them.")
-    owned = Labelled(table.valuations, table.buyers, table.goods)
-    return as_grid(checked(document).market.replace(endowments=owned)), notices
+    table, notices = _table_in(data, name, options, wanted="endowment")
+    return as_grid(checked(document).market.replace(endowments=as_endowments(table))), notices
 
 
-def _table_in(data: bytes, name: str, options: str) -> tuple[Any, list[str]]:
+def _table_in(data: bytes, name: str, options: str, wanted: str = "") -> tuple[Any, list[str]]:
     assignments = options.replace(_READ_OPTION, "").replace(";", "\n").splitlines()
     given = {key.strip(): value for key, value in parse_assignments(filter(str.strip, assignments)).items()}
     most = limits.MAX_BUYERS * limits.MAX_GOODS
     try:
-        table = parse_table(data, name, options_from(given), max_values=most, max_unpacked=limits.MAX_UNPACKED_BYTES)
+        table = parse_table(
+            data, name, options_from(given), max_values=most, max_unpacked=limits.MAX_UNPACKED_BYTES, wanted=wanted
+        )
     except InputError as error:
         raise InputError(_in_lab(str(error))) from None
     limits.check_market_size(*table.valuations.shape)
