@@ -18,6 +18,7 @@ from market_abm.numeric import plain_data
 from market_abm.rules.ties import STOCK_RULES, TieRule, as_tie_rule
 from market_abm.run import Run
 from market_abm.storage import folders, tables
+from market_abm.storage.views import writing_with_views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,16 +99,17 @@ class Comparison:
 
     def save(self, folder: str | os.PathLike[str], plots: bool = True) -> Path:
         """Write the table, the summary and, with `plots`, the figure."""
-        with folders.writing(Path(folder), KIND) as place:
+        with writing_with_views(Path(folder), KIND, {"the figure": self._draw} if plots else {}) as place:
             table, summary = (place / name for name in DATA_FILES)
             rows = self._rows()
             tables.write_csv(table, list(rows[0]), (list(row.values()) for row in rows))
             folders.write_json(summary, self.summary())
-            if plots:
-                from market_abm.figures.style import save_figure
-
-                save_figure(self.plot(), place / FIGURE)
         return Path(folder)
+
+    def _draw(self, place: Path) -> None:
+        from market_abm.figures.style import save_figure
+
+        save_figure(self.plot(), place / FIGURE)
 
     def __repr__(self) -> str:
         return self.to_frame().to_string()

@@ -19,6 +19,7 @@ from market_abm.numeric import plain_data, whole
 from market_abm.rules.demand import DEFAULT_TOLERANCE
 from market_abm.scenario.random_markets import random_budgets, random_values, rows_summing_to_one
 from market_abm.storage import folders, tables
+from market_abm.storage.views import writing_with_views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -103,15 +104,16 @@ class TieStudy:
 
     def save(self, folder: str | os.PathLike[str], plots: bool = True) -> Path:
         """Write the table, the summary and, with `plots`, the figure."""
-        with folders.writing(Path(folder), KIND) as place:
+        with writing_with_views(Path(folder), KIND, {"the figure": self._draw} if plots else {}) as place:
             table, summary = (place / name for name in DATA_FILES)
             tables.write_csv(table, list(self.table), plain_data(self.table.to_numpy(dtype=object).tolist()))
             folders.write_json(summary, self.summary())
-            if plots:
-                from market_abm.figures.style import save_figure
-
-                save_figure(self.plot(), place / FIGURE)
         return Path(folder)
+
+    def _draw(self, place: Path) -> None:
+        from market_abm.figures.style import save_figure
+
+        save_figure(self.plot(), place / FIGURE)
 
 
 def tie_study(markets: int = 5, steps: int = 2_000, progress: Callable[[int, int], None] | None = None) -> TieStudy:

@@ -154,8 +154,8 @@ def saving(out: Path | None, name: str, kind: str, files: list[str]) -> Iterator
         except KeyboardInterrupt:
             if not saves:
                 note("Interrupted. Nothing was saved.")
-            elif any(file.endswith(".png") and not (saves[0] / file).exists() for file in files):
-                note(f"Interrupted. The results are saved in {saves[0]}, but not all of their figures.")
+            elif len(saves) == 1 and any(file.endswith(".png") for file in files):  # figures are a second save
+                note(f"Interrupted. The results are saved in {saves[0]}, without their figures.")
             else:
                 note(f"Interrupted, but the results were already whole. They are saved in {saves[0]}.")
             raise typer.Exit(EXIT_INTERRUPTED) from None

@@ -53,7 +53,7 @@ def reproduce(
         console.note(f"Interrupted. Finished runs are in {folder}; the same command does the rest.")
         raise typer.Exit(console.EXIT_INTERRUPTED) from None
     _describe(printer, summary)
-    printer.facts([("Open", str(folder / (SUMMARY if no_plots else PAGE)))])
+    printer.facts([("Open", str(folder / (PAGE if (folder / PAGE).exists() and not no_plots else SUMMARY)))])
     printer.result({"status": "completed", "folder": str(folder)} | summary)
 
 

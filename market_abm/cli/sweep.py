@@ -57,9 +57,7 @@ def sweep(
                 with console.progress_bar("Runs", grid.size) as show:
                     running.finish(results, play, lambda done, _: show(done))
                 with console.working("Saving"):
-                    results.save()
-                    if not no_plots:
-                        results.save(plots=True)
+                    results.save(plots=not no_plots)
             except KeyboardInterrupt:
                 printer.result(results.summary() | {"folder": str(results.folder)})
                 console.note(f"Interrupted. Finished runs are in {results.folder}; the same command does the rest.")

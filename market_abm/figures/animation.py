@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from matplotlib.axes import Axes
 from PIL import Image
 
 from market_abm.errors import InputError, quoted
-from market_abm.figures.style import INK, MISSING_GLYPHS, dress, label, legend, new_figure
+from market_abm.figures.style import INK, dress, label, legend, new_figure, own_settings
 from market_abm.numeric import whole
 from market_abm.report.page_data import story
 from market_abm.run import Run
@@ -31,8 +30,7 @@ def save_animation(run: Run, path: Path, frames: int) -> Path:
     if path.suffix.lower() != ".gif":
         raise InputError(f'{quoted(path, 200)} is not the name of a GIF. Give a name that ends in ".gif".')
     told = story(run, most_frames=whole(frames, "frames", 4, _MOST_FRAMES))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", MISSING_GLYPHS)
+    with own_settings():
         first, *rest = _pictures(told)
     gif = io.BytesIO()
     durations = [_MILLISECONDS] * len(rest) + [_FINAL_MILLISECONDS]

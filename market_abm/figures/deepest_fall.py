@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from market_abm import theory
-from market_abm.figures.style import COLOURS, INK, Figure, dress, label, legend, new_figure
+from market_abm.figures.style import COLOURS, INK, Figure, dress, label, legend, new_figure, own_settings
 from market_abm.run import Run
 from market_abm.theory.falls import OURS, our_fall_bound
 
@@ -19,12 +19,13 @@ _PAPERS_BOUND: dict[str, Any] = {"color": COLOURS[2], "linewidth": 1.3, "label":
 _OUR_BOUND: dict[str, Any] = {"color": COLOURS[3], "linewidth": 1.3, "label": f"a sharper bound: 31m/30 ({OURS})"}
 
 
-def fall_chart(run: Run) -> Figure:
+@own_settings()
+def fall_chart(run: Run, title: str) -> Figure:
     """Each price's height above its reference price, in units of eta."""
     goods, step_size = run.market.n_goods, float(run.settings.price_rule.step_size)
     heights = (run.float_prices - theory.reference_prices(run.market)) / step_size
     victim = int(heights[-1].argmin())
-    page = new_figure(8, 4.5, run.title)
+    page = new_figure(8, 4.5, title)
     axes = page.subplots()
     others = axes.plot(np.delete(heights, victim, axis=1), color=_REACHED, linewidth=0.8, alpha=0.6)
     others[0].set_label("the other goods")
@@ -38,6 +39,7 @@ def fall_chart(run: Run) -> Figure:
     return page
 
 
+@own_settings()
 def bounds_chart(built: Mapping[int, Fraction], goods: int, found: Fraction) -> Figure:
     """Both bounds over m, above the falls `built` for each m and the one `found` for this number of goods."""
     counts = np.array(list(built))

@@ -13,7 +13,19 @@ from matplotlib.collections import LineCollection
 
 from market_abm import theory
 from market_abm.errors import counted
-from market_abm.figures.style import COLOURS, GRID, INK, MUTED, Figure, drawable, dress, label, legend, new_figure
+from market_abm.figures.style import (
+    COLOURS,
+    GRID,
+    INK,
+    MUTED,
+    Figure,
+    drawable,
+    dress,
+    label,
+    legend,
+    new_figure,
+    own_settings,
+)
 from market_abm.record.tie_log import TieBreak
 from market_abm.run import Run
 
@@ -24,6 +36,7 @@ _SHORT_PERIOD, _MOST_JOINED = 12, 100
 _MOST_PANELS, _MOST_STATES, _MOST_CAPTIONS, _MOST_LINES = 6, 60, 14, 4
 
 
+@own_settings()
 def fan_chart(
     run: Run, path: np.ndarray, price_range: tuple[np.ndarray, np.ndarray], good: int | None, exhaustive: bool
 ) -> Figure:
@@ -77,6 +90,7 @@ def _draw_levels(axes: Axes, run: Run, good: int, is_first: bool) -> None:
     axes.text(0.02, 0.99, "\n".join(far), transform=axes.transAxes, va="top", size=8, color=MUTED)
 
 
+@own_settings()
 def limit_cycle(run: Run, prices: np.ndarray, errors: np.ndarray, caption: str) -> Figure:
     """The error along the worst trajectory, beside a few turns of the cycle with these prices and errors."""
     page = new_figure(11, 4.4, run.title)
@@ -101,6 +115,7 @@ def limit_cycle(run: Run, prices: np.ndarray, errors: np.ndarray, caption: str) 
     return page
 
 
+@own_settings()
 def branching(
     run: Run,
     graph: Any,

@@ -24,6 +24,7 @@ from market_abm.figures.style import (
     legend,
     line_style,
     new_figure,
+    own_settings,
 )
 from market_abm.run import Run
 
@@ -33,6 +34,7 @@ def figure_kinds(run: Run) -> list[str]:
     return ["prices", "error", *["phase"] * _has_phase_plot(run), *["spending"] * bool(run.equilibrium)]
 
 
+@own_settings()
 def figure(run: Run, kind: str = "overview") -> Figure:
     """One of `figure_kinds`, or "overview" for prices beside the error."""
     kind = one_of(kind, ("overview", "prices", "error", "phase", "spending"), "kind")

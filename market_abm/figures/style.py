@@ -1,31 +1,64 @@
-"""The look that all figures share."""
+"""The look that all figures share, whatever the user's own settings of Matplotlib."""
 
 from __future__ import annotations
 
+import contextlib
 import io
 import re
+import threading
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
 import matplotlib.figure
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from market_abm.errors import printable
+from market_abm.errors import ViewWarning, printable
+from market_abm.figures.fonts import lend_fonts
+from market_abm.report.palette import COLOURS as COLOURS
+from market_abm.report.palette import DRAWABLE as DRAWABLE
+from market_abm.report.palette import drawable as drawable
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart, with their pale yellow darkened.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C7A00", "#222222")
 INK, MUTED, GRID = "#1f2933", "#616e7c", "#e4e7eb"
-MISSING_GLYPHS = "Glyph .* missing|Matplotlib currently does not support"
-DRAWABLE = 1e150  # past this, the arithmetic of drawing overflows
+_MISSING_GLYPHS = "Glyph .* missing|Matplotlib currently does not support"
+_NO_FONT = (
+    "Some characters are boxes in the figures, because no installed font has them. Install one that does, such as "
+    "Noto Sans CJK for Chinese, Japanese or Korean, and draw them again."
+)
+_OF_FILES = ("savefig.", "pdf.", "ps.", "svg.", "pgf.")
+_DEFAULTS: Any = {key: matplotlib.rcParamsDefault[key] for key in matplotlib.rcParamsDefault if key != "backend"}
+_LOOK: Any = {key: value for key, value in _DEFAULTS.items() if not key.startswith(_OF_FILES)}
+_ONE_AT_A_TIME = threading.RLock()  # the settings are global, so threads would put back one another's
 _UNNAMED = re.compile(r"|_child\d+|_nolegend_")
 
 
+@contextlib.contextmanager
+def own_settings() -> Iterator[None]:
+    """Matplotlib's defaults in place of the user's settings, for a while. It decorates all that builds a figure.
+
+    Those of file formats stay, for a user who saves the figure.
+    """
+    with _ONE_AT_A_TIME, matplotlib.rc_context(_LOOK):
+        yield
+
+
 class Figure(matplotlib.figure.Figure):
-    """A figure that needs no pyplot, and shows itself in Jupyter."""
+    """A figure that needs no pyplot, finds fonts for its text, and shows itself in Jupyter."""
+
+    _has_warned = False
+
+    @own_settings()
+    def draw(self, renderer: Any) -> None:
+        if not lend_fonts(self.findobj(Text)) and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(_NO_FONT, ViewWarning, stacklevel=1)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", _MISSING_GLYPHS)
+            super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -46,12 +79,6 @@ def label(text: str, width: int = 28) -> str:
     """Users' text, cut short, that Matplotlib will not read as mathematics."""
     text = printable(text)
     return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
-
-
-def drawable(numbers: Any) -> np.ndarray:
-    """The numbers as floats, with NaN for those too large to draw."""
-    numbers = np.asarray(numbers, dtype=float)
-    return np.where(abs(numbers) < DRAWABLE, numbers, np.nan)
 
 
 def dress(axes: Axes, title: str = "", x: str = "", y: str = "") -> Axes:
@@ -85,8 +112,7 @@ def legend(axes: Axes, **options: Any) -> None:
 
 def save_figure(figure: matplotlib.figure.Figure, target: Path | IO[bytes], dpi: int = 150) -> None:
     """Save in the format that the file's name says; a stream gets PNG."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", MISSING_GLYPHS)
+    with _ONE_AT_A_TIME, matplotlib.rc_context(_DEFAULTS | {"pdf.fonttype": 42}):  # publishers refuse Type 3
         figure.savefig(target, dpi=dpi)
 
 

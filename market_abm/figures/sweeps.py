@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from market_abm.figures.error_curves import draw_band, draw_curve, log_slope, log_x, log_y, positive
-from market_abm.figures.style import COLOURS, INK, MUTED, Figure, dress, label, legend, new_figure
+from market_abm.figures.style import COLOURS, INK, MUTED, Figure, dress, label, legend, new_figure, own_settings
 
 DRAWN = (
     *("status", "step_size", "final_error", "floor", "settled", "period"),
@@ -75,6 +75,7 @@ class SweepView:
         )
         return ", ".join(named)
 
+    @own_settings()
     def errors(self) -> Figure:
         """Curves overlaid for the first key, with a panel for each combination of the others."""
         everything = self._groups(self.played, self.keys[1:])
@@ -114,6 +115,7 @@ class SweepView:
             notes.append(f"{len(panels)} of {len(everything):,} panels are shown.")
         return _noted(page, notes)
 
+    @own_settings()
     def floors(self) -> Figure:
         """The floor against the step size, with the power law that fits the runs that settled."""
         page = new_figure(8, 4.8, self.title)
@@ -143,6 +145,7 @@ class SweepView:
         legend(axes, loc="best" if len(self.completed) < 1000 else "upper left")
         return _noted(page, self.notes)
 
+    @own_settings()
     def heat_map(self) -> Figure:
         """The final error for the first two keys."""
         across, down = self.keys[:2]
@@ -168,6 +171,7 @@ class SweepView:
         notes = [label(f"A cell is the median over {', '.join(others)}.", 90)] * bool(others)
         return _noted(page, self.notes + notes + ["Grey: no run completed."] * bool(np.isnan(table).any()))
 
+    @own_settings()
     def final_errors(self) -> Figure:
         """A dot for each run, by the value of the one key, or else by seed."""
         page = new_figure(8, 4.5, self.title)
@@ -182,6 +186,7 @@ class SweepView:
             axes.locator_params(axis="x", integer=True)
         return _noted(page, self.notes)
 
+    @own_settings()
     def basins(self) -> Figure:
         """Which equilibrium each run reached: along the one key, or as a map over two."""
         runs = self.played.assign(reached=self.played.equilibrium_reached.astype(float).fillna(0).astype(int))

@@ -12,13 +12,14 @@ from matplotlib.ticker import MaxNLocator
 from numpy.lib.stride_tricks import sliding_window_view
 
 from market_abm.figures.error_curves import log_y
-from market_abm.figures.style import COLOURS, INK, Figure, drawable, dress, label, legend, new_figure
+from market_abm.figures.style import COLOURS, INK, Figure, drawable, dress, label, legend, new_figure, own_settings
 from market_abm.run import Run
 
 _BEST, _WORST, _FIRST, _OTHER = COLOURS[2], COLOURS[1], COLOURS[0], "#9aa5b1"
 _MOST_POINTS, _WINDOWS, _SHORTEST_WINDOW, _LAST_POINTS, _COLUMNS = 300, 40, 4, 30, 5
 
 
+@own_settings()
 def comparison(runs: Mapping[str, Run], long_run: Mapping[str, float | None], rounding: float, title: str) -> Figure:
     """Each rule's long-run error, beside the error over time with the mildest and the worst rule picked out.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from market_abm.figures.error_curves import log_x, log_y, positive
-from market_abm.figures.style import COLOURS, INK, Figure, dress, new_figure
+from market_abm.figures.style import COLOURS, INK, Figure, dress, new_figure, own_settings
 
 _PANELS = {
     "step_size": ("By step size", "eta"),
@@ -15,6 +15,7 @@ _PANELS = {
 }
 
 
+@own_settings()
 def harm(table: pd.DataFrame) -> Figure:
     """Above, the worst long-run error found and that of `first`. Below, their ratio in each market."""
     page = new_figure(12, 6.4, "How much worse than the rule first can tie-breaks make the long-run error?")

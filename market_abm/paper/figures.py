@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from market_abm.figures.error_curves import draw_curve, draw_fit, log_slope, log_x, log_y, positive
 from market_abm.figures.runs import draw_prices
-from market_abm.figures.style import COLOURS, INK, MUTED, Figure, dress, legend, new_figure
+from market_abm.figures.style import COLOURS, INK, MUTED, Figure, dress, legend, new_figure, own_settings
 from market_abm.paper.evidence import arrival
 from market_abm.paper.table_rows import MOST_DECADES
 from market_abm.run import Run
@@ -47,6 +47,7 @@ class Panel(NamedTuple):
     until: float
 
 
+@own_settings()
 def panels(title: str, rows: Sequence[Sequence[Panel]], log_steps: bool = False, nested: bool = False) -> Figure:
     """A grid of panels, whose lines have the same names in the same order.
 
@@ -93,6 +94,7 @@ def _draw_marks(axes: Axes, curve: np.ndarray, number: int, lines: int) -> None:
         axes.plot(steps, positive(errors), color=COLOURS[number], linestyle="", zorder=3, **_mark(number))
 
 
+@own_settings()
 def floors_and_limits(markets: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
     """For each market, given with its utility: the floor, and the step size over its limit, against the step size."""
     page = new_figure(9, 4.2, "What the paper does not report")
@@ -117,6 +119,7 @@ def floors_and_limits(markets: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
     return page
 
 
+@own_settings()
 def distances(title: str, groups: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
     """A panel for each named group of runs, with each run's distance from equilibrium as a share of its first."""
     rows = math.ceil(len(groups) / 3)
@@ -138,12 +141,14 @@ def distances(title: str, groups: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
     return page
 
 
+@own_settings()
 def cycle(run: Run) -> Figure:
     page = new_figure(9, 3.6, "Two goods that never settle")
     draw_prices(page.subplots(), run)
     return page
 
 
+@own_settings()
 def wait(run: Run, lowest: float) -> Figure:
     """The tightness example, with the lowest price that the paper predicts."""
     page = new_figure(9, 3.6, "The good that waits longest")

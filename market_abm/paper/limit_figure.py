@@ -8,12 +8,13 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from market_abm.figures.error_curves import positive
-from market_abm.figures.style import COLOURS, INK, MUTED, Figure, dress, legend, new_figure
+from market_abm.figures.style import COLOURS, INK, MUTED, Figure, dress, legend, new_figure, own_settings
 from market_abm.paper.near_linear import AT_REST, FIXED_STEP, at_fixed_step, largest_steps, with_elasticity
 
 _BEYOND = 5  # linear buyers are drawn at this many times the highest finite elasticity
 
 
+@own_settings()
 def towards_linear(runs: pd.DataFrame) -> Figure:
     """Which steps converge for each rho; and for one step, the error over time and where it ends."""
     page = new_figure(13, 4.8, "As buyers become linear, no fixed step converges")

@@ -9,7 +9,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import matplotlib
 from PIL import Image
 
 from market_abm.figures.style import save_figure
@@ -35,8 +34,7 @@ def print_plate(plate: Plate, folder: Path) -> Picture:
     png.parent.mkdir(exist_ok=True)
     save_figure(plate.figure, png, _PRINT_DPI)
     plate.figure.set_layout_engine("none")  # it is laid out already
-    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse the default, Type 3
-        save_figure(plate.figure, png.with_suffix(".pdf"))
+    save_figure(plate.figure, png.with_suffix(".pdf"))
     small = io.BytesIO()
     with Image.open(png) as image:
         image.thumbnail((_PAGE_PIXELS, _PAGE_PIXELS))

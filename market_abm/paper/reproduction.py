@@ -16,6 +16,7 @@ from market_abm.paper.parts import PARTS, Part
 from market_abm.scenario.bundled import bundled_files
 from market_abm.scenario.markets import RATINGS_SOURCE
 from market_abm.storage import folders
+from market_abm.storage.views import writing_with_views
 from market_abm.sweeps import running
 from market_abm.sweeps.grid import Grid, load_grid
 from market_abm.sweeps.identity import fingerprint
@@ -97,13 +98,15 @@ class Reproduction:
     def save(self, plots: bool, detail: Callable[[str], None] = lambda _: None) -> dict[str, Any]:
         """Write the summary and return it; with `plots`, write the figures and the page too."""
         summary = self.summary()
-        with folders.writing(self.folder, KIND) as place:
+
+        def draw(place: Path) -> None:
+            shown: dict[str, list[Any]] = {name: [] for name in self.done}
+            for part in (part for part in PARTS if part.name in self.done):
+                for plate in part.plates(self.done[part.name].runs, self.grids[part.name].base):
+                    detail(plate.name)
+                    shown[part.name].append(print_plate(plate, place))
+            write_page(place / PAGE, summary, shown)
+
+        with writing_with_views(self.folder, KIND, {"the figures and the page": draw} if plots else {}) as place:
             folders.write_json(place / SUMMARY, summary)
-            if plots:
-                shown: dict[str, list[Any]] = {name: [] for name in self.done}
-                for part in (part for part in PARTS if part.name in self.done):
-                    for plate in part.plates(self.done[part.name].runs, self.grids[part.name].base):
-                        detail(plate.name)
-                        shown[part.name].append(print_plate(plate, place))
-                write_page(place / PAGE, summary, shown)
         return summary

@@ -9,10 +9,10 @@ import numpy as np
 
 from market_abm.equilibrium import equilibria_of
 from market_abm.errors import counted
-from market_abm.figures.style import COLOURS, DRAWABLE, drawable
 from market_abm.numeric import plain_data
 from market_abm.report.diagrams import Diagram, diagrams_of, suitable
 from market_abm.report.narration import Narrator
+from market_abm.report.palette import COLOURS, DRAWABLE, drawable
 from market_abm.report.phrases import buyer_name, good_name
 from market_abm.report.price_path import path_in_plane
 from market_abm.report.replay import Replay, Round

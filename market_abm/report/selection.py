@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from market_abm.figures.style import COLOURS
+from market_abm.report.palette import COLOURS
 from market_abm.run import Run
 
 _ALL_UP_TO = len(COLOURS)

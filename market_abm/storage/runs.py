@@ -20,6 +20,7 @@ from market_abm.equilibrium import equilibria_of
 from market_abm.equilibrium.solver import remember
 from market_abm.errors import InputError, printable
 from market_abm.numeric import to_fraction
+from market_abm.pasting import saved_command
 from market_abm.record.history import Record
 from market_abm.record.state import State
 from market_abm.record.tie_log import TieBreak, TieLog
@@ -75,7 +76,7 @@ def _write_replay(run: Run, path: Path) -> list[str]:
     document = scenario_document(run.settings, run.target, run.title, run.description)
     if run.lesson:
         document["lesson"] = run.lesson
-    obstacles, comment = list(run.departures), "Replays this run: market-abm run scenario.toml"
+    obstacles, comment = list(run.departures), f"Replay, from this folder: {saved_command('run', path.name)}"
     if not rules_have_names(run.settings):
         document["ties"] = script_of(run.ties, run.market) | document["ties"]
         obstacles.append("its tie rule was given in Python")

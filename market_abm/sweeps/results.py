@@ -12,6 +12,7 @@ import pandas as pd
 from market_abm.storage import folders
 from market_abm.storage.journal import Journal
 from market_abm.storage.tables import write_csv
+from market_abm.storage.views import writing_with_views
 from market_abm.sweeps.grid import Grid
 from market_abm.sweeps.measures import COLUMNS, FAILED
 
@@ -72,12 +73,12 @@ class Results:
 
     def save(self, plots: bool = False) -> None:
         """Write the table and the summary; with `plots`, the figures and their curves too."""
-        with folders.writing(self.folder, KIND, update=bool(self.reused)) as place:
+        views = {"the figures": self._draw} if plots else {}
+        with writing_with_views(self.folder, KIND, views, update=bool(self.reused)) as place:
             write_csv(place / "results.csv", self.columns(), (list(row.values()) for row in self.rows()))
             folders.write_json(place / "summary.json", self.summary())
             if plots:
                 self.write_curves(place / "curves.csv")
-                self._draw(place)
 
     def write_curves(self, path: Path) -> None:
         curves = ((run, self.journal.curve(run).T.tolist()) for run in sorted(self.journal.done()))

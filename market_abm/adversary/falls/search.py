@@ -17,8 +17,10 @@ from market_abm.adversary.falls.constructions import Attempt
 from market_abm.adversary.witness import WITNESS, witness_document, write_witness
 from market_abm.model import MarketModel
 from market_abm.numeric import to_plain, whole
+from market_abm.pasting import saved_command
 from market_abm.run import Run
 from market_abm.storage import folders
+from market_abm.storage.views import writing_with_views
 from market_abm.theory.falls import OURS, our_fall_bound
 
 KIND = "deepest-fall"
@@ -67,24 +69,27 @@ class Fall:
         """Write witness.toml, checked by replay, with the summary and, with `plots`, two figures."""
         run, goods = self.run, self.run.market.n_goods
         fall = to_plain(self.value)
-        title = f"A fall of {fall} eta with {goods} goods"
         description = f"At step {run.steps} a price is {fall} eta below its reference price, in exact arithmetic."
-        document = witness_document(run.settings, list(run.ties), run.steps, title, description)
+        document = witness_document(run.settings, list(run.ties), run.steps, self._title(), description)
         comment = (
             f"The paper's example falls by {goods - 1} eta, and its bound is {2 * goods} eta.\nFound by: {self.command}"
         )
-        with folders.writing(Path(folder), KIND) as place:
+        with writing_with_views(Path(folder), KIND, {"the figures": self._draw} if plots else {}) as place:
             witness, summary = (place / name for name in DATA_FILES)
-            replayed = write_witness(witness, document, run.settings, run.prices, comment)
+            write_witness(witness, document, run.settings, run.prices, comment)
             folders.write_json(summary, self.summary())
-            if plots:
-                from market_abm.figures.deepest_fall import bounds_chart, fall_chart
-                from market_abm.figures.style import save_figure
-
-                built = {count: constructions.staircase_fall(count) for count in range(2, MAX_GOODS + 1)}
-                save_figure(fall_chart(replayed), place / FIGURES[0])
-                save_figure(bounds_chart(built, goods, self.value), place / FIGURES[1])
         return Path(folder)
+
+    def _title(self) -> str:
+        return f"A fall of {to_plain(self.value)} eta with {self.run.market.n_goods} goods"
+
+    def _draw(self, place: Path) -> None:
+        from market_abm.figures.deepest_fall import bounds_chart, fall_chart
+        from market_abm.figures.style import save_figure
+
+        built = {count: constructions.staircase_fall(count) for count in range(2, MAX_GOODS + 1)}
+        save_figure(fall_chart(self.run, self._title()), place / FIGURES[0])
+        save_figure(bounds_chart(built, self.run.market.n_goods, self.value), place / FIGURES[1])
 
     def __repr__(self) -> str:
         return f"<Fall: {self.value} eta with {self.run.market.n_goods} goods, by {self.method}>"
@@ -117,7 +122,7 @@ def deepest_fall(
     searched = max(proven)
     proven.setdefault(*_prove(constructions.staircase(goods)))
     value = max(proven)
-    command = f"market-abm deepest-fall {goods} --buyers {buyers} --trials {trials} --seed {seed}"
+    command = saved_command("deepest-fall", goods, "--buyers", buyers, "--trials", trials, "--seed", seed)
     return Fall(value, searched, "staircase" if value > searched else "search", proven[value], command)
 
 

@@ -23,11 +23,13 @@ from market_abm.adversary.worst_case.referee import first_false_tie, script_in_f
 from market_abm.adversary.worst_case.search import Search, Trajectory
 from market_abm.errors import InputError, counted, one_of, printable
 from market_abm.numeric import plain_data
+from market_abm.pasting import saved_command
 from market_abm.record.tie_log import TieBreak
 from market_abm.rules.demand import DEFAULT_TOLERANCE
 from market_abm.run import Run
 from market_abm.settings import Settings
 from market_abm.storage import folders, tables
+from market_abm.storage.views import writing_with_views
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -228,7 +230,8 @@ class Exploration:
         tolerance, script = self._script
         settings = replace(self.settings, tolerance=tolerance)
         document = witness_document(settings, script, self.depth, title, description)
-        return write_witness(place / WITNESS, document, settings, self.path, f"Replay: market-abm run {WITNESS}")
+        comment = f"Replay, from this folder: {saved_command('run', WITNESS)}"
+        return write_witness(place / WITNESS, document, settings, self.path, comment)
 
     def summary(self) -> dict[str, Any]:
         """The main facts as plain data. A number that is not finite is None."""
@@ -279,7 +282,7 @@ class Exploration:
 
     def save(self, folder: str | os.PathLike[str], plots: bool = True) -> Path:
         """Write witness.toml, checked by replay, with the summary, the graph and, with `plots`, the figures."""
-        with folders.writing(Path(folder), KIND) as place:
+        with writing_with_views(Path(folder), KIND, {"the figures": self._draw} if plots else {}) as place:
             self.run = self._write_witness(place)
             _, summary, prices, ties, graph = (place / name for name in DATA_FILES)
             folders.write_json(summary, self.summary())
@@ -289,11 +292,14 @@ class Exploration:
             for _, facts in plain.nodes(data=True):
                 facts["prices"] = json.dumps(plain_data(facts["prices"]))  # GraphML has no lists
             nx.write_graphml(plain, graph)
-            for kind in [kind for kind in FIGURES if plots and (kind != "cycle" or self.limit_cycle)]:
-                from market_abm.figures.style import save_figure
-
-                save_figure(self.plot(kind), place / f"{kind}.png")
         return Path(folder)
+
+    def _draw(self, place: Path) -> None:
+        from market_abm.figures.style import save_figure
+
+        for kind in FIGURES:
+            if kind != "cycle" or self.limit_cycle:
+                save_figure(self.plot(kind), place / f"{kind}.png")
 
     def __repr__(self) -> str:
         covered = "exhaustive" if self.exhaustive else "not exhaustive"
