@@ -14,7 +14,7 @@ from market_abm import pasting
 
 def _load(context: typer.Context, paths: list[Path] | None) -> list[Path]:
     if paths and context.command.callback:
-        from market_abm.rules import plugins
+        from market_abm.user_code import plugins
 
         for path in paths:
             plugins.load(path)
@@ -25,7 +25,7 @@ def _load(context: typer.Context, paths: list[Path] | None) -> list[Path]:
 
 def _naming_lines(command: Callable[..., Any]) -> Callable[..., Any]:
     """The command, with a plain message in place of the traceback when a plugin's rule fails in the middle of it."""
-    from market_abm.rules import plugins
+    from market_abm.user_code import plugins
 
     @functools.wraps(command)
     def guarded(*arguments: Any, **options: Any) -> Any:

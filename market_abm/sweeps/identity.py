@@ -11,11 +11,11 @@ from typing import Any
 
 from market_abm.errors import spelling
 from market_abm.preferences.base import KINDS
-from market_abm.rules import plugins
 from market_abm.scenario.paths import is_path_key
 from market_abm.storage import folders
 from market_abm.sweeps.grid import Grid
 from market_abm.sweeps.jobs import users_rules
+from market_abm.user_code import plugins
 
 # The release since which a scenario has given the same numbers. A release that changes any must put its own number
 # here, and every other must leave it, so that saved sweeps go on.

@@ -13,7 +13,6 @@ from market_abm.errors import InputError
 from market_abm.market import Event, Market
 from market_abm.model import MarketModel
 from market_abm.numeric import Number, amount
-from market_abm.rules import plugins
 from market_abm.rules.prices import ADDITIVE, UPDATE_RULES
 from market_abm.rules.ties import tie_rule
 from market_abm.run import Run
@@ -21,6 +20,7 @@ from market_abm.scenario.scenario import Scenario
 from market_abm.settings import Epoch, Timeline, starts
 from market_abm.sweeps.jobs import Job
 from market_abm.sweeps.measures import Outcome, failure, measure
+from market_abm.user_code import plugins
 
 _WORTH_COMPILING_STEPS = 50_000  # over the whole sweep
 _BATCH_SECONDS = 1.0

@@ -9,10 +9,11 @@ import cloudpickle
 import pytest
 
 from market_abm.preferences.base import KINDS
-from market_abm.rules import plugins, ties
+from market_abm.rules import ties
 from market_abm.sweeps.grid import load_grid
 from market_abm.sweeps.jobs import jobs_of
 from market_abm.sweeps.worker import pack, play_packed
+from market_abm.user_code import plugins
 
 GRID = """
 steps = 5

@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 
 from market_abm import InputError, load_scenario, sweep
-from market_abm.rules import plugins, ties
+from market_abm.rules import ties
 from market_abm.sweeps import cluster
+from market_abm.user_code import plugins
 from tests.sweeps.support import STEP, cafe, command, wait_for, write
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

@@ -25,12 +25,13 @@ from market_abm.errors import InputError, printable, quoted
 from market_abm.jit import compiled
 from market_abm.preferences.arithmetic import LANES
 from market_abm.rules import prices
-from market_abm.rules.inspection import codes_in, contents_of, is_plain, mentions, names_in, reached_from
 from market_abm.rules.ties import FunctionRule
 from market_abm.rules.ties import compiled as compiled_ties
 from market_abm.rules.ties import table as tie_table
 from market_abm.rules.ties.coalitions import harm
 from market_abm.rules.ties.table import TableRule, TieTable, price_after
+from market_abm.user_code.digests import digest_of
+from market_abm.user_code.inspection import codes_in, is_plain, mentions, names_in, reached_from
 
 
 def _prices_after(ties: TieTable, totals: np.ndarray, update: tie_table.Update, after: np.ndarray) -> None:
@@ -74,8 +75,8 @@ def address_of(rule: TableRule | FunctionRule, example: TieTable) -> int:
     """Where the machine code is that answers a table like `example` by this rule."""
     signature = (numba.typeof(example),)
     function = rule.function if isinstance(rule, FunctionRule) else type(rule).choose
-    function = getattr(function, "py_func", function)  # it may be under `numba.njit` already
-    key = (contents_of(function) if isinstance(rule, FunctionRule) else function, signature)
+    # Numba freezes the outside values that a function reads, so a change to any must compile anew.
+    key = (digest_of(function) if isinstance(rule, FunctionRule) else function, signature)
     if key not in _READY:
         if isinstance(rule, FunctionRule):
             dispatcher = _users_rule(function, rule.name, example)

@@ -12,9 +12,9 @@ import numpy as np
 
 from market_abm.errors import InputError, one_of, quoted
 from market_abm.market import Market
-from market_abm.rules.inspection import mentions
 from market_abm.rules.ties.stock import STOCK_RULES, StockRule
 from market_abm.rules.ties.tie import Choice, Tie, TieRule
+from market_abm.user_code.inspection import as_written, mentions
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,6 +23,9 @@ class FunctionRule(TieRule):
 
     function: Callable[[Tie], Choice]
     name: str = "custom"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "function", as_written(self.function))  # Numba cannot take the agents' `Tie`
 
     @property
     def compiled(self) -> bool:
@@ -60,10 +63,10 @@ def tie_rule(name: str, compiled: bool = False) -> Callable[[_Rule], _Rule]:
     def register(rule: _Rule) -> _Rule:
         if name in _REGISTRY and is_built_in(_REGISTRY[name]):
             raise InputError(f"The tie rule {quoted(name)} is built in. Give yours another name.")
-        if compiled and not inspect.isfunction(getattr(rule, "py_func", rule)):
+        if compiled and not inspect.isfunction(as_written(rule)):
             raise InputError(f"The tie rule {quoted(name)} is not a function of one tie. Leave out compiled=True.")
         if compiled:
-            vars(rule)[_COMPILED] = True  # on the function, so that it holds wherever that is passed or sent
+            vars(as_written(rule))[_COMPILED] = True  # on the function, so that it holds wherever that is sent
         if isinstance(rule, type):
             rule.name = name  # type: ignore[attr-defined]
             _REGISTRY[name] = rule
@@ -83,6 +86,12 @@ def is_built_in(rule: Any) -> bool:
 
 def tie_rule_names() -> list[str]:
     return list(_REGISTRY)
+
+
+def users_tie_rules() -> dict[str, Any]:
+    """The function or the class behind each name that the user has registered."""
+    made: dict[str, Any] = {name: factory for name, factory in _REGISTRY.items() if not is_built_in(factory)}
+    return {name: factory if isinstance(factory, type) else factory().function for name, factory in made.items()}
 
 
 def settings_taken_by(name: str) -> list[str]:
