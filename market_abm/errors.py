@@ -65,12 +65,25 @@ def spelling(word: str) -> str:
     return "".join(c for c in word.casefold() if c not in " -_()")
 
 
+def spelled_by(word: object, known: Iterable[str]) -> list[str]:
+    """The members of `known` that `word` may mean: itself, or else it in other letter case, or else its look-alikes."""
+    if not isinstance(word, str):
+        return []
+    known = list(dict.fromkeys(known))
+    if word in known:
+        return [known[known.index(word)]]
+    alike = [name for name in known if spelling(name) == spelling(word)]
+    return [name for name in alike if name.casefold() == word.casefold()] or alike
+
+
 def one_of(word: object, known: Iterable[str], where: str) -> str:
     """The member of `known` that `word` spells."""
     known = list(known)
-    for name in known:
-        if isinstance(word, str) and spelling(word) == spelling(name):
-            return name
+    meant = spelled_by(word, known)
+    if len(meant) == 1:
+        return meant[0]
+    if meant:
+        raise InputError(f"{where}: {quoted(word)} could mean any of {listed(meant)}. Spell one of them exactly.")
     raise InputError(f"{where}: {quoted(word)} is not known. {suggestion(word, known)}")
 
 

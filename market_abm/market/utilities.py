@@ -45,7 +45,7 @@ def kinds_of(utility: Any, buyers: Names) -> tuple[type[Preferences], ...]:
     def read(given: Any, where: str) -> type[Preferences]:
         if isinstance(given, type) and issubclass(given, Preferences) and given is not Preferences:
             return given
-        return KINDS[given if isinstance(given, str) and given in KINDS else one_of(given, KINDS, where)]
+        return KINDS[one_of(given, KINDS, where)]
 
     return _for_each(utility, buyers, "utility", read, [True] * len(buyers))
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from market_abm.errors import InputError, printable, quoted, spelling, suggestion
+from market_abm.errors import InputError, printable, quoted, spelled_by, spelling, suggestion
 from market_abm.numeric import whole
 from market_abm.preferences import KINDS
 from market_abm.scenario.markets import SOURCES
@@ -117,9 +117,8 @@ def displaced(settings: Mapping[str, Any]) -> set[str]:
     """The keys that some settings replace or leave without a use, as linear buyers do rho."""
     given = {key.removeprefix("market."): value for key, value in settings.items() if value is not None}
     keys = {other for key, others in _REPLACES.items() if key in given for other in others if other not in given}
-    for name, kind in KINDS.items():
-        if isinstance(given.get("utility"), str) and spelling(given["utility"]) == spelling(name):
-            keys |= {key for key, parameter in _PARAMETERS.items() if parameter not in kind.parameters}
+    for name in spelled_by(given.get("utility"), KINDS):
+        keys |= {key for key, parameter in _PARAMETERS.items() if parameter not in KINDS[name].parameters}
     auto = spelling(str(given.get("auctioneer.rule"))) == "auto"
     return {f"market.{key}" for key in keys} | {f"auctioneer.{key}" for key in CHOSEN_BY_AUTO if auto}
 

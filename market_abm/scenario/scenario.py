@@ -244,10 +244,12 @@ def _locate(source: str | os.PathLike[str]) -> Path:
     with contextlib.suppress(OSError, ValueError):
         if Path(source).is_file():
             return Path(source).absolute()
-        if isinstance(source, str) and source.lower() in bundled:
-            return bundled[source.lower()]
+        if isinstance(source, str) and source in bundled:
+            return bundled[source]
         if (path / "scenario.toml").is_file():
             return path / "scenario.toml"
+        if isinstance(source, str) and source.lower() in bundled:
+            return bundled[source.lower()]
         if path.exists():
             return path
     if isinstance(source, str) and (name := completed(source)):

@@ -15,7 +15,7 @@ import numpy as np
 
 from market_abm import limits
 from market_abm.equilibrium import Equilibrium, equilibrium_of
-from market_abm.errors import InputError, counted, listed, one_of, quoted, spelling
+from market_abm.errors import InputError, counted, listed, one_of, quoted
 from market_abm.market import Event, Market
 from market_abm.numeric import amount, whole
 from market_abm.record import tie_log
@@ -24,7 +24,7 @@ from market_abm.rules.demand import DEFAULT_TOLERANCE, checked_tolerance
 from market_abm.rules.dynamics import Dynamics
 from market_abm.rules.prices import UPDATE_RULES, PriceRule
 from market_abm.rules.prices.proportional_response import opening_prices
-from market_abm.rules.ties import STOCK_RULES, StockRule, TieRule, as_tie_rule
+from market_abm.rules.ties import STOCK_RULES, StockRule, TieRule, as_tie_rule, tie_rule_names
 from market_abm.rules.ties.joint import JointRule
 from market_abm.settings import price_rules, starts
 from market_abm.settings.auto import Plan, first_plan
@@ -197,8 +197,10 @@ def _tie_rules(epochs: Sequence[Epoch], given: Any) -> tuple[TieRule, ...]:
         chosen = [given] * market.n_buyers
     # Buyers who name the same rule share one object, which is what makes them a coalition.
     followers: dict[Any, list[int]] = {}
+    words = dict.fromkeys(rule for rule in chosen if isinstance(rule, str))
+    names = {word: one_of(word, tie_rule_names(), "tie_breaking") for word in words}
     for buyer, rule in enumerate(chosen):
-        followers.setdefault(spelling(rule) if isinstance(rule, str) else id(rule), []).append(buyer)
+        followers.setdefault(names[rule] if isinstance(rule, str) else id(rule), []).append(buyer)
     rules: dict[int, TieRule] = {}
     for buyers in followers.values():
         made = as_tie_rule(chosen[buyers[0]])
