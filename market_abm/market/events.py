@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 
 from market_abm import limits
 from market_abm.errors import InputError
+from market_abm.market.inputs import with_entry
 from market_abm.market.market import Market
 from market_abm.numeric import Number, amount, to_fraction, whole
 
@@ -50,14 +48,14 @@ class Event:
         where = f"The event at step {self.step}"
         buyer = None if self.buyer is None else market.buyer_index(self.buyer, where)
         good = None if self.good is None else market.good_index(self.good, where)
-        (key, given), numbers = self.change, market.arguments()
+        (key, given), numbers = self.change, market._arguments()
         if _CHANGED[key] not in numbers:
             cure = "an endowment" if market.is_exchange else "a budget or a supply"
             raise InputError(f"{where}: this market gives no {_CHANGED[key]} to change. Change {cure} instead.")
         number = amount(given, f"{where}, {key}", zero=key != "supply")
         position = tuple(index for index in (buyer, good) if index is not None)
         try:
-            return market.replace(**{_CHANGED[key]: _with(numbers[_CHANGED[key]], position, number)})
+            return market.replace(**{_CHANGED[key]: with_entry(numbers[_CHANGED[key]], position, number)})
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
 
@@ -72,13 +70,3 @@ class Event:
         if self.endowment is not None:
             return f"the units of {good} that {buyer} owns become {float(to_fraction(self.endowment)):g}"
         return f"the value of {good} to {buyer} becomes {float(to_fraction(self.value)):g}"
-
-
-def _with(numbers: Any, position: Any, number: Any) -> Any:
-    if not isinstance(numbers, np.ndarray):
-        changed, number = numbers.tolil(), float(number)
-    else:
-        fits = numbers.dtype != object and to_fraction(float(number)) == number
-        changed = numbers.copy() if fits else numbers.astype(object)
-    changed[position] = number
-    return changed

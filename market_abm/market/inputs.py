@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -18,6 +20,18 @@ from market_abm.numeric import amount, to_fraction
 Names = tuple[str, ...]
 Unrounded = dict[tuple[int, ...], Fraction]
 """The entries, by position, that no float spells exactly, such as 1/3."""
+
+
+@dataclass(frozen=True)
+class SparseFractions:
+    """A sparse matrix with the fractions that its floats round, since SciPy can store only the floats."""
+
+    floats: Any
+    unrounded: Unrounded
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.floats.shape
 
 
 def check_size(buyers: int, goods: int, values: int) -> None:
@@ -94,6 +108,8 @@ def matrix_of(table: Any, buyers: Names, goods: Names) -> tuple[Any, Unrounded]:
     def place(row: int, column: int) -> str:
         return f"valuations, row {row + 1} ({quoted(buyers[row])}), column {column + 1} ({quoted(goods[column])})"
 
+    if isinstance(table, SparseFractions):
+        return matrix_of(table.floats, buyers, goods)[0], table.unrounded
     if not sparse.issparse(table):
         return _floats(table, (len(buyers), len(goods)), place, zero=True)
     if table.dtype.kind not in "iufb":
@@ -138,9 +154,33 @@ def vector_of(given: Any, names: Names, key: str, noun: str, *, zero: bool) -> t
     return _floats(given, (len(names),), lambda k: f"{key}, entry {k + 1} ({quoted(names[k])})", zero=zero)
 
 
-def with_fractions(floats: np.ndarray, unrounded: Unrounded) -> np.ndarray:
-    """The same numbers as an array of `Fraction`."""
-    exact = np.frompyfunc(to_fraction, 1, 1)(floats)
+def lossless(floats: Any, unrounded: Unrounded) -> Any:
+    """Numbers in a form that reads back the same, and as sparse as they were."""
+    if not unrounded:
+        return floats
+    return SparseFractions(floats, unrounded) if sparse.issparse(floats) else with_fractions(floats, unrounded)
+
+
+def with_entry(numbers: Any, position: tuple[int, ...], number: Fraction) -> Any:
+    """A copy of what `lossless` gave, with one number changed."""
+    fits = to_fraction(float(number)) == number
+    if isinstance(numbers, np.ndarray):
+        changed = numbers.copy() if fits else numbers.astype(object)
+        changed[position] = number
+        return changed
+    if not isinstance(numbers, SparseFractions):
+        numbers = SparseFractions(numbers, {})
+    floats = numbers.floats.tolil()
+    floats[position] = float(number)
+    unrounded = {place: fraction for place, fraction in numbers.unrounded.items() if place != position}
+    if not fits and math.prod(floats.shape) <= limits.MAX_EXACT_VALUES:  # a larger market runs only in floats
+        unrounded[position] = number
+    return lossless(floats, unrounded)
+
+
+def with_fractions(floats: Any, unrounded: Unrounded) -> np.ndarray:
+    """The same numbers as a dense array of `Fraction`."""
+    exact = np.frompyfunc(to_fraction, 1, 1)(floats.toarray() if sparse.issparse(floats) else floats)
     for position, number in unrounded.items():
         exact[position] = number
     return frozen(exact)

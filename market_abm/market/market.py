@@ -19,6 +19,7 @@ from market_abm.market.inputs import frozen
 from market_abm.numeric import to_fraction
 from market_abm.preferences import Preferences
 from market_abm.preferences.arithmetic import as_read, lanes_of, ordered_sum
+from market_abm.user_code.digests import digest_of, digests_by_name
 
 UTILITIES = ("linear", "quasi-linear")
 """The utilities that the paper treats. `preferences.KINDS` has all."""
@@ -148,10 +149,12 @@ class Market:
         raise AttributeError(f"A Market cannot be changed. Use market.replace({name}=...) for a changed copy.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Market, **self.arguments()), ()
+        return partial(Market, **self._arguments()), ()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Market) and self.fingerprint == other.fingerprint
+        if not isinstance(other, Market) or self.fingerprint != other.fingerprint:
+            return False
+        return self.kinds == other.kinds or digest_of(self.kinds) == digest_of(other.kinds)  # a name can be used again
 
     def __hash__(self) -> int:
         return hash(self.fingerprint)
@@ -277,8 +280,16 @@ class Market:
 
     @cached_property
     def _memo(self) -> dict[str, Any]:
-        """Results that depend on this market alone, such as its equilibrium, kept as long as it lives."""
-        return {}
+        """Results that depend on this market alone, such as its equilibrium, and the utilities that gave them."""
+        return {"utilities": digests_by_name(self._users_utilities())}
+
+    def _users_utilities(self) -> list[tuple[str, type[Preferences]]]:
+        return [(f"utility {quoted(kind.name)}", kind) for kind in self.distinct_kinds if not kind.is_built_in()]
+
+    def _forget_outdated_results(self) -> None:
+        """The market cannot change, but a value that a user's utility reads can."""
+        if self._memo["utilities"] != digests_by_name(self._users_utilities()):
+            del vars(self)["_memo"]
 
     def quantities(self, exact: bool = False) -> Quantities:
         """Valuations, budgets and supplies as floats or, with `exact`, as dense arrays of `Fraction`."""
@@ -291,8 +302,10 @@ class Market:
                 f"Exact arithmetic takes markets of up to {limits.MAX_EXACT_VALUES:,} values (buyers times goods), "
                 f'and this one has {self.n_buyers * self.n_goods:,}. Use arithmetic = "float".'
             )
-        dense = self.valuations.toarray() if self.is_sparse else self.valuations
-        return Quantities(*map(inputs.with_fractions, (dense, self.budgets, self.supplies), self._unrounded))
+        valuations, budgets, supplies = map(inputs.with_fractions, self.quantities(), self._unrounded)
+        if self.is_exchange:  # the totals of a sparse or a large table were added up in floats
+            budgets, supplies = (frozen(self._exact_endowments.sum(axis=axis)) for axis in (1, 0))
+        return Quantities(valuations, budgets, supplies)
 
     def row(self, buyer: int, exact: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The goods that a buyer wants, in order, and its values for them."""
@@ -321,15 +334,22 @@ class Market:
 
     @cached_property
     def _exact_endowments(self) -> np.ndarray:
-        dense = self.endowments.toarray() if sparse.issparse(self.endowments) else self.endowments
-        return inputs.with_fractions(dense, self._unrounded_endowments)
+        return inputs.with_fractions(self.endowments, self._unrounded_endowments)
 
     def arguments(self) -> dict[str, Any]:
         """The constructor's arguments for an equal market. A table is floats if they lose nothing, else fractions."""
+        arguments = self._arguments()
+        for key, table in arguments.items():
+            if isinstance(table, inputs.SparseFractions):
+                arguments[key] = inputs.with_fractions(table.floats, table.unrounded)
+        return arguments
+
+    def _arguments(self) -> dict[str, Any]:
+        """`arguments`, but a sparse table stays sparse even if it holds fractions."""
         parts = zip(Quantities._fields, self.quantities(), self._unrounded, strict=True)
-        numbers = {key: inputs.with_fractions(part, rest) if rest else part for key, part, rest in parts}
+        numbers = {key: inputs.lossless(part, rest) for key, part, rest in parts}
         if self.is_exchange:
-            owned = self._exact_endowments if self._unrounded_endowments else self.endowments
+            owned = inputs.lossless(self.endowments, self._unrounded_endowments)
             numbers = {"valuations": numbers["valuations"], "endowments": owned}
         kinds = [kind.name if kind.is_built_in() else kind for kind in self.kinds]
         tastes = {
@@ -342,7 +362,7 @@ class Market:
 
     def replace(self, **changes: Any) -> Market:
         """A copy with some of the constructor's arguments changed."""
-        current, given = self.arguments(), {key for key, value in changes.items() if value is not None}
+        current, given = self._arguments(), {key for key, value in changes.items() if value is not None}
         kinds = utilities.kinds_of(changes["utility"], self.buyers) if "utility" in given and self.rho else self.kinds
         # What the changes take the place of, or leave without a use, goes.
         stale = {key for key in ("rho", "nests") if not any(key in kind.parameters for kind in set(kinds))}

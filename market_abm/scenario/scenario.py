@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from market_abm.model import MarketModel
     from market_abm.run import Run
 
+_MARKET_SOURCES = ("file", "read", "random", "movies")
+
 
 class Scenario:
     """A checked scenario. `load_scenario` reads one from a file.
@@ -49,6 +51,7 @@ class Scenario:
             self.document = paths.with_absolute_paths(documents.respelled(document), Path.cwd())
             self.spec = documents.validated(self.document)
         self._built: tuple[Market, tuple[str, ...]] | None = None
+        self._has_given_market = False  # whether `with_market` has set the [market] table aside
 
     @property
     def title(self) -> str:
@@ -76,6 +79,8 @@ class Scenario:
     @property
     def _market_key(self) -> bytes:
         """Equal only for scenarios with the same market. Arrays and frames count whole, not as they print."""
+        if self._has_given_market:
+            return cloudpickle.dumps([self.market.fingerprint, self.market.distinct_kinds])
         return cloudpickle.dumps([self.document["market"], market_seed(self.spec.market, self.spec.seed)])
 
     def _build(self) -> tuple[Market, tuple[str, ...]]:
@@ -101,18 +106,48 @@ class Scenario:
     def with_settings(self, settings: Mapping[str, Any]) -> Scenario:
         """A copy with some keys changed, such as `{"auctioneer.step_size": 0.01}`. None unsets a key."""
         with _named(self.label):
-            document = documents.with_settings(self.document, settings)
+            tables = {documents.key_path(key)[0] for key in settings}
+            edits_given_market = self._has_given_market and "market" in tables
+            document = self._with_given_market_typed_in(settings) if edits_given_market else self.document
+            document = documents.with_settings(document, settings)
         changed = Scenario(document, self.name, self.label)
         changed._edited = self._edited or _shapes_the_run(settings)
-        touched = any(documents.key_path(key)[0] in ("market", "seed") for key in settings)
-        if self._built and (not touched or changed._market_key == self._market_key):
+        if self._has_given_market:
+            if not edits_given_market:
+                changed._built, changed._has_given_market = self._built, True
+        elif self._built and (tables.isdisjoint({"market", "seed"}) or changed._market_key == self._market_key):
             changed._built = self._built
         return changed
 
+    def _with_given_market_typed_in(self, settings: Mapping[str, Any]) -> documents.Document:
+        """The document with the numbers of the given market as its [market] table, for `settings` to change."""
+        for key in settings:
+            table, *inside = documents.key_path(key)
+            if table == "market" and inside and inside[0] in _MARKET_SOURCES:
+                raise InputError(
+                    f"{key} has no effect on a market that was given with with_market. Leave out one or the other."
+                )
+        arguments = self.market.arguments()
+        return self.document | {"market": arguments | {key: list(arguments[key]) for key in ("goods", "buyers")}}
+
     def with_market(self, market: Market) -> Scenario:
-        """A copy that runs this market instead of the one that its [market] table describes."""
+        """A copy that runs this market, under any seed, instead of the one that its [market] table describes.
+
+        Later settings such as "market.budgets" change this market.
+        """
+        if not isinstance(market, Market):
+            raise InputError(f"with_market: expected a Market, not {type(market).__name__}. Use Market(valuations).")
         changed = copy.copy(self)
-        changed._built = (market, ())
+        changed._built, changed._has_given_market, changed._edited = (market, ()), True, True
+        return changed
+
+    def _afresh(self) -> Scenario:
+        """A copy that reads its files and looks up its utilities again, since they may have changed."""
+        changed = copy.copy(self)
+        if self._has_given_market:
+            self.market._forget_outdated_results()
+        else:
+            changed._built = None
         return changed
 
     def arguments(self) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from itertools import groupby
@@ -26,8 +26,9 @@ from market_abm.rules.prices import UPDATE_RULES, PriceRule
 from market_abm.rules.prices.proportional_response import opening_prices
 from market_abm.rules.ties import STOCK_RULES, StockRule, TieRule, as_tie_rule, tie_rule_names
 from market_abm.rules.ties.joint import JointRule
-from market_abm.settings import price_rules, starts
+from market_abm.settings import price_rules, starts, users_code
 from market_abm.settings.auto import Plan, first_plan
+from market_abm.user_code.digests import Digests, where_steady
 
 ARITHMETICS = ("float", "exact")
 MEASURES = ("distance", "excess-demand")
@@ -76,6 +77,7 @@ class Settings:
     tie_log_limit: int
     by_excess_demand: bool = False  # whether errors are measured so by choice
     plan: Plan | None = None  # what the rule "auto" chose
+    user_code: Digests = field(default_factory=dict)  # as it was when the model was built
 
     @cached_property
     def distinct_tie_rules(self) -> tuple[TieRule, ...]:
@@ -86,6 +88,10 @@ class Settings:
     def is_the_papers_model(self) -> bool:
         """Whether this is a linear Fisher market under a plain price rule, with errors measured by distance."""
         return self.epochs[0].market.is_linear_fisher and self.price_rule.is_plain and not self.by_excess_demand
+
+    def user_code_now(self) -> Digests:
+        """The digests of the user's code as it is now, to set against `user_code`."""
+        return users_code.digests_of(self.epochs[0].market, self.tie_rules)
 
     def describe_ties(self) -> str:
         """The tie rules in use, in a few words."""
@@ -127,6 +133,9 @@ def resolve(
     shocks = tuple(sorted((_event(event) for event in events), key=_STEP))
     epochs = events.epochs if isinstance(events, Timeline) else epochs_of(market, shocks)
     markets = [epoch.market for epoch in epochs]
+    solved_under = market._memo["utilities"]
+    for each in markets:
+        each._forget_outdated_results()
     plan = _follow_auto(markets, initial_prices, exact, policy)
     price_rule = price_rules.price_rule(markets, initial_prices, exact, **policy)
     start = starts.initial_prices(market, initial_prices, amount(price_rule.step_size, "step_size"), exact)
@@ -135,10 +144,12 @@ def resolve(
     slack = checked_tolerance(tolerance)
     max_digits = DEFAULT_MAX_DIGITS if max_digits is None else max_digits
     tie_log_limit = tie_log.DEFAULT_LIMIT if tie_log_limit is None else tie_log_limit
+    tie_rules = _tie_rules(epochs, tie_breaking)
+    user_code = users_code.digests_of(market, tie_rules)
     settings = Settings(
         price_rule=price_rule,
         initial_prices=opening_prices(market, exact) if price_rule.by_bids else start,
-        tie_rules=_tie_rules(epochs, tie_breaking),
+        tie_rules=tie_rules,
         tolerance=slack if exact else float(slack),
         seed=seed_of(rng),
         exact=exact,
@@ -149,6 +160,7 @@ def resolve(
         tie_log_limit=whole(tie_log_limit, "tie_log_limit", 0, limits.MAX_LOGGED_TIES),
         by_excess_demand=one_of(measure, MEASURES, "measure") == "excess-demand",
         plan=plan,
+        user_code={**user_code, **where_steady(solved_under, user_code)},
     )
     _check_ties_suit(market, price_rule, settings.distinct_tie_rules)
     return settings

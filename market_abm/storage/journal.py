@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +28,15 @@ COMMIT;
 
 
 class Journal:
-    """The journal in a folder, which no other process can open meanwhile. One thread at a time may use it."""
+    """The journal in a folder, which no other process can open meanwhile. One thread at a time may use it.
 
-    def __init__(self, folder: Path, fingerprint: str) -> None:
+    It holds the runs of the sweep with this `fingerprint`. If it has runs under another, they are kept only if
+    `still_hold` says so when it is shown the journal and that fingerprint.
+    """
+
+    def __init__(
+        self, folder: Path, fingerprint: str, still_hold: Callable[[Journal, str], bool] | None = None
+    ) -> None:
         self.folder = folder
         with os_errors_explained(folder):
             folder.mkdir(parents=True, exist_ok=True)
@@ -38,12 +44,12 @@ class Journal:
             self._database = sqlite3.connect(folder / FILE, timeout=1, check_same_thread=False)
         try:
             with self._explained():
-                self._open(fingerprint)
+                self._open(fingerprint, still_hold)
         except BaseException:
             self.close()
             raise
 
-    def _open(self, fingerprint: str) -> None:
+    def _open(self, fingerprint: str, still_hold: Callable[[Journal, str], bool] | None) -> None:
         database = self._database
         database.execute("PRAGMA locking_mode = EXCLUSIVE")
         ours = database.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION
@@ -53,11 +59,12 @@ class Journal:
         with database:
             # A failed run gets another try, since the cause may have been the machine's.
             database.execute("DELETE FROM runs WHERE status = 'failed'")
-            if database.execute("SELECT fingerprint FROM sweep").fetchone() != (fingerprint,) and self.statuses():
+            (saved,) = database.execute("SELECT fingerprint FROM sweep").fetchone() or ("",)
+            if saved != fingerprint and self.statuses() and not (still_hold and still_hold(self, saved)):
                 raise InputError(
-                    f"{printable(self.folder)} holds the runs of a different sweep: the scenario, a data file or "
-                    "the version of market-abm has changed. Results are never mixed. Delete it, or "
-                    f"{use_another_folder()}."
+                    f"{printable(self.folder)} holds the runs of a different sweep: the scenario, a data file, code "
+                    "of your own or the version of market-abm has changed, or cannot be shown to be the same. Results "
+                    f"are never mixed. Delete it, or {use_another_folder()}."
                 )
             database.execute("UPDATE sweep SET fingerprint = ?", (fingerprint,))
 

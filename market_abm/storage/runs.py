@@ -29,6 +29,7 @@ from market_abm.scenario.export import rules_have_names, scenario_document, scri
 from market_abm.scenario.scenario import Scenario, read_scenario
 from market_abm.storage import equilibria, folders, tables
 from market_abm.storage.locks import locked
+from market_abm.user_code.digests import is_known, unknown, where_steady
 
 if TYPE_CHECKING:
     from market_abm.model import MarketModel
@@ -68,6 +69,8 @@ def write_run(run: Run, place: Path) -> None:
         "ties_met": run.ties.count,
         "ties": [[*tie[:3], [[option, str(share)] for option, share in tie.shares.items()]] for tie in run.ties],
     }
+    if run.settings.user_code:
+        facts["user_code"] = where_steady(run.settings.user_code, run.settings.user_code_now())
     state.write_text(json.dumps(facts) + "\n", encoding="utf-8", newline="\n")
 
 
@@ -119,7 +122,10 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
 
 def open_run(folder: Path, note: Callable[[str], None]) -> Run:
     """`load_run`, telling `note` of files that changed since they were saved."""
-    return _load(folder, note)[0]
+    run = _load(folder, note)[0]
+    for what in _changed_code(run):
+        note(_changed(what, folder) + " Its prices are as they were saved, but demand is worked out by the new code.")
+    return run
 
 
 def resume_model(folder: Path, note: Callable[[str], None] = warnings.warn) -> tuple[MarketModel, Run]:
@@ -128,11 +134,39 @@ def resume_model(folder: Path, note: Callable[[str], None] = warnings.warn) -> t
     if obstacles and run.status == "interrupted":
         reasons = printable("; ".join(obstacles))
         raise InputError(f"{printable(folder)} cannot be resumed: {reasons}. Run it again from Python.")
+    if run.status == "interrupted":
+        _check_user_code(run, scenario, folder, note)
     model = scenario.model()
     for saved, epoch in zip(run.epochs, model.settings.epochs, strict=False):
         remember(epoch.market, equilibria_of(saved.market))
     model.resume_from(run)
     return model, run
+
+
+def _changed_code(run: Run) -> list[str]:
+    """The pieces of the user's code that are known to differ from those that a saved run used."""
+    saved, now = run.settings.user_code, run.settings.user_code_now()
+    return [what for what in now if is_known(saved[what]) and saved[what] != now[what]]
+
+
+def _changed(what: str, folder: Path) -> str:
+    return f"The {what}, something that it reads, or Python's version has changed since {printable(folder)} was saved."
+
+
+def _check_user_code(run: Run, scenario: Scenario, folder: Path, note: Callable[[str], None]) -> None:
+    """Refuse to join two models. Where digests cannot tell, today's code must play the saved rounds to the last bit."""
+    changed = _changed_code(run)
+    doubtful = [what for what, digest in run.settings.user_code.items() if not is_known(digest)]
+    if doubtful and not changed:
+        note(f"The folder cannot show that the {doubtful[0]} is unchanged, so its rounds are played again as a check.")
+        again = scenario.model().run(run.steps)
+        if not np.array_equal([again.final_prices, again.record.total], [run.final_prices, run.record.total]):
+            changed = doubtful
+    if changed:
+        raise InputError(
+            f"{_changed(changed[0], folder)} Resuming would join two different models. Undo the change, or run "
+            "the folder's scenario.toml from the start."
+        )
 
 
 def _load(folder: Path, note: Callable[[str], None]) -> tuple[Run, Scenario, list[str]]:
@@ -156,8 +190,10 @@ def _read(folder: Path) -> tuple[Run, Scenario, list[str]]:
         equilibria.restore([epoch.market for epoch in settings.epochs], arrays, facts)
         record = _record(arrays, facts["record"], scenario.market.n_goods, settings.exact)
         previous, earlier_ties = arrays["memory"].reshape(2, scenario.market.n_buyers).tolist()
+        saved_code = dict(facts.get("user_code", {}))  # version 1.1.0 saved none
+        user_code = {what: str(saved_code.get(what, unknown())) for what in settings.user_code}
         run = Run(
-            settings=settings,
+            settings=dataclasses.replace(settings, user_code=user_code),
             record=record,
             ties=_tie_log(facts, settings.tie_log_limit, settings.exact),
             departures=tuple(facts["departures"]),

@@ -11,7 +11,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from market_abm.errors import InputError, quoted
+from market_abm.errors import InputError, quoted, spelling
 from market_abm.numeric import whole
 from market_abm.scenario import documents
 from market_abm.scenario.documents import displaced
@@ -36,7 +36,7 @@ class Grid:
     """The runs that a [sweep] table asks for. None is built until it is needed."""
 
     def __init__(self, scenario: Scenario, table: Mapping[str, Any]) -> None:
-        self.base = scenario.with_settings({"sweep": None})
+        self.base = scenario.with_settings({"sweep": None})._afresh()
         flat = axes.entries(table)
         if not flat:
             raise InputError(
@@ -133,7 +133,28 @@ class Grid:
             described.append([{key: column[at] for key, column in columns.items()} for at in range(len(axis.cases))])
         return described
 
+    def values_under(self, keys: tuple[str, ...]) -> Iterator[Any]:
+        """Each single value that the scenario or a swept case has at one of these keys, or inside one."""
+        starts = [spelling(f"{key}.") for key in keys]
+
+        def within(place: str, value: Any) -> Iterator[Any]:
+            if not any(place.startswith(start) or start.startswith(place) for start in starts):
+                return
+            if isinstance(value, Mapping):
+                for key, item in value.items():
+                    yield from within(spelling(f"{place}{key}."), item)
+            elif isinstance(value, list | tuple):
+                for item in value:
+                    yield from within(place, item)
+            else:
+                yield value
+
+        for settings in (self.base.document, *(case for axis in self.axes for case in axis.cases)):
+            yield from within("", settings)
+
     def _own_value(self, key: str) -> Any:
+        if self.base._has_given_market and key.startswith("market."):
+            return None
         value = self.base.spec
         for part in documents.key_path(key):
             try:

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import functools
 import hashlib
-import inspect
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from market_abm.errors import spelling
-from market_abm.preferences.base import KINDS
 from market_abm.scenario.paths import is_path_key
 from market_abm.storage import folders
+from market_abm.sweeps.definitions import definitions_in
 from market_abm.sweeps.grid import Grid
-from market_abm.sweeps.jobs import users_rules
-from market_abm.user_code import plugins
+from market_abm.user_code.digests import digests_by_name
 
 # The release since which a scenario has given the same numbers. A release that changes any must put its own number
 # here, and every other must leave it, so that saved sweeps go on.
@@ -24,6 +22,14 @@ _SAME_RESULTS_SINCE = "1.0.0"
 
 def fingerprint(grid: Grid) -> str:
     """A digest of all that decides the results. Titles, comments and the place of a data file do not count."""
+    extras = dict(digests_by_name((f"{sort} {name}", code) for sort, name, code in definitions_in(grid)))
+    if grid.base._has_given_market:
+        extras["market"] = grid.base.market.fingerprint
+    return fingerprint_with(grid, extras)
+
+
+def fingerprint_with(grid: Grid, extras: Mapping[str, str]) -> str:
+    """A digest of the grid's settings and data files, and of `extras`, which stand for all else that counts."""
     file_digest = functools.cache(_file_digest)
 
     def contents(key: str, value: Any) -> Any:
@@ -43,12 +49,7 @@ def fingerprint(grid: Grid) -> str:
 
     document = {key: value for key, value in grid.base.document.items() if key not in ("title", "description")}
     swept = [(axis.name, axis.cases, axis.case_names) for axis in grid.axes]
-    rules = {name: _source(rule) for name, rule in users_rules(grid).items()}
-    named = spelling(repr([document, swept]))
-    for name, kind in KINDS.items():
-        if (digest := plugins.digest_of(kind)) and spelling(repr(name)) in named:
-            rules[f"utility {name}"] = digest
-    facts = [_SAME_RESULTS_SINCE, document, swept, grid.replications, grid.match_step_sizes, rules]
+    facts = [_SAME_RESULTS_SINCE, document, swept, grid.replications, grid.match_step_sizes, dict(extras)]
     return hashlib.sha256(json.dumps(contents("", facts), sort_keys=True, default=str).encode()).hexdigest()
 
 
@@ -58,10 +59,3 @@ def _file_digest(path: str) -> str:
         return folders.file_digest(Path(path))
     except (OSError, ValueError):
         return ""
-
-
-def _source(rule: Any) -> str:
-    try:
-        return plugins.digest_of(rule) or inspect.getsource(rule)
-    except (OSError, TypeError):
-        return rule.__qualname__

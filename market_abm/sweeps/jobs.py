@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import pickle
 from collections.abc import Container, Iterator
@@ -13,12 +12,12 @@ import cloudpickle
 
 from market_abm.equilibrium import Equilibria, equilibria_of
 from market_abm.equilibrium.solver import remember
-from market_abm.errors import InputError, spelling
+from market_abm.errors import InputError
 from market_abm.market import Event, Market
-from market_abm.rules import ties
 from market_abm.scenario.documents import Document
 from market_abm.scenario.scenario import Scenario
 from market_abm.settings.resolved import epochs_of
+from market_abm.sweeps.definitions import Definition, definitions_in
 from market_abm.sweeps.grid import MARKET_TABLES, Grid
 from market_abm.sweeps.measures import Outcome, failure
 
@@ -54,7 +53,7 @@ class Job:
     document: Document
     settings: dict[str, Any]
     markets: tuple[Solved, ...]
-    rules: dict[str, Any]
+    definitions: list[Definition]
     match_step_sizes: bool
     grid_size: int
 
@@ -64,7 +63,7 @@ def jobs_of(grid: Grid, done: Container[int]) -> Iterator[Job | Outcome]:
 
     Markets are solved here, not by the workers, so each is solved once and its equilibrium is the same everywhere.
     """
-    markets, rules = _Markets(grid.base), users_rules(grid)
+    markets, definitions = _Markets(grid.base), definitions_in(grid)
     prepared_for = None
     for point in grid.points_by_market():
         if point.run in done:
@@ -79,7 +78,7 @@ def jobs_of(grid: Grid, done: Container[int]) -> Iterator[Job | Outcome]:
         except Exception as error:
             yield failure(point.run, error)
         else:
-            yield Job(point.run, document, settings, solved, rules, grid.match_step_sizes, grid.size)
+            yield Job(point.run, document, settings, solved, definitions, grid.match_step_sizes, grid.size)
 
 
 class _Markets:
@@ -88,7 +87,7 @@ class _Markets:
     def __init__(self, base: Scenario) -> None:
         self.base = self.latest = base
         self.fault: InputError | None = None
-        self.solved: dict[str, Solved] = {}
+        self.solved: dict[Market, Solved] = {}
 
     def prepare(self, settings: dict[str, Any]) -> tuple[Document, tuple[Solved, ...]]:
         """The scenario without its [market] table, and its markets."""
@@ -106,26 +105,11 @@ class _Markets:
         return scenario.document | {"market": {}}, tuple(self._solve(epoch.market) for epoch in epochs)
 
     def _solve(self, market: Market) -> Solved:
-        solved = self.solved.pop(market.fingerprint, None) or Solved(market, equilibria_of(market))
+        solved = self.solved.pop(market, None) or Solved(market, equilibria_of(market))
         while self.solved and (len(self.solved) >= _KEPT_MARKETS or self._values_kept() > _KEPT_VALUES):
             del self.solved[next(iter(self.solved))]
-        self.solved[market.fingerprint] = solved
+        self.solved[market] = solved
         return solved
 
     def _values_kept(self) -> int:
         return sum(solved.market.n_values for solved in self.solved.values())
-
-
-def users_rules(grid: Grid) -> dict[str, Any]:
-    """The functions and classes behind the tie rules that the user registered and that this grid may name."""
-    given = [{f"ties.{key}": value for key, value in grid.base.spec.ties.model_dump(exclude_none=True).items()}]
-    given += [case for axis in grid.axes if any(key.startswith("ties") for key in axis.keys) for case in axis.cases]
-    settings = {key.removeprefix("ties."): value for case in given for key, value in case.items() if "ties." in key}
-    settings.pop("rule", None)
-    named, found = spelling(repr(given)), {}
-    for name in ties.tie_rule_names():
-        if spelling(repr(name)) in named:
-            with contextlib.suppress(InputError):  # the runs that use the rule report this
-                if not ties.is_built_in(rule := ties.as_tie_rule(name, **settings)):
-                    found[name] = rule.function if isinstance(rule, ties.FunctionRule) else type(rule)
-    return found

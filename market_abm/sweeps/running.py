@@ -9,6 +9,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,13 @@ from market_abm.errors import InputError
 from market_abm.scenario.scenario import Scenario, load_scenario
 from market_abm.storage import folders
 from market_abm.storage.journal import Journal
-from market_abm.sweeps import processes
+from market_abm.sweeps import older_folders, processes
 from market_abm.sweeps.backlog import Backlog
 from market_abm.sweeps.cluster import connected, play_on_cluster
+from market_abm.sweeps.definitions import definitions_in
 from market_abm.sweeps.grid import Grid
 from market_abm.sweeps.identity import fingerprint
-from market_abm.sweeps.jobs import jobs_of, users_rules
+from market_abm.sweeps.jobs import jobs_of
 from market_abm.sweeps.local import play_locally
 from market_abm.sweeps.measures import Outcome
 from market_abm.sweeps.results import DATA_FILES, KIND, VIEW_FILES, Results
@@ -82,7 +84,8 @@ def opened(grid: Grid, folder: Path, plots: bool) -> Iterator[Results]:
     if not any(key.partition(".")[0] == "market" for key in grid.keys):
         _ = grid.base.market
     folders.check_writable(folder, KIND, DATA_FILES + (VIEW_FILES if plots else ()))
-    with contextlib.closing(Journal(folder, identity)) as journal:
+    with contextlib.closing(Journal(folder, identity, partial(older_folders.rows_still_hold, grid))) as journal:
+        older_folders.refuse_changed_rules(grid, journal)
         yield Results(grid, journal)
 
 
@@ -95,8 +98,8 @@ def player(workers: int | None, scheduler: str | None, note: Callable[[str], Non
     count = processes.worker_count(workers)
 
     def here(backlog: Backlog, grid: Grid) -> None:
-        if users_rules(grid):
-            processes.dismiss_idle()  # they may have imported an older version of the rule
+        if definitions_in(grid):
+            processes.dismiss_idle()  # they may have imported an older version of the code
         steps = 0 if "steps" in grid.keys else grid.base.steps or 0  # 0 if the runs' lengths are not known yet
         play_locally(backlog, count, grid.base.spec.arithmetic == "float" and worth_compiling(steps, grid.size))
 

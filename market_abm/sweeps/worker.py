@@ -14,10 +14,10 @@ from market_abm.market import Event, Market
 from market_abm.model import MarketModel
 from market_abm.numeric import Number, amount
 from market_abm.rules.prices import ADDITIVE, UPDATE_RULES
-from market_abm.rules.ties import tie_rule
 from market_abm.run import Run
 from market_abm.scenario.scenario import Scenario
 from market_abm.settings import Epoch, Timeline, starts
+from market_abm.sweeps import definitions
 from market_abm.sweeps.jobs import Job
 from market_abm.sweeps.measures import Outcome, failure, measure
 from market_abm.user_code import plugins
@@ -76,18 +76,17 @@ def load_engine() -> None:
 
 
 def pack(jobs: Sequence[Job]) -> bytes:
-    """Jobs for another process. Rules defined in a script or a notebook travel with them."""
+    """Jobs for another process. Rules and utilities defined in a script or a notebook travel with them."""
     try:
         return cloudpickle.dumps(jobs)
     except (pickle.PicklingError, TypeError) as error:
-        raise InputError(f"A tie rule cannot be sent to other processes ({error}). Use workers=1.") from None
+        raise InputError(f"Your own code cannot be sent to other processes ({error}). Use workers=1.") from None
 
 
 def play_packed(packed: bytes) -> tuple[list[Outcome], float]:
     """The outcomes of the first jobs, and the seconds they took. A slow batch is cut short, to be saved and shared."""
     jobs, outcomes = pickle.loads(packed), []
-    for name, rule in jobs[0].rules.items():
-        tie_rule(name)(rule)
+    definitions.register(jobs[0].definitions)
     start = time.monotonic()
     for job in jobs:
         outcomes.append(play(job))

@@ -14,7 +14,7 @@ import hashlib
 import re
 import secrets
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary
@@ -53,6 +53,14 @@ def digest_of(code: Any) -> str:
     except Exception:  # a user's object can fail in any way when it is asked for its state
         return unknown()
     return unknown() if outdated else walk.digest.hexdigest()
+
+
+def digests_by_name(pieces: Iterable[tuple[str, Any]]) -> Digests:
+    """A digest for each name. Pieces that have the same name share one."""
+    named: dict[str, list[Any]] = {}
+    for name, code in pieces:
+        named.setdefault(name, []).append(code)
+    return {name: digest_of(codes) for name, codes in named.items()}
 
 
 def unknown() -> str:

@@ -43,7 +43,7 @@ def load(path: Path) -> None:
 
 
 def digest_of(defined: Any) -> str | None:
-    """A digest of the plugin that a function or a class comes from, if it comes from one."""
+    """A digest of the files of the plugin that a function or a class comes from, if it comes from one."""
     return _DIGESTS.get(defined.__module__)
 
 
