@@ -45,14 +45,13 @@ def definitions_in(grid: Grid) -> list[Definition]:
         by_name = known()
         for given in grid.values_under(keys):
             found += [Definition(sort, name, by_name[name]) for name in spelled_by(given, by_name)]
-    classes = [given for given in grid.values_under(_SORTS["utility"].keys) if isinstance(given, type)]
-    classes += grid.base.market.distinct_kinds if grid.base._has_given_market else ()
-    found += [Definition("utility", kind.name, kind) for kind in classes if _is_users_utility(kind)]
+    utilities = list(grid.values_under(_SORTS["utility"].keys))
+    if grid.base._has_given_market:
+        utilities += grid.base.market.distinct_kinds
+    for kind in utilities:
+        if isinstance(kind, type) and issubclass(kind, Preferences) and not kind.is_built_in():
+            found.append(Definition("utility", kind.name, kind))
     return list({(each.sort, each.name, id(each.code)): each for each in found}.values())
-
-
-def _is_users_utility(kind: type) -> bool:
-    return issubclass(kind, Preferences) and not kind.is_built_in()
 
 
 def register(definitions: Iterable[Definition]) -> None:

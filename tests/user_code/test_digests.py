@@ -81,7 +81,7 @@ for text in {texts!r}:
 def test_a_module_that_is_imported_inside_a_function_counts(monkeypatch):
     monkeypatch.setitem(sys.modules, "my_settings", settings := ModuleType("my_settings"))
     rule, digests = defined("def it(x):\n    from my_settings import k\n    return k"), []
-    for settings.k in (1, 2, 1):  # noqa: B020
+    for settings.k in (1, 2, 1):
         digests.append(digest_of(rule))
     assert digests[0] == digests[2] != digests[1]
 
