@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from market_abm import limits
+from market_abm import limits, pasting
 from market_abm.equilibrium import equilibria_of
 from market_abm.equilibrium.solver import remember
 from market_abm.errors import InputError, printable
@@ -164,8 +164,8 @@ def _check_user_code(run: Run, scenario: Scenario, folder: Path, note: Callable[
             changed = doubtful
     if changed:
         raise InputError(
-            f"{_changed(changed[0], folder)} Resuming would join two different models. Undo the change, or run "
-            "the folder's scenario.toml from the start."
+            f"{_changed(changed[0], folder)} Resuming would join two different models. Undo the change, or start "
+            f"again: {pasting.command('run', folder / 'scenario.toml')}"
         )
 
 

@@ -87,7 +87,8 @@ def test_the_published_schema_is_current_and_accepts_every_bundled_scenario():
     assert {name: list(table["properties"]) for name, table in schema["$defs"].items()} == keys
     assert list(schema["properties"]) == list(json_schema()["properties"])
     validator = jsonschema.Draft202012Validator(schema)
-    for file in (*bundled_files().values(), *FIXTURES.rglob("*.toml")):
+    saved = [file for file in FIXTURES.rglob("*.toml") if "plugin-1.1.0" not in file.parts]  # it has its own utility
+    for file in (*bundled_files().values(), *saved):
         validator.validate(tomllib.loads(file.read_text(encoding="utf-8")))
     assert not validator.is_valid({"market": {"valuatons": [[1]]}})
     assert not validator.is_valid({"market": {}, "ties": {"rule": "frist"}})
