@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+import contextlib
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
+
+import cloudpickle
 
 from market_abm.errors import spelled_by
 from market_abm.preferences.base import KINDS, Preferences
 from market_abm.rules.ties.registry import tie_rule, users_tie_rules
 from market_abm.sweeps.grid import Grid
+from market_abm.user_code.digests import modules_behind
 
 TIE_RULE_KEYS = ("ties.rule", "ties.others", "ties.buyers")
 
@@ -52,6 +59,32 @@ def definitions_in(grid: Grid) -> list[Definition]:
         if isinstance(kind, type) and issubclass(kind, Preferences) and not kind.is_built_in():
             found.append(Definition("utility", kind.name, kind))
     return list({(each.sort, each.name, id(each.code)): each for each in found}.values())
+
+
+@contextlib.contextmanager
+def sent_whole(definitions: list[Definition]) -> Iterator[None]:
+    """Send workers the user's modules as they are now. By importing one, they would miss a value set since its import.
+
+    Installed packages, and modules that cannot be pickled, are imported all the same.
+    """
+    sent_already = cloudpickle.list_registry_pickle_by_value()
+    modules = {module for definition in definitions for module in modules_behind(definition.code)}
+    modules = {module for module in modules if _is_own_file(module) and module.__name__ not in sent_already}
+    with contextlib.ExitStack() as stack:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            cloudpickle.dumps(definitions)
+        except Exception:  # a user's object can fail in any way
+            stack.close()
+        yield
+
+
+def _is_own_file(module: ModuleType) -> bool:
+    file = Path(getattr(module, "__file__", None) or "")
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(file.parts)
+    return file.suffix == ".py" and not is_installed and sys.modules.get(module.__name__) is module
 
 
 def register(definitions: Iterable[Definition]) -> None:

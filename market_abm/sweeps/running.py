@@ -23,7 +23,7 @@ from market_abm.storage.journal import Journal
 from market_abm.sweeps import older_folders, processes
 from market_abm.sweeps.backlog import Backlog
 from market_abm.sweeps.cluster import connected, play_on_cluster
-from market_abm.sweeps.definitions import definitions_in
+from market_abm.sweeps.definitions import definitions_in, sent_whole
 from market_abm.sweeps.grid import Grid
 from market_abm.sweeps.identity import fingerprint
 from market_abm.sweeps.jobs import jobs_of
@@ -132,7 +132,7 @@ def finish(results: Results, play: Player, progress: Progress | None = None) -> 
         return
     try:
         # As in the other workers. Sums are then also added in one order, whatever the number of cores.
-        with threadpool_limits(1):
+        with threadpool_limits(1), sent_whole(definitions_in(grid)):
             play(Backlog(jobs_of(grid, done), grid.size - count, keep), grid)
     except KeyboardInterrupt:
         results.save()

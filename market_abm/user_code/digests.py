@@ -8,6 +8,7 @@ do, as when it reads a file, the digest is *unknown*, and equals no other.
 
 from __future__ import annotations
 
+import contextlib
 import copyreg
 import functools
 import hashlib
@@ -47,12 +48,13 @@ _FROZEN_AT: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 def digest_of(code: Any) -> str:
     """Text that is equal for two pieces of code only if they will behave alike."""
     try:
-        walk = _Walk(code)
+        walk = _Walk()
+        digest = walk.through(code)
         # Numba never looks at an outside value again, so such a function may no longer do what its code says.
         outdated = [function for function in walk.under_numba if _is_outdated(function)]
     except Exception:  # a user's object can fail in any way when it is asked for its state
         return unknown()
-    return unknown() if outdated else walk.digest.hexdigest()
+    return unknown() if outdated else digest
 
 
 def digests_by_name(pieces: Iterable[tuple[str, Any]]) -> Digests:
@@ -61,6 +63,18 @@ def digests_by_name(pieces: Iterable[tuple[str, Any]]) -> Digests:
     for name, code in pieces:
         named.setdefault(name, []).append(code)
     return {name: digest_of(codes) for name, codes in named.items()}
+
+
+def modules_behind(code: Any) -> set[ModuleType]:
+    """The user's modules that some code comes from or reads, as far as it can be seen through."""
+    walk = _Walk()
+    with contextlib.suppress(Exception):
+        walk.through(code)
+    reached = [value for _, value in walk.seen.values()]
+    modules = {value for value in reached if isinstance(value, ModuleType)}
+    homes = {value.__module__ for value in reached if isinstance(value, FunctionType | type)}
+    modules |= {sys.modules[name] for name in homes if name in sys.modules}
+    return {module for module in modules if not is_library(module)}
 
 
 def unknown() -> str:
@@ -78,7 +92,7 @@ def where_steady(before: Digests, now: Digests) -> Digests:
 
 
 def _is_outdated(function: Any) -> bool:
-    now = _Walk(function).digest.hexdigest()
+    now = _Walk().through(function)
     if not function.signatures:
         _FROZEN_AT[function] = now
     return _FROZEN_AT.setdefault(function, now) != now
@@ -91,16 +105,19 @@ class _CannotTell(Exception):
 class _Walk:
     """Feeds a value, and all that can be reached from it, to a hash."""
 
-    def __init__(self, start: Any) -> None:
+    def __init__(self) -> None:
         self.digest = hashlib.sha256()
         self.under_numba: list[Any] = []
         self.parts = 0
         self.seen: dict[int, tuple[int, Any]] = {}  # holds each value too, so that no other can take its id
         self.words: set[str] = set()
         self.modules: list[tuple[ModuleType, set[str]]] = []  # the user's, with the attributes that have been added
+
+    def through(self, start: Any) -> str:
         self.add(start)
         while self._add_attributes_of_modules():
             pass
+        return self.digest.hexdigest()
 
     def _write(self, *facts: Any) -> None:
         self.digest.update(repr(facts).encode())

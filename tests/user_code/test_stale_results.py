@@ -1,8 +1,11 @@
 """No result is handed to a different experiment: by a sweep's folder, a resumed run, or a cache."""
 
+import importlib
 import json
 import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +16,10 @@ import pytest
 
 from market_abm import InputError, Market, MarketModel, Preferences, Scenario, load_run, load_scenario, sweep, tie_rule
 from market_abm.storage.runs import resume_model
+from market_abm.sweeps import running
+from market_abm.sweeps.grid import Grid
+from market_abm.sweeps.jobs import jobs_of
+from market_abm.sweeps.worker import pack
 from market_abm.user_code import plugins
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -142,6 +149,25 @@ def test_a_market_is_solved_again_when_its_utility_reads_a_new_value():
     assert scenario.run().equilibrium_prices == pytest.approx([3, 1])
     power[0] = 2
     assert scenario.run().equilibrium_prices == pytest.approx([3.6, 0.4])
+
+
+def test_a_worker_plays_a_module_as_it_is_now_and_not_as_its_file_says(monkeypatch):
+    text = "from market_abm import tie_rule\nPLACE = 0\n@tie_rule('mine')\ndef mine(tie): return tie.options[PLACE]\n"
+    Path("my_placed_rule.py").write_text(text)
+    monkeypatch.syspath_prepend(".")
+    importlib.import_module("my_placed_rule").PLACE = -1
+    worker = "import sys; from market_abm.sweeps.worker import play_packed as play\n"
+    worker += "print(play(sys.stdin.buffer.read())[0][0].row['final_error'])"
+    printed = []
+
+    def play_elsewhere(backlog, *_):
+        packed = pack(list(jobs_of(Grid(tied("mine"), ONE_RUN), ())))
+        printed.append(subprocess.run([sys.executable, "-c", worker], input=packed, capture_output=True).stdout)
+
+    monkeypatch.setattr(running, "play_locally", play_elsewhere)
+    errors(tied("mine"))
+    del sys.modules["my_placed_rule"]
+    assert float(printed[0]) == tied("last").run().final_error != tied("first").run().final_error
 
 
 def test_a_rule_that_keeps_a_log_runs_sweeps_and_saves():
