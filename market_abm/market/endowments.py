@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -65,10 +66,19 @@ def _places(labels: list[Any] | None, count: int, names: Names, noun: str) -> li
             )
         return list(range(count))
     positions = {name: place for place, name in enumerate(names)}
-    for label in inputs.names_of(labels, count, noun):
-        if label not in positions:
+    given = inputs.names_of(labels, count, noun)
+    exact = [positions.pop(label, None) for label in given]
+    # A name in another letter case will do, if it can mean only one of those that are left.
+    left = defaultdict(list)
+    for name, place in positions.items():
+        left[name.casefold()].append(place)
+    found = []
+    for label, own in zip(given, exact, strict=True):
+        matches = left.pop(label.casefold(), []) if own is None else [own]
+        if len(matches) != 1:
             raise InputError(f"valuations: there is no {noun} {quoted(label)}. {suggestion(label, names)}")
-    return [positions[str(label)] for label in labels]
+        found += matches
+    return found
 
 
 def totals(matrix: Any, unrounded: Unrounded, axis: int) -> Any:

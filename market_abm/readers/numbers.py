@@ -53,6 +53,8 @@ class NumberReader:
 
     def cure(self, cell: str, unknown: list[str]) -> str:
         """What to do about a `cell` that is no number, among other `unknown` ones."""
+        if self.reading.is_list:  # which has no empty cells, and takes no option for words
+            return "Use a number alone."
         if FORMULA_ERROR.fullmatch(trimmed(cell)):
             return "It is a spreadsheet's error. Correct the cell there, or leave it empty for 0."
         if _is_word(trimmed(cell)) and (hint := self.naming(unknown)):
@@ -62,7 +64,7 @@ class NumberReader:
     def naming(self, unknown: list[str]) -> str:
         """The option that gives a likely value to each word among `unknown` and keeps those given, or nothing."""
         new = {word.casefold(): word for word in unknown if _is_word(word)}.values()
-        if not 0 < len(new) <= _MOST_WORDS or self.reading.is_list:
+        if not 0 < len(new) <= _MOST_WORDS:
             return ""
         values = self.reading.options.words | _likely_values(list(new))
         pairs = (f"{_toml_key(word)} = {json.dumps(value)}" for word, value in values.items())

@@ -171,6 +171,14 @@ def test_budgets_may_be_a_bare_vector(tmp_path, data):
         read_market(tmp_path / "three.csv", budgets_file=path)
 
 
+@pytest.mark.parametrize("budgets", ["7\n9", "id\n3\n4", "7,60"])
+def test_ids_are_never_a_vector_of_budgets(tmp_path, budgets):
+    (tmp_path / "budgets.csv").write_text(budgets)
+    (tmp_path / "values.csv").write_text("id,tea\n7,8\n9,2")
+    with pytest.raises(InputError, match='expected two columns|no budgets for "9"'):
+        read_market(tmp_path / "values.csv", budgets_file=tmp_path / "budgets.csv")
+
+
 def test_a_workbook_offers_its_sheet_of_budgets(tmp_path):
     workbook(Budgets=[["Bob", 40], ["Ann", 60]], Data=[["Ann", 8, 4], ["Bob", 2, 6]]).save(
         path := tmp_path / "a b.xlsx"

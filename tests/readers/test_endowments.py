@@ -93,6 +93,14 @@ def test_hints_name_the_options_of_the_endowments(economy, tastes, owned):
     assert economy(tastes, owned, pasted([hint])).market.endowments.tolist() == ENDOWMENTS
 
 
+def test_names_may_differ_in_letter_case_where_that_leaves_no_doubt(economy):
+    assert economy(TASTES, OWNED.upper()).market.endowments.tolist() == ENDOWMENTS
+    assert economy("tea,Tea\n1,1", "TEA,tea\n2,3").market.endowments.tolist() == [[3, 2]]
+    for tastes, owned in (("tea,Tea\n1,1", "TEA,tEA\n2,3"), ("tea,pie\n1,1", "TEA,tea,pie\n2,3,4")):
+        with pytest.raises(InputError, match='there is no good "TEA"'):
+            economy(tastes, owned).market  # noqa: B018
+
+
 def test_money_is_a_good_like_any_other(economy):
     scenario = economy("name,figs,nuts,money\nAda,3,1,9\nBen,1,1,8", "name,figs,nuts,money\nAda,2,1,100\nBen,10,3,20")
     assert scenario.market.endowments.tolist() == [[2, 1, 100], [10, 3, 20]]

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from market_abm.errors import counted, listed, printable, quoted
-from market_abm.readers.cells import as_id, is_whole, name_in, told_apart, trimmed
+from market_abm.market.headings import names_rows
+from market_abm.readers.cells import as_id, is_number, is_whole, name_in, told_apart, trimmed
 from market_abm.readers.draft import PLURAL, Axis, Draft
 from market_abm.readers.formats.detect import read_format
 from market_abm.readers.numbers import NumberReader
@@ -93,8 +94,7 @@ def _pairs_in(grid: Grid, names: list[str], noun: str) -> list[tuple[str, str]]:
         return list(zip(first, grid.sample[1][1], strict=False))  # names across the top
     data_like = any(name_in(cell) in known for cell in first) or any(map(grid.is_value, first))
     table = Columns(grid, header=grid.reading.options.header or not data_like)
-    is_one_row = len(grid.sample) == 1 and len(names) > 1 and all(map(grid.is_value, first))
-    if wanted != "label" and (is_one_row or (len(table.live) == 1 and not table.is_text(table.live[0]))):
+    if wanted != "label" and _is_vector(table, known):
         return _in_order(table, names, noun)
     if len(table.live) < 2:
         raise grid.reading.error(f"expected two columns. Give a name and its {wanted} in each row.")
@@ -117,6 +117,16 @@ def _pairs_in(grid: Grid, names: list[str], noun: str) -> list[tuple[str, str]]:
     if len(candidates) > 1:
         raise grid.reading.error(f"{table.labels(candidates)} may each hold the {wanted}. Head one {quoted(wanted)}.")
     return [(name, cell) for block in table.blocks() for name, cell in block.cells[:, [key, candidates[0]]]]
+
+
+def _is_vector(table: Columns, names: set[str]) -> bool:
+    """Whether a second file has one row or column of numbers, which cannot be ids."""
+    first, cells = table.live[0], table.filled(table.live)
+    if len(table.live) == 1 and table.role(first) == table.reading.wanted:
+        return True
+    is_line = len(table.live) == 1 or len(table.grid.sample) == 1
+    are_ids = names_rows(table.headings[first]) or not names.isdisjoint(cells)
+    return is_line and not are_ids and all(map(is_number, cells))
 
 
 def _in_order(table: Columns, names: list[str], noun: str) -> list[tuple[str, str]]:
