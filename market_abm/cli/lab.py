@@ -6,14 +6,18 @@ import contextlib
 import signal
 import threading
 import webbrowser
+from collections.abc import Iterator
 from importlib.util import find_spec
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 from urllib.parse import quote
 
 import typer
 
 from market_abm.cli import console
 from market_abm.errors import InputError
+
+if TYPE_CHECKING:
+    from market_abm.lab.workers import Workers
 
 _EXTRA = ("fastapi", "uvicorn", "segno", "psutil")
 _SOURCES = "Your own scenario files or folders of them, to add to the menu, or a scenario's name. The first is opened."
@@ -32,15 +36,36 @@ def lab(
         )
     if not host.strip():  # a socket would take that for every address
         raise InputError("--host is empty. Give an address such as 127.0.0.1, or leave it out.")
+    from market_abm.lab.workers import Workers
+
+    workers = Workers()
+    with contextlib.suppress(KeyboardInterrupt), _stopping_in_good_order(workers):
+        workers.start()  # first, so that they load while the server does
+        _serve(sources or [], host, port, workers, opens_browser=not no_browser)
+
+
+@contextlib.contextmanager
+def _stopping_in_good_order(workers: Workers) -> Iterator[None]:
+    """Being told to end is taken as Ctrl-C, and a second Ctrl-C does not keep the workers from being stopped."""
+    on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        workers.stop()
+        signal.signal(signal.SIGINT, on_interrupt)
+        signal.signal(signal.SIGTERM, on_terminate)
+
+
+def _serve(sources: list[str], host: str, port: int, workers: Workers, opens_browser: bool) -> None:
     from market_abm.lab.gate import LOOPBACK
     from market_abm.lab.menu import Menu
     from market_abm.lab.server import address_of, listen, make_server
     from market_abm.lab.sharing import hosts_for_students
-    from market_abm.lab.workers import Workers
 
-    menu, workers = Menu(sources or ()), Workers()
+    menu = Menu(sources)
     console.note(*menu.notices, *(f"Left out of the menu: {fault}" for fault in menu.left_out))
-    with listen(host, port) as listener, contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as cleanup:
+    with listen(host, port) as listener:
         server = make_server(host, menu, workers)
         place = f"#{quote(menu.first, safe='', errors='replace')}" if menu.first else ""
         address = address_of(host, listener) + place
@@ -49,11 +74,7 @@ def lab(
             print(f"Students open http://{name}:{listener.getsockname()[1]}/{place}", flush=True)
         if host not in LOOPBACK:
             console.note("Anyone who can reach this machine can use the lab. There is no password.")
-        if not no_browser:
+        if opens_browser:
             # Some browsers do not return until they are closed.
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-        # Being told to end is taken as Ctrl-C, so that the workers are stopped in good order.
-        cleanup.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
-        cleanup.callback(workers.stop)
-        workers.start()
         server.run([listener])

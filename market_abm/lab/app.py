@@ -85,7 +85,8 @@ def create_app(host: str, menu: Menu | None = None, workers: Workers | None = No
         if file == "report.html" and not body.edited:
             body.edited = await run_in_threadpool(offered.is_edited_lesson, body.document)
         headers = {"Content-Disposition": f'attachment; filename="{file}"'}
-        return Response(await do(downloads.FILES[file], body), media_type="application/octet-stream", headers=headers)
+        content = await do(downloads.FILES[file], body, is_download=True)
+        return Response(content, media_type="application/octet-stream", headers=headers)
 
     return app
 

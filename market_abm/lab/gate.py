@@ -1,7 +1,9 @@
-"""What a request must pass before the lab looks at it: the right host, the same origin, and a small body."""
+"""What a request needs for the lab to work on it: the right host and origin, a small body, and a client who waits."""
 
 from __future__ import annotations
 
+import asyncio
+import contextlib
 import ipaddress
 import re
 import socket
@@ -42,7 +44,16 @@ class Gate:
         async def receive_again() -> Message:
             return unread.pop() if unread else await receive()
 
-        await self.app(scope, receive_again, send)
+        # Once the body has been read, all that can still be received is word that the client has left.
+        answering = asyncio.ensure_future(self.app(scope, receive_again, send))
+        leaving = asyncio.ensure_future(receive())
+        try:
+            await asyncio.wait([answering, leaving], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            leaving.cancel()
+            answering.cancel()
+        with contextlib.suppress(asyncio.CancelledError):
+            await answering
 
     def _refusal(self, headers: Headers, method: str) -> tuple[int, str] | None:
         host = headers.get("host", "").lower()

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
-import math
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextvars import ContextVar
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from market_abm.errors import InputError
@@ -32,7 +29,6 @@ MAX_GAME_ROUNDS = 30
 MAX_GAME_STATES = 2_000
 
 _ELSEWHERE = "or use `market-abm run`, which has no such limit"
-_QUICK_UNTIL = ContextVar("quick_until", default=math.inf)
 
 
 class FieldError(InputError):
@@ -44,10 +40,6 @@ class FieldError(InputError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FieldError, (self.field, str(self))
-
-
-class NotQuick(Exception):
-    """Work under `only_if_quick` has outlasted its time."""
 
 
 def check_plain(value: Any, key: str = "", depth: int = 0) -> None:
@@ -122,23 +114,11 @@ def _size(market: MarketSpec) -> tuple[int, int]:
     return named_size(market)
 
 
-@contextlib.contextmanager
-def only_if_quick(seconds: float) -> Iterator[None]:
-    """Make every `stopwatch` raise `NotQuick` once this block has used so much processor time."""
-    token = _QUICK_UNTIL.set(time.thread_time() + seconds)
-    try:
-        yield
-    finally:
-        _QUICK_UNTIL.reset(token)
-
-
 def stopwatch() -> Callable[..., None]:
     """A progress callback that ends the work at the limit. It counts this request's time, not that of others."""
     deadline = time.thread_time() + MAX_SECONDS
 
     def check(*_: Any) -> None:
-        if time.thread_time() > _QUICK_UNTIL.get():
-            raise NotQuick
         if time.thread_time() > deadline:
             raise InputError(f"The lab gives a run {MAX_SECONDS} seconds. Use fewer steps or buyers, {_ELSEWHERE}.")
 

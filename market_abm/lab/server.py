@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import errno
 import socket
 
@@ -13,6 +14,8 @@ from market_abm.lab.gate import EVERY_ADDRESS
 from market_abm.lab.menu import Menu
 from market_abm.lab.sharing import in_address
 from market_abm.lab.workers import Workers
+
+_LAST_ARRIVALS_SECONDS = 0.05  # for a connection that was accepted just as the server stopped listening
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -39,8 +42,20 @@ def address_of(host: str, listener: socket.socket) -> str:
     return f"http://{name}:{listener.getsockname()[1]}/"
 
 
+class _Server(uvicorn.Server):
+    """Hangs up on its clients when it is told to stop, which ends their work as if they had left."""
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        asyncio.get_running_loop().call_later(_LAST_ARRIVALS_SECONDS, self._hang_up)
+        await super().shutdown(sockets)
+
+    def _hang_up(self) -> None:
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
+
+
 def make_server(host: str, menu: Menu | None = None, workers: Workers | None = None) -> uvicorn.Server:
     """A server to `run` on the socket from `listen`."""
     quiet = {"log_level": "warning", "lifespan": "off", "ws": "none", "proxy_headers": False}
     app = create_app(host, menu, workers)
-    return uvicorn.Server(uvicorn.Config(app, timeout_graceful_shutdown=2, **quiet))  # type: ignore[arg-type]
+    return _Server(uvicorn.Config(app, timeout_graceful_shutdown=2, **quiet))  # type: ignore[arg-type]

@@ -5,9 +5,9 @@ from __future__ import annotations
 import threading
 from concurrent.futures import BrokenExecutor
 
+from market_abm.processes import WorkerProcess
 from market_abm.sweeps import processes
 from market_abm.sweeps.backlog import Backlog
-from market_abm.sweeps.processes import WorkerProcess
 from market_abm.sweeps.worker import load_engine, pack, play, play_packed
 
 _PAUSE_SECONDS = 0.05
@@ -38,9 +38,9 @@ def play_locally(backlog: Backlog, workers: int, compiled: bool) -> None:
 
 
 def _attend(process: WorkerProcess, backlog: Backlog, workers: int, compiled: bool) -> None:
-    """Keep one process in work. It gets none until it has loaded."""
+    """Keep one process in work. It gets none until it has loaded, and if it never does, the others do its share."""
     try:
-        if not _loads(process, compiled):
+        if not process.loads(load_engine if compiled else None):
             return
         while not backlog.over.is_set():
             batch = backlog.take(backlog.batch_size(workers))
@@ -55,14 +55,3 @@ def _attend(process: WorkerProcess, backlog: Backlog, workers: int, compiled: bo
                 backlog.over.wait(_PAUSE_SECONDS)
     except BaseException as error:
         backlog.stop(error)
-
-
-def _loads(process: WorkerProcess, compiled: bool) -> bool:
-    """Whether the process, or one in its place, starts. If none does, the other workers do its share."""
-    for _ in range(3):
-        try:
-            process.call(load_engine if compiled else int)
-        except BrokenExecutor:
-            continue
-        return True
-    return False

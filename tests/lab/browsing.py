@@ -9,10 +9,10 @@ from market_abm.lab.server import address_of, listen, make_server
 
 
 @contextlib.contextmanager
-def serving(menu=None, host="127.0.0.1"):
+def serving(menu=None, host="127.0.0.1", workers=None):
     """A real lab on a free port of 127.0.0.1, whichever `host` it is told that it has."""
     with listen("127.0.0.1", 0) as listener:
-        server = make_server(host, menu)
+        server = make_server(host, menu, workers)
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
         try:

@@ -3,6 +3,7 @@ import json
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 from market_abm import Scenario
@@ -53,3 +54,13 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return found
+
+
+def gone(processes):
+    def ended(process):
+        try:
+            return process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return all(map(ended, processes))

@@ -6,11 +6,10 @@ import signal
 import sys
 from pathlib import Path
 
-import psutil
 import pytest
 
 from market_abm import sweep
-from tests.sweeps.support import command, rows_in, wait_for, write
+from tests.sweeps.support import command, gone, rows_in, wait_for, write
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 
@@ -49,16 +48,6 @@ scenario = load_scenario("tightness", {"ties.rule": "middle"})
 for workers in (2, 1):
     sweep(scenario, {"market.goods": range(2, 12)}, workers=workers, out=f"by-{workers}", plots=False)
 """
-
-
-def gone(processes):
-    def ended(process):
-        try:
-            return process.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    return all(map(ended, processes))
 
 
 def test_a_bare_script_shares_its_own_rule_and_survives_a_dead_worker(start):
@@ -100,7 +89,7 @@ def test_ctrl_c_and_a_kill_leave_no_orphans_and_lose_nothing(start, capsys):
 def test_nothing_heavy_is_imported_until_it_is_needed(start):
     code = """
 import sys
-import market_abm.cli, market_abm.sweeps.processes
+import market_abm.cli, market_abm.lab.workers, market_abm.sweeps.processes
 assert not {"numpy", "mesa", "numba", "matplotlib"} & set(sys.modules)
 from market_abm import sweep
 assert len(sweep("cycling", {"replications": 2}, workers=1)) == 2

@@ -13,6 +13,7 @@ import { connectTabs, showTab } from "./tabs.js";
 
 const TYPING_PAUSE = 250; // milliseconds
 const MOST_FOLLOWED = 6;
+const REPLACE_THE_RUN = ["open", "arrive", "undo"];
 
 class Lab {
   constructor() {
@@ -24,7 +25,7 @@ class Lab {
     this.screen = new RunScreen({
       onLook: () => this.#attempt("look", null, async () => {
         if (!this.screen.state) return;
-        await this.screen.fillDiagrams();
+        await this.screen.fillDiagrams(this.queue.signal);
         await this.#record(this.screen.state, { amend: true });
       }),
       onFollow: (kind, name) => {
@@ -49,7 +50,7 @@ class Lab {
   }
 
   /** Queues some work, after any edit that is being typed. A refusal is shown beside its field, or beside `control`. */
-  #attempt(kind, control, work) {
+  #attempt(kind, control, work, replacesRun = REPLACE_THE_RUN.includes(kind)) {
     this.#stopWaiting()?.();
     return this.queue.add(kind, async () => {
       try {
@@ -58,7 +59,7 @@ class Lab {
         if (!(error instanceof Refusal)) throw error;
         if (!showProblem(error, control)) say("trouble", error.message);
       }
-    });
+    }, replacesRun);
   }
 
   /** Ends the pause in typing, and returns the redraw that was waiting for it. */
@@ -72,7 +73,7 @@ class Lab {
   /** Shows the state as it is now, as a step that can be undone. */
   #redraw(control = null) {
     const [state, arrivals] = [structuredClone(this.state), this.arrivals];
-    const redraw = () => this.#attempt(control?.matches("input") ? control : Symbol(), control, () => arrivals === this.arrivals && this.#show(state, { control }));
+    const redraw = () => this.#attempt(control?.matches("input") ? control : Symbol(), control, () => arrivals === this.arrivals && this.#show(state, { control }), true);
     if (this.typing?.control === control) this.#stopWaiting();
     if (!control?.matches("[type=text]")) return redraw();
     this.#stopWaiting()?.();
@@ -86,7 +87,7 @@ class Lab {
     byId("reset").disabled = !isEdited(setup) && !setup.game;
     byId("pin").setAttribute("aria-pressed", Boolean(pinned));
     byId("lesson-pane").classList.toggle("edited", isEdited(setup) && !setup.trying);
-    const view = await this.screen.show(state, { step, sketch }).catch((error) => {
+    const view = await this.screen.show(state, { step, sketch, signal: this.queue.signal }).catch((error) => {
       byId("main").classList.add("stale");
       this.isAheadOfAddress = !amend;
       byId("undo").disabled &&= amend;
@@ -105,7 +106,7 @@ class Lab {
   }
 
   async #fillSketch() {
-    if (this.screen.view.story.sketch) await this.screen.show(this.screen.state, {});
+    if (this.screen.view.story.sketch) await this.screen.show(this.screen.state, { signal: this.queue.signal });
     this.screen.player.fetchFrames = null;
   }
 

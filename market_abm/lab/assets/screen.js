@@ -32,14 +32,14 @@ export class RunScreen {
   }
 
   /** Runs a state and shows it at `step`, by default where the player is. A `sketch` is quicker, but cannot be played. */
-  async show(state, { step, sketch }) {
+  async show(state, { step, sketch, signal }) {
     const { setup, pinned, follow } = state;
     const { lastStep } = this.view?.story ?? {};
     const place = () => step ?? (setup.game || (lastStep > 0 && this.player.step === lastStep) ? Infinity : this.player.step);
     const near = sketch && !this.player.timer ? Math.min(place(), Number.MAX_SAFE_INTEGER) : null;
     const lookAt = setup.original.lesson?.look_at ?? [];
     const diagrams = this.viewer.diagramsFor(lookAt);
-    const [view, behind] = await Promise.all([runOf(setup, { follow, near, diagrams }), this.#pinnedStory(pinned, follow)]);
+    const [view, behind] = await Promise.all([runOf(setup, { follow, near, diagrams }, signal), this.#pinnedStory(pinned, follow, signal)]);
     Object.assign(this, { state, view });
     const { story, worst, horizon } = view;
     const description = setup.trying ? `Trying ${setup.trying.join(", ")}` : isEdited(setup) ? `Edited: ${story.setting.join("; ")}` : story.description;
@@ -51,8 +51,8 @@ export class RunScreen {
   }
 
   /** Asks again if a diagram has been opened, or turned to someone else, since the run was shown. */
-  async fillDiagrams() {
-    if (this.viewer.lacksDiagrams) await this.show(this.state, { sketch: this.view.story.sketch });
+  async fillDiagrams(signal) {
+    if (this.viewer.lacksDiagrams) await this.show(this.state, { sketch: this.view.story.sketch, signal });
   }
 
   /** All that a download needs, to be what is on the screen. */
@@ -63,10 +63,10 @@ export class RunScreen {
     return { ...request(setup), edited: isEdited(setup), pinned: pinned && request(pinned), follow, look };
   }
 
-  async #pinnedStory(pinned, follow) {
+  async #pinnedStory(pinned, follow, signal) {
     if (!pinned) return null;
     const key = JSON.stringify([pinned, follow]);
-    if (this.pinned?.key !== key) this.pinned = { key, story: (await runOf(pinned, { follow, near: 0, diagrams: {} })).story };
+    if (this.pinned?.key !== key) this.pinned = { key, story: (await runOf(pinned, { follow, near: 0, diagrams: {} }, signal)).story };
     return this.pinned.story;
   }
 

@@ -53,4 +53,4 @@ export async function setupIn({ name, data }) {
 }
 
 /** Asks for the run of a set-up. */
-export const runOf = ({ scenario, game }, more) => ask(game ? "game" : "run", { document: scenario, ...game, ...more });
+export const runOf = ({ scenario, game }, more, signal) => ask(game ? "game" : "run", { document: scenario, ...game, ...more }, signal);
