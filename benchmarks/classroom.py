@@ -7,13 +7,14 @@ import contextlib
 import os
 import random
 import shutil
+import signal
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,10 @@ STUDENTS, PAUSE = 40, 5  # seconds between moves
 REDRAW_GOAL, CLASS_GOAL = 0.15, 1.0  # seconds
 _EVERY_DIAGRAM = dict.fromkeys([*DIAGRAMS, "path"], "")  # more than any lesson opens
 _HEAVY = {"steps": 20_000, "market": {"random": {"buyers": 100, "goods": 40}}}  # the most that the lab takes
+_SLOW = _HEAVY | {"ties": {"rule": "farthest"}}  # which the agents play, for several seconds
+_MIDDLING = _SLOW | {"steps": 6_000}
+_SMALL = {"steps": 200, "market": {"valuations": [[8, 4, 2], [2, 6, 5]], "budgets": [60, 40]}}
+_LEAVERS = 12
 
 # From a move of a slider until the new run has been painted.
 _REDRAW = """async ([moved, direction]) => {
@@ -79,8 +84,8 @@ def report_rows(browser: Any) -> Iterator[tuple[str, ...]]:
 
 
 @contextlib.contextmanager
-def running_lab() -> Iterator[str]:
-    """The address of `market-abm lab` on 127.0.0.1, once its workers have loaded."""
+def running_lab() -> Iterator[tuple[subprocess.Popen[str], str]]:
+    """`market-abm lab` and its address on 127.0.0.1, once its workers have loaded."""
     command = [sys.executable, "-m", "market_abm", "lab", "--port", "0", "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as lab:
         try:
@@ -92,7 +97,7 @@ def running_lab() -> Iterator[str]:
                 if used and used == before:
                     break
                 before = used
-            yield address
+            yield lab, address
         finally:
             lab.terminate()
 
@@ -110,11 +115,15 @@ def redraw_rows(browser: Any, address: str) -> Iterator[tuple[str, ...]]:
         yield name, slider, *figures, _verdict(redraw / 1000, REDRAW_GOAL)
 
 
+def _client(address: str) -> httpx.AsyncClient:
+    connections = httpx.Limits(max_connections=None, max_keepalive_connections=0)
+    return httpx.AsyncClient(base_url=f"{address}api/", timeout=300, limits=connections, trust_env=False)
+
+
 async def class_waits(address: str, plays: bool, heavy: bool, moves: int) -> list[float]:
     """How long each move of each student's slider waits for its answer. One who `plays` then asks for every round."""
     rng, waits = random.Random(1), []
-    connections = httpx.Limits(max_connections=None, max_keepalive_connections=0)
-    async with httpx.AsyncClient(base_url=f"{address}api/", timeout=30, limits=connections, trust_env=False) as client:
+    async with _client(address) as client:
         documents = [(await client.post("open", json={"name": name})).json()["document"] for name in REDRAWN]
 
         async def move(document: dict[str, Any], delay: float, factor: float) -> None:
@@ -154,18 +163,81 @@ def class_rows(address: str, moves: int = 4) -> Iterator[tuple[str, ...]]:
         yield name, str(len(waits)), *figures, _verdict(most, CLASS_GOAL)
 
 
+async def _wait_for_run(client: httpx.AsyncClient, document: dict[str, Any]) -> float:
+    start = time.perf_counter()
+    (await client.post("run", json={"document": document})).raise_for_status()
+    return time.perf_counter() - start
+
+
+async def _after_leavers(client: httpx.AsyncClient, document: dict[str, Any]) -> float:
+    asked = [asyncio.create_task(_wait_for_run(client, _SLOW)) for _ in range(_LEAVERS)]
+    await asyncio.sleep(4)
+    for request in asked:
+        request.cancel()
+    await asyncio.wait(asked)
+    return await _wait_for_run(client, document)
+
+
+async def _during_workbooks(client: httpx.AsyncClient, document: dict[str, Any]) -> float:
+    downloads = asyncio.gather(*(client.post("download/run.xlsx", json={"document": _HEAVY}) for _ in range(2)))
+    await asyncio.sleep(2)
+    wait = await _wait_for_run(client, document)
+    for download in await downloads:
+        download.raise_for_status()
+    return wait
+
+
+async def _alone_and_loaded(
+    address: str, document: dict[str, Any], load: Callable[..., Awaitable[float]]
+) -> tuple[float, float]:
+    async with _client(address) as client:
+        alone = statistics.median([await _wait_for_run(client, document) for _ in range(3)])
+        return alone, await load(client, document)
+
+
+async def _time_to_stop(lab: subprocess.Popen[str], address: str, runs: int) -> float:
+    async with _client(address) as client:
+        asked = asyncio.gather(*(_wait_for_run(client, _SLOW) for _ in range(runs)), return_exceptions=True)
+        await asyncio.sleep(3)
+        start = time.perf_counter()
+        lab.send_signal(signal.SIGINT)
+        await asyncio.to_thread(lab.wait)
+        await asked
+        return time.perf_counter() - start
+
+
+def strain_rows(address: str) -> Iterator[tuple[str, ...]]:
+    for name, document, load, goal in (
+        (f"A long run, after {_LEAVERS} others were asked for and abandoned", _MIDDLING, _after_leavers, 2),
+        ("A short run, during two downloads of the largest workbook", _SMALL, _during_workbooks, 3),
+        ("A long run, during the same", _MIDDLING, _during_workbooks, 2),
+    ):
+        yield name, *_ratio(*asyncio.run(_alone_and_loaded(address, document, load)), goal)
+    stops = []
+    for long_runs in (0, 4):
+        with running_lab() as (lab, own_address):
+            stops.append(asyncio.run(_time_to_stop(lab, own_address, long_runs)))
+    yield "Ctrl-C, during four long runs", *_ratio(*stops, 2)
+
+
+def _ratio(alone: float, loaded: float, goal: float) -> tuple[str, ...]:
+    verdict = "met" if loaded <= goal * alone else "MISSED"
+    return f"{alone:.2f} s", f"{loaded:.2f} s", f"{loaded / alone:.1f}", f"{goal:g}: {verdict}"
+
+
 def _verdict(seconds: float, goal: float) -> str:
     return f"{goal:g} s: {'met' if seconds < goal else 'MISSED'}"
 
 
 def main() -> None:
-    with running_lab() as address:
+    with running_lab() as (_, address):
         header = ("Load", "Redraws", "Median", "95% within", "Slowest", "Goal")
         table(
             f"The lab's answers to {STUDENTS} students, who each move a slider every {PAUSE} s",
             header,
             class_rows(address),
         )
+        table("The lab under strain", ("Wait for", "When idle", "Under load", "Ratio", "Goal"), strain_rows(address))
         in_browser(address)
 
 
