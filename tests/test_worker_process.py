@@ -1,5 +1,6 @@
 """One worker process: calls that are given up, and what that leaves behind."""
 
+import gc
 import importlib
 import math
 import os
@@ -62,6 +63,27 @@ def test_an_import_is_never_broken_off(process, tmp_path):
     with pytest.raises(Interrupted):
         process.call_unless(never, 0, import_and_work)
     assert process.call(lambda: sys.modules["slow_library"].whole)
+
+
+def test_what_an_interrupted_call_leaves_half_made_is_collected_in_silence(capfd):
+    class HalfMade:
+        def __del__(self):
+            raise ValueError("I/O operation on closed file.")
+
+    def make():
+        thing = HalfMade()
+        thing.cycle = thing
+        work_for(math.inf)
+
+    process = WorkerProcess(dict)  # started here, so that it writes to what is captured
+    try:
+        with pytest.raises(Interrupted):
+            process.call_unless(never, 0.1, make)
+        process.call(int)  # after which the process no longer holds the exception
+        process.call(gc.collect)
+    finally:
+        process.dismiss()
+    assert capfd.readouterr().err == ""
 
 
 def test_a_dead_process_is_replaced_and_a_dismissed_one_is_not(process):

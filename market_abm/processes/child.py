@@ -28,7 +28,6 @@ class Interrupted(BaseException):
 
 def begin(parent: int, unwanted_calls: Connection, prepare: Callable[[], None]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    sys.unraisablehook = _report_unless_interrupted
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
     threading.Thread(target=_listen, args=(unwanted_calls,), daemon=True).start()
     prepare()
@@ -61,6 +60,8 @@ def call_interruptibly(number: int, seconds: float, function: Callable[..., Any]
 
     def look_in(_: int, frame: FrameType | None) -> None:
         if (number == _unwanted_call or time.thread_time() > deadline) and _can_be_interrupted(frame):
+            # What is left half made, such as a workbook, would print a traceback whenever it is collected.
+            sys.unraisablehook = lambda _: None
             raise Interrupted
 
     def keep_looking() -> None:
@@ -88,9 +89,3 @@ def _can_be_interrupted(frame: FrameType | None) -> bool:
         if caller.f_code is _call.__code__:
             return True
     return False
-
-
-def _report_unless_interrupted(unraisable: Any) -> None:
-    """An interruption that lands in a finalizer is lost there, and comes again at the next look."""
-    if unraisable.exc_type is not Interrupted:
-        sys.__unraisablehook__(unraisable)
