@@ -45,6 +45,7 @@ def offered(message, option):
         ('name,days,art,law\nAda,2,5.5,3\nBen,"1,5",2,4', ["ignore_columns"], [[5.5, 3], [2, 4]]),
         ("name,days,art\nAda,1;2;4,5\nBen,1;3,2", ["ignore_columns"], [[5], [2]]),
         ('name,days,art\nAda,"1, 2",5\nBen,"1, 3",2', ["ignore_columns"], [[5], [2]]),
+        ("name;days;art;law\nAda;1,2,3;1,5;3\nBen;2;2,5;4", ["ignore_columns"], [[1.5, 3], [2.5, 4]]),
         (DUMP, ["columns"], SPENT),
         ("n\tu\ti\tweek\tspend\n" + DUMP, ["columns"], SPENT),
         ("user,item,week,spend\nA,x,3,6\nA,y,3,4\nB,x,4,2", ["columns"], [[6, 4], [2, 0]]),

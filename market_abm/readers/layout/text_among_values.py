@@ -3,52 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
 from itertools import chain
 
-from market_abm.errors import quoted
 from market_abm.market.headings import role
-from market_abm.readers.cells import choices_in, is_number, scale_point, spelled
+from market_abm.readers.cells import is_number, scale_point
 from market_abm.readers.options import setting
 from market_abm.readers.table.columns import Columns
 from market_abm.readers.table.rows import Block
-
-_MOST_CHOICES = 20  # that a question offers, so that 1,25 is no list
-
-
-def check_for_choices(table: Columns, columns: list[int]) -> None:
-    """Stop at answers that list several choices, such as "1,2,3", with one hint for all their columns."""
-    columns = _goods(table, columns)
-    lists = {
-        k: [cell for cell in table.cells(k) if choices_in(cell) and not table.grid.is_value(cell)] for k in columns
-    }
-    pairs = _pairs_of_choices(table, columns)
-    are_sure = any(lists.values())
-    # Halves are ordinary values, and so is 1,3 where the delimiter was chosen to leave the comma free.
-    is_comma_free = table.grid.delimiter not in (",", None) and not table.grid.survey
-    if any(pairs.values()) and not is_comma_free:
-        are_sure = are_sure or any(number and number.comma is None for number in map(spelled, table.filled(columns)))
-    if not are_sure and (is_comma_free or all(cell.endswith(",5") for cells in pairs.values() for cell in cells)):
-        return
-    found = [k for k in columns if lists[k] or pairs.get(k)]
-    if found == columns:
-        return
-    example = next(cell for cells in (*lists.values(), *pairs.values()) for cell in cells)
-    cure = f"Use {table.reading.ignoring(k + 1 for k in found)} to leave out the lists"
-    if are_sure:
-        raise table.reading.error(f"{quoted(example)} is a list of choices, not a number. {cure}.", table.labels(found))
-    cure += f", or {setting('decimal', 'comma')} if it means {example.replace(',', '.')}."
-    raise table.reading.error(f"{quoted(example)} may be a list of choices or a number. {cure}", table.labels(found))
-
-
-def _pairs_of_choices(table: Columns, columns: list[int]) -> dict[int, list[str]]:
-    """The numbers with a comma in each column, if every one may as well be two choices in their order."""
-    options = table.reading.options
-    if options.decimal == "comma" or options.columns is not None or table.reading.wanted:
-        return {}
-    pairs = {k: [cell for cell in table.cells(k) if "," in cell and is_number(cell)] for k in columns}
-    choices = (choices_in(cell) for cells in pairs.values() for cell in cells)
-    return pairs if all(each and each[0] < each[1] <= _MOST_CHOICES for each in choices) else {}
 
 
 def long_hint(table: Columns, block: Block, columns: list[int], position: int) -> str:
@@ -82,10 +43,6 @@ def wide_hint(table: Columns, block: Block, columns: list[int], has_names: bool,
     return cure
 
 
-def _goods(table: Columns, columns: Iterable[int]) -> list[int]:
-    return [k for k in columns if table.role(k) != "budget" and k != table.budget_column and table.filled([k])]
-
-
 def _words(table: Columns, block: Block, columns: list[int]) -> dict[int, list[str]]:
     """The cells of each column that are no numbers, from `block` on, so that one error names every fault."""
     found: dict[int, dict[str, None]] = {k: {} for k in columns}
@@ -97,7 +54,7 @@ def _words(table: Columns, block: Block, columns: list[int]) -> dict[int, list[s
 
 def _text_columns(table: Columns, words: dict[int, list[str]]) -> list[int]:
     """The columns that hold text rather than answers such as "5 - Great", provided that some goods remain."""
-    goods = _goods(table, words)
+    goods = table.goods_among(words)
     texts = [k for k in goods if words[k] and table.is_text(k) and all(scale_point(word) is None for word in words[k])]
     if texts != goods:
         return texts

@@ -11,8 +11,9 @@ from market_abm.errors import listed
 from market_abm.market.headings import hints_at, names_both, names_goods, names_ids, names_rows, role
 from market_abm.readers.cells import as_id, is_padded, is_whole, name_in
 from market_abm.readers.draft import Axis, Draft, is_empty
+from market_abm.readers.layout.choices import check_for_choices
 from market_abm.readers.layout.long import offer_as_long
-from market_abm.readers.layout.text_among_values import check_for_choices, wide_hint
+from market_abm.readers.layout.text_among_values import wide_hint
 from market_abm.readers.options import columns_setting, setting
 from market_abm.readers.table.columns import Columns, counts_from, largest, looks_like_ids
 from market_abm.readers.table.rows import Block

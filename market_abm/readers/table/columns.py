@@ -76,6 +76,10 @@ class Columns:
     def filled(self, columns: Iterable[int]) -> list[str]:
         return [cell for k in columns for cell in self.cells(k) if cell]
 
+    def goods_among(self, columns: Iterable[int]) -> list[int]:
+        """`columns`, less those that are empty or hold the budgets."""
+        return [k for k in columns if self.role(k) != "budget" and k != self.budget_column and self.filled([k])]
+
     def blocks(self, values_per_row: int = 1) -> Iterator[Block]:
         # An estimate, kept low, refuses a huge table at once. The exact count follows as it is read.
         rows = self.grid.delimiters // self.width - len(self.grid.sample)
