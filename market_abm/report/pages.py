@@ -7,7 +7,7 @@ import functools
 import hashlib
 import json
 import re
-from importlib.util import find_spec
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from market_abm.run import Run
 from market_abm.theory.scope import why_uncovered
 
 ASSETS = Path(__file__).with_name("assets")
+_BULK = ("frames", "diagrams", "path", "shown")
 _IMPORT = re.compile(r'^import \{[^}]*\} from "([^"]+)";\n', re.MULTILINE)
 
 
@@ -31,7 +32,7 @@ def report_html(run: Run, cast: Cast | None = None, shown: dict[str, Any] | None
     picks = (shown or {}).get("look", {}).get("picks", {})
     told = story(run, cast=cast, diagrams=dict.fromkeys([*DIAGRAMS, "path"], "") | picks, everyone=True)
     parts = {"title": told["title"], "findings": findings_html(run, cast), "lesson": lesson_html(run.lesson)}
-    return page(ASSETS, "report", told | {"shown": shown or {}}, **parts)
+    return page(ASSETS, "report", _packed(told | {"shown": shown or {}}), **parts)
 
 
 def findings_html(run: Run, cast: Cast) -> str:
@@ -78,18 +79,26 @@ def render(template: str, folder: Path = ASSETS, **values: Any) -> str:
 
 def page(folder: Path, name: str, data: Any, connect: str = "'none'", **values: Any) -> str:
     """A page from NAME.html and NAME.js in `folder`. It hands `data` to its script, and may call only `connect`."""
-    scripts = {"plotly": _plotly(), "script": _joined_modules(folder / f"{name}.js", set())}
-    digests = (base64.b64encode(hashlib.sha256(text.encode()).digest()).decode() for text in scripts.values())
-    allowed = " ".join(f"'sha256-{digest}'" for digest in digests)
+    script = _joined_modules(folder / f"{name}.js", set())
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = (
-        f"default-src 'none'; script-src {allowed}; style-src 'unsafe-inline'; img-src data:; "
+        f"default-src 'none'; script-src 'sha256-{digest}'; style-src 'unsafe-inline'; img-src data:; "
         f"connect-src {connect}; base-uri 'none'; form-action 'none'"
     )
     # With no "<" left in it, nothing in a user's name can end the script element that holds the data.
-    scripts["data"] = json.dumps(data, allow_nan=False, ensure_ascii=False, separators=(",", ":")).replace(
-        "<", "\\u003c"
-    )
-    return render(f"{name}.html", folder, policy=policy, **values, **{k: Markup(v) for k, v in scripts.items()})
+    text = _json(data).replace("<", "\\u003c")
+    return render(f"{name}.html", folder, policy=policy, script=Markup(script), data=Markup(text), **values)
+
+
+def _json(data: Any) -> str:
+    return json.dumps(data, allow_nan=False, ensure_ascii=False, separators=(",", ":"))
+
+
+def _packed(told: dict[str, Any]) -> dict[str, Any]:
+    """A story with its bulk compressed, for packed.js to unpack. Rounds are much alike, so they shrink to a fifth."""
+    bulk = _json({key: told[key] for key in _BULK}).encode(errors="replace")
+    plain = {key: value for key, value in told.items() if key not in _BULK}
+    return plain | {"packed": base64.b64encode(zlib.compress(bulk)).decode()}
 
 
 @functools.cache
@@ -112,10 +121,3 @@ def _joined_modules(path: Path, seen: set[Path]) -> str:
     source = path.read_text(encoding="utf-8")
     imported = [_joined_modules(path.parent / name, seen) for name in _IMPORT.findall(source)]
     return "".join([*imported, f"// {path.name}\n", _IMPORT.sub("", source)])
-
-
-@functools.cache
-def _plotly() -> str:
-    """The plotly.js that ships in the plotly package, read without importing the package."""
-    spec: Any = find_spec("plotly")
-    return (Path(spec.origin).with_name("package_data") / "plotly.min.js").read_text(encoding="utf-8")

@@ -38,9 +38,15 @@ def browser():
 
 
 @pytest.fixture
-def visit(browser):
+def device():
+    """A laptop, unless a test has a parameter of this name."""
+    return {"viewport": {"width": 1366, "height": 768}}
+
+
+@pytest.fixture
+def visit(browser, device):
     """Opens an address in a tab. The test fails if any tab logs an error or requests anything from elsewhere."""
-    faults, context = [], browser.new_context(viewport={"width": 1366, "height": 768})
+    faults, context = [], browser.new_context(**device)
 
     def open_tab(address, size=None):
         page, home = context.new_page(), address.partition("#")[0]

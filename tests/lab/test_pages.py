@@ -29,22 +29,11 @@ def test_a_report_plays_steps_and_scrubs(report):
     expect(step).to_have_text("80")
     expect(page.locator("#play")).to_have_attribute("aria-label", "Play")
 
-    plot = page.locator("#prices .nsewdrag").bounding_box()
+    plot = page.locator("#prices .plot").bounding_box()
     page.mouse.click(plot["x"] + plot["width"] / 2, plot["y"] + plot["height"] / 2)
     expect(step).to_have_text("40")
     cursor = page.locator("#prices .overlay line").bounding_box()
     assert cursor["x"] == pytest.approx(plot["x"] + plot["width"] / 2, abs=2)
-
-    line = page.locator("#prices .line").last
-    whole = line.get_attribute("d")
-    page.mouse.move(plot["x"] + 20, plot["y"] + 20)
-    page.mouse.down()
-    page.mouse.move(plot["x"] + plot["width"] / 3, plot["y"] + plot["height"] - 20, steps=3)
-    page.mouse.up()
-    expect(line).not_to_have_attribute("d", whole)
-    page.wait_for_timeout(500)  # or plotly counts the drag as the first of three clicks
-    page.mouse.dblclick(plot["x"] + 50, plot["y"] + 50)
-    expect(line).to_have_attribute("d", whole)
 
     answer = page.get_by_text("Nobody. There are no more cups")
     expect(answer).to_be_hidden()

@@ -91,7 +91,7 @@ def test_envy_among_some_buyers_is_a_part_of_the_whole_table():
 
 def test_names_cannot_end_a_script_or_open_a_tag():
     page = report_html(MarketModel(awkward_market(), 0.5).run(3))
-    assert page.count("</script") == 3
+    assert page.count("</script") == 2
     assert "<b>tea" not in page
     assert "<!--" not in page
     data = json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
@@ -108,6 +108,10 @@ def test_a_lesson_survives_saving_and_the_report_command(cli, tmp_path):
     assert (tmp_path / written["gif"]).read_bytes().startswith(b"GIF89a")
 
 
-def test_the_movie_market_fits_in_ten_megabytes(data):
+def test_the_report_of_the_textbook_market_is_under_500_kilobytes():
+    assert len(report_html(load_scenario("textbook").run()).encode()) < 500_000
+
+
+def test_the_movie_market_fits_in_five_megabytes(data):
     ratings = data / "movietweetings-100k" / "ratings.dat"
-    assert len(report_html(load_scenario("movies", {"market.file": str(ratings)}).run()).encode()) < 10e6
+    assert len(report_html(load_scenario("movies", {"market.file": str(ratings)}).run()).encode()) < 5e6

@@ -41,14 +41,12 @@ export class PathChart {
     const { contours, corners, window: [across, up] } = this.story.path;
     const traces = [lineTrace(...(contours?.[epoch] ?? [[], []]), "#bcc6d0", 1)];
     if (!corners) {
-      const axis = { showgrid: false, showline: true, linecolor: "#aab4be", exponentformat: "e", minexponent: 4 };
-      this.chart.draw(traces, { ...axis, range: across }, { ...axis, range: up }, { l: 3.1, r: 0.6, t: 1.3, b: 2.5 });
+      this.chart.draw(traces, { look: "lines", x: { range: across }, y: { range: up }, margin: { l: 3.1, r: 0.6, t: 1.3, b: 2.5 } });
       return;
     }
     const outline = [...corners, corners[0]];
     traces.push(lineTrace(outline.map(([x]) => x), outline.map(([, y]) => y), MUTED, 1.3));
-    const hidden = { visible: false, range: [-0.02, 1.02] };
-    this.chart.draw(traces, hidden, { visible: false, range: [-0.02, 0.89], scaleanchor: "x" }, { l: 0, r: 0, t: 1.2, b: 1.2 });
+    this.chart.draw(traces, { look: "map", x: { range: [-0.02, 1.02] }, y: { range: [-0.02, 0.89] }, margin: { l: 0, r: 0, t: 1.2, b: 1.2 } });
   }
 
   #path(area, frame) {

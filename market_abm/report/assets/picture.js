@@ -34,7 +34,7 @@ function copyOf(drawing) {
   const copy = drawing.cloneNode(true);
   const copies = copy.querySelectorAll("*");
   drawing.querySelectorAll("*").forEach((part, place) => {
-    if (getComputedStyle(part).display === "none" || part.matches(".draglayer")) copies[place].remove();
+    if (getComputedStyle(part).display === "none") copies[place].remove();
     if (!part.matches("text, .veil, .future")) return;
     for (const [name, value] of Object.entries(stylesOf(part, part.matches("text") ? [...PAINT, ...TYPE] : PAINT))) copies[place].setAttribute(name, value);
   });

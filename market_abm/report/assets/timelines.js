@@ -2,13 +2,13 @@
 import { Chart, areaTrace, lineTrace } from "./chart.js";
 import { INK, MUTED, byId, caption, formatted, html, lineKey, marker, remInPixels, shapeOf, svg, swatch } from "./dom.js";
 
-const TIMELINE_MARGIN = { l: 3.3, r: 0.9, t: 0.5, b: 1.4 };
+const TIMELINE_FRAME = { look: "grid", margin: { l: 3.3, r: 0.9, t: 0.5, b: 1.4 } };
 const PINNED_PINK = "#CC79A7";
 const ENVELOPE_GREEN = "#009E73";
 
 function timeAxis(story, pinned) {
   const last = Math.max(story.horizon ?? story.lastStep, pinned?.lastStep ?? 0, 1);
-  return { range: [-0.015 * last, 1.015 * last], showgrid: false, tickformat: last < 1e4 ? ",d" : "~s", ...(last < 8 && { dtick: 1 }) };
+  return { range: [-0.015 * last, 1.015 * last], kind: "steps" };
 }
 
 /** The range of the steps that were thinned away. */
@@ -84,7 +84,7 @@ export class PriceChart {
     });
     const [least, most] = extent(traces);
     const range = least <= most ? this.chart.steadyRange(least, most) : [0, 1];
-    this.chart.draw(traces, time, { range, exponentformat: "e", minexponent: 4 }, TIMELINE_MARGIN);
+    this.chart.draw(traces, { ...TIMELINE_FRAME, x: time, y: { range } });
   }
 
   show(frame) {
@@ -124,14 +124,14 @@ export class ErrorChart {
     traces.push(lineTrace(story.steps, story.errors, INK, lineWidth(story) * 0.8));
     byId("error-legend").replaceChildren(...keys);
     byId("error-note").textContent = positive.length ? "log scale" : "";
-    this.chart.draw(traces, timeAxis(story, pinned), positive.length ? this.#logAxis(least, most) : { range: [-0.1, 1] }, TIMELINE_MARGIN);
+    this.chart.draw(traces, { ...TIMELINE_FRAME, x: timeAxis(story, pinned), y: positive.length ? this.#logAxis(least, most) : { range: [-0.1, 1] } });
   }
 
   /** At least two powers of ten. */
   #logAxis(least, most) {
     const room = Math.max(0, (2 - (most - least)) / 2);
     const range = this.chart.steadyRange(least - room, most + room);
-    return { type: "log", range, dtick: Math.ceil((range[1] - range[0]) / 7) };
+    return { kind: "log", range };
   }
 
   show(frame) {
