@@ -17,6 +17,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 _PROGRAM = "market-abm"
+_SET = r"--set [\w.]+=(?:'[^']*'|\"[^\"]*\"|\S)+"
 _TAKE_PLUGINS = ("run", "resume", "report", "solve", "explore", "compare", "sweep", "homework")
 
 
@@ -55,6 +56,15 @@ def in_command() -> bool:
 def has_flag(flag: str) -> bool:
     """Whether a message may offer this flag. Ask, wherever more than one command can give the message."""
     return flag in _call.flags
+
+
+def fitted(message: str) -> str:
+    """A message whose hints of `--set KEY=VALUE` are put another way, if the command in progress lacks that flag."""
+
+    def in_a_file(hint: re.Match[str]) -> str:
+        return " and ".join(hint[0].removeprefix("--set ").split(" --set ")) + " in a scenario file of your own"
+
+    return message if has_flag("--set") else re.sub(rf"{_SET}( {_SET})*", in_a_file, message)
 
 
 def command(name: str, *arguments: object) -> str:

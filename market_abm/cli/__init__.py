@@ -35,7 +35,6 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _about(
-    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
@@ -44,10 +43,6 @@ def _about(
 
     Start with `market-abm run textbook`. Exit codes: 0 success, 2 bad input, 3 a run diverged, 130 Ctrl-C.
     """
-    group: Any = context.command
-    parameters = group.get_command(context, context.invoked_subcommand).params
-    context.with_resource(pasting.during_command(flag for parameter in parameters for flag in parameter.opts))
-    context.with_resource(warnings_as_notes())
 
 
 _COMMANDS: dict[str, Callable[..., None]] = {
@@ -72,17 +67,26 @@ for _name, _command in _COMMANDS.items():
     app.command(_name, short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 
 
+def flags_of(name: str) -> set[str]:
+    """The flags that a command has, and none if there is no such command."""
+    group: Any = typer.main.get_command(app)
+    parameters = group.commands[name].params if name in group.commands else []
+    return {flag for parameter in parameters for flag in parameter.opts if flag.startswith("--")}
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a console's code page may lack a good's name
     atexit.register(gc.freeze)  # spares a last sweep of the heap, which takes tenths of a second
-    try:
-        app(arguments, prog_name="market-abm")
-    except InputError as error:
-        complain(str(error))
-        sys.exit(EXIT_BAD_INPUT)
-    except MemoryError:
-        complain("There is not enough memory for this. Use a smaller or a sparse market, or record fewer steps.")
-        sys.exit(EXIT_BAD_INPUT)
+    name = next(iter(sys.argv[1:] if arguments is None else arguments), "")
+    with pasting.during_command(flags_of(name)), warnings_as_notes():
+        try:
+            app(arguments, prog_name="market-abm")
+        except InputError as error:
+            complain(str(error))
+            sys.exit(EXIT_BAD_INPUT)
+        except MemoryError:
+            complain("There is not enough memory for this. Use a smaller or a sparse market, or record fewer steps.")
+            sys.exit(EXIT_BAD_INPUT)

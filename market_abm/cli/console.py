@@ -19,6 +19,7 @@ from rich.table import Table
 from rich.text import Text
 
 from market_abm.errors import WARNING, ViewWarning, is_warning, printable
+from market_abm.pasting import fitted
 
 if TYPE_CHECKING:
     from market_abm.scenario.scenario import Scenario
@@ -54,12 +55,13 @@ def note(*messages: str) -> None:
     """Remarks on stderr. A warning stands out."""
     for message in messages:
         style = "bold yellow" if is_warning(message) else "dim"
-        _console(stderr=True).print(Text(printable(message), style=style), soft_wrap=True)
+        _console(stderr=True).print(Text(printable(fitted(message)), style=style), soft_wrap=True)
 
 
 def complain(message: str) -> None:
     """An error on stderr."""
-    _console(stderr=True).print(Text.assemble(("Error: ", "bold red"), printable(message)), soft_wrap=True)
+    text = Text.assemble(("Error: ", "bold red"), printable(fitted(message)))
+    _console(stderr=True).print(text, soft_wrap=True)
 
 
 @contextlib.contextmanager

@@ -15,6 +15,7 @@ import typer
 
 from market_abm.cli import console
 from market_abm.errors import InputError
+from market_abm.pasting import install_command
 
 if TYPE_CHECKING:
     from market_abm.lab.workers import Workers
@@ -31,9 +32,7 @@ def lab(
 ) -> None:
     """Open the classroom lab: lessons, and a market to edit, in the browser."""
     if missing := [name for name in _EXTRA if find_spec(name) is None]:
-        raise InputError(
-            f'The lab needs {" and ".join(missing)}. In the market-abm folder, install them with: pip install ".[lab]"'
-        )
+        raise InputError(f"The lab needs {' and '.join(missing)}. Install with: {install_command(*missing)}")
     if not host.strip():  # a socket would take that for every address
         raise InputError("--host is empty. Give an address such as 127.0.0.1, or leave it out.")
     from market_abm.lab.workers import Workers

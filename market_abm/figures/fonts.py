@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import logging
+import warnings
 from collections.abc import Iterable, Iterator
 
 from matplotlib import font_manager
@@ -21,6 +23,23 @@ def lend_fonts(texts: Iterable[Text]) -> bool:
     for text in needy:
         text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
     return all_found
+
+
+@contextlib.contextmanager
+def quiet_about_fonts() -> Iterator[None]:
+    """Silence Matplotlib's remarks on each missing character, and on a borrowed font that has no bold."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return "Failed to find font weight" not in str(record.msg)
+
+    logger = logging.getLogger(font_manager.__name__)
+    logger.addFilter(is_news)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+            yield
+    finally:
+        logger.removeFilter(is_news)
 
 
 def _lacking(text: Text) -> set[str]:

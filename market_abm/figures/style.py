@@ -18,13 +18,12 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from market_abm.errors import ViewWarning, printable
-from market_abm.figures.fonts import lend_fonts
+from market_abm.figures.fonts import lend_fonts, quiet_about_fonts
 from market_abm.report.palette import COLOURS as COLOURS
 from market_abm.report.palette import DRAWABLE as DRAWABLE
 from market_abm.report.palette import drawable as drawable
 
 INK, MUTED, GRID = "#1f2933", "#616e7c", "#e4e7eb"
-_MISSING_GLYPHS = "Glyph .* missing|Matplotlib currently does not support"
 _NO_FONT = (
     "Some characters are boxes in the figures, because no installed font has them. Install one that does, such as "
     "Noto Sans CJK for Chinese, Japanese or Korean, and draw them again."
@@ -56,8 +55,7 @@ class Figure(matplotlib.figure.Figure):
         if not lend_fonts(self.findobj(Text)) and not self._has_warned:
             self._has_warned = True
             warnings.warn(_NO_FONT, ViewWarning, stacklevel=1)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", _MISSING_GLYPHS)
+        with quiet_about_fonts():
             super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
@@ -112,7 +110,8 @@ def legend(axes: Axes, **options: Any) -> None:
 
 def save_figure(figure: matplotlib.figure.Figure, target: Path | IO[bytes], dpi: int = 150) -> None:
     """Save in the format that the file's name says; a stream gets PNG."""
-    with _ONE_AT_A_TIME, matplotlib.rc_context(_DEFAULTS | {"pdf.fonttype": 42}):  # publishers refuse Type 3
+    settings = _DEFAULTS | {"pdf.fonttype": 42}  # publishers refuse the default, Type 3
+    with _ONE_AT_A_TIME, matplotlib.rc_context(settings):
         figure.savefig(target, dpi=dpi)
 
 

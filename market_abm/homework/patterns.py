@@ -92,7 +92,7 @@ def _check_workable(market: Market) -> None:
             f"one of {listed(_LARGEST)}."
         )
     if market.rho and set(market.rho) != {RHO}:
-        raise InputError(f"CES demand can be worked by hand only with rho = {RHO}. Add --set market.rho=0.5.")
+        raise InputError(f"CES demand can be worked by hand only with rho = {RHO}. Add --set market.rho=0.5")
     buyers, goods = _LARGEST[market.utility][market.is_exchange]
     if market.n_buyers > buyers or market.n_goods > goods:
         raise InputError(

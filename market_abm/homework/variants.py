@@ -45,7 +45,7 @@ def draw_variants(scenario: Scenario, students: Iterable[Student], seed: int) ->
     """
     rule = scenario.spec.auctioneer.rule
     if rule not in RULES:
-        raise InputError(f"The {rule} rule cannot be worked by hand. Add --set auctioneer.rule={RULES[0]}.")
+        raise InputError(f"The {rule} rule cannot be worked by hand. Add --set auctioneer.rule={RULES[0]}")
     pattern = pattern_of(scenario.market, scenario.spec.auctioneer.numeraire)
     taken: set[Market] = set()
     for student in students:

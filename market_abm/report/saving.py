@@ -40,6 +40,7 @@ def save_with_views(run: Run, folder: Path, plots: bool, rescue: bool = False) -
     """Write a run's record whole or not at all, and then its views. `rescue` is as in `folders.writing`."""
     if not rescue:  # or a file in the way of a view would be found only after the earlier results had gone
         folders.check_writable(folder, runs.KIND, run_files(plots))
-    with writing_with_views(folder, runs.KIND, views_of(run) if plots else {}, rescue=rescue) as place:
+    views = views_of(run) if plots else {}
+    with writing_with_views(folder, runs.KIND, views, rescue=rescue, redraw="report") as place:
         runs.write_run(run, place)
     return folder

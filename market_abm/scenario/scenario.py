@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 
-from market_abm import limits
+from market_abm import limits, pasting
 from market_abm.errors import InputError, printable, quoted, suggestion
 from market_abm.market import Event, Market
 from market_abm.readers.formats.text import read_text
@@ -290,5 +290,5 @@ def _locate(source: str | os.PathLike[str]) -> Path:
     if isinstance(source, str) and (name := completed(source)):
         return bundled[name]
     hint = suggestion(Path(source).stem, bundled)
-    cure = hint if hint.startswith("Did") else "Check the path, or see `market-abm list`."
+    cure = hint if hint.startswith("Did") else f"Check the path, or see `{pasting.command('list')}`."
     raise InputError(f"{quoted(os.fspath(source), 200)} is neither a file nor a bundled scenario. {cure}")

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
-from market_abm import limits
+from market_abm import limits, pasting
 from market_abm.errors import InputError, one_of
 from market_abm.preferences import KINDS
 from market_abm.readers.options import ReadOptions
@@ -41,7 +41,9 @@ def _registered(given: Any, names: Any) -> str:
     try:
         return one_of(given, names, "")
     except InputError as error:
-        raise InputError(f"{error} If it is your own, load its file with --plugin.") from None
+        if pasting.has_flag("--plugin"):
+            raise InputError(f"{error} If it is your own, load its file with --plugin.") from None
+        raise InputError(f"{error} If it is your own, this program has not loaded the code that defines it.") from None
 
 
 RuleName = Annotated[

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
+from market_abm import pasting
 from market_abm.errors import InputError, ViewWarning, printable
 from market_abm.storage import folders
 
@@ -16,13 +17,17 @@ Views = Mapping[str, Callable[[Path], object]]
 
 @contextlib.contextmanager
 def writing_with_views(
-    folder: Path, kind: str, views: Views, *, update: bool = False, rescue: bool = False
+    folder: Path, kind: str, views: Views, *, update: bool = False, rescue: bool = False, redraw: str = ""
 ) -> Iterator[Path]:
-    """`folders.writing`, and then the views. One that fails is left out, with a `ViewWarning`."""
+    """`folders.writing`, and then the views. One that fails is left out, with a `ViewWarning`.
+
+    `redraw` names the command, if there is one, that draws the views of such a folder.
+    """
 
     def add(saved_in: Path) -> None:
+        cure = f" Try again with: {pasting.command(redraw, saved_in)}" if redraw else ""
         for fault in add_views(saved_in, kind, views).values():
-            warnings.warn(f"{fault} The results themselves are saved.", ViewWarning, stacklevel=1)
+            warnings.warn(f"{fault} The results themselves are saved.{cure}", ViewWarning, stacklevel=1)
 
     with folders.writing(folder, kind, update=update, rescue=rescue, then=add) as place:
         yield place

@@ -12,6 +12,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from market_abm.errors import InputError, printable, quoted
+from market_abm.pasting import install_command
 from market_abm.sweeps.backlog import Backlog
 from market_abm.sweeps.jobs import Job
 from market_abm.sweeps.worker import pack, play_packed
@@ -27,7 +28,7 @@ def connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask. Install it with: pip install "market-abm[cluster]"') from None
+        raise InputError(f"A cluster needs Dask. Install it with: {install_command('dask[distributed]')}") from None
     cure = "Start one with `dask scheduler`, and give the address that it prints, such as tcp://127.0.0.1:8786."
     if not address.strip():
         raise InputError(f"The scheduler's address is empty. {cure}")

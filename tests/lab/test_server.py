@@ -219,7 +219,7 @@ def test_a_busy_port_and_a_missing_extra_are_clear_errors(cli, monkeypatch):
     assert "--host is empty" in cli("lab", "--host", "").err
     monkeypatch.setattr(lab, "find_spec", lambda name: None)
     missing = cli("lab")
-    assert (missing.code, 'pip install ".[lab]"' in missing.err) == (2, True)
+    assert (missing.code, " -m pip install " in missing.err) == (2, True)
 
 
 def test_a_pasted_table_is_named_in_lower_case_within_a_sentence():
