@@ -77,7 +77,7 @@ def warnings_as_notes() -> Iterator[None]:
             note(f"{WARNING}{message}")
 
     with warnings.catch_warnings(action="always", category=ViewWarning):
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         yield
 
 
