@@ -21,9 +21,9 @@ from market_abm.record.state import State
 from market_abm.record.tie_log import TieLog
 from market_abm.record.yardstick import NEAR, Yardstick
 from market_abm.settings import Epoch, Settings
-from market_abm.settings.advice import hindrances, remarks
+from market_abm.settings.advice import BindingLimit, blocked_goods, limit_notice, pinned_goods, remarks, uneven_pace
 from market_abm.theory.observed import Observed, observe
-from market_abm.theory.outcome import outcome
+from market_abm.theory.outcome import Course
 from market_abm.theory.verdicts import Verdicts, judge
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ class Run:
     @cached_property
     def boundary_equilibrium(self) -> Equilibrium | None:
         """An equilibrium with a free good that the last prices have reached, if the run is measured from another."""
-        if not self.equilibria.boundary or self.status == "diverged":
+        if not self.equilibria.boundary or self.status == "diverged" or self.largest_gap <= NEAR:
             return None
         shares = self.float_prices[-1] / self.float_prices[-1].sum()
         reached = (found for found in self.equilibria.boundary if abs(shares - found.prices).max() <= NEAR / 10)
@@ -188,12 +188,51 @@ class Run:
         return self.recorded_steps[late], self.float_prices[late], self.errors[late]
 
     @cached_property
+    def _course(self) -> Course:
+        steps, prices, errors = self._since_last_shock
+        rule, ended = self.settings.price_rule, self.status == "diverged"
+        if ended:
+            steps, prices, errors = steps[:-1], prices[:-1], errors[:-1]
+        return Course(
+            steps,
+            prices,
+            errors,
+            self.record.tail(),
+            self.largest_gap,
+            self.observed,
+            jumpy=self.market.has_ties,
+            ended=ended,
+            can_arrive=bool(self.equilibria) and not self._blocked,
+            floored=rule.price_floor in self.final_prices.tolist(),
+        )
+
+    @cached_property
     def outcome(self) -> str:
         """One of "converged", "cycled", "spiralled out", "diverged", "approaching", "drifted away" or "stalled"."""
-        if self.boundary_equilibrium:
+        word = self._course.outcome()
+        is_none_to_approach = self.equilibria.complete and not self.equilibria
+        if self.boundary_equilibrium or (word == "approaching" and is_none_to_approach):
             return "drifted away"
-        jumpy, ended = self.market.has_ties, self.status == "diverged"
-        return outcome(*self._since_last_shock, self.largest_gap, self.observed, jumpy=jumpy, ended=ended)
+        return word
+
+    @property
+    def overshoots(self) -> bool:
+        """Whether prices swing without settling and turn round every few steps, as when the step size is too large."""
+        return self.outcome in ("cycled", "spiralled out") and self._course.overshoots
+
+    @cached_property
+    def _blocked(self) -> list[BindingLimit]:
+        if not self.equilibria.isolated:  # then other prices than the example's may lie within the limits
+            return []
+        return list(blocked_goods(self.settings.price_rule, self.epochs[-1].market, self.equilibrium_prices))
+
+    @cached_property
+    def binding_limits(self) -> list[BindingLimit]:
+        """The floor or ceiling, where it keeps prices from equilibrium: its name, its price and the goods it holds."""
+        is_stuck = self.outcome in ("stalled", "drifted away") and self.largest_gap > NEAR
+        if self._blocked or not is_stuck or not self.equilibria or self.boundary_equilibrium:
+            return self._blocked
+        return list(pinned_goods(self.settings.price_rule, self._course.late))
 
     @cached_property
     def theory(self) -> Verdicts:
@@ -216,9 +255,10 @@ class Run:
             notices.append(f"The run ended before the event at step {unreached[0].step:,} could act.")
         notices += remarks(self.settings, self._yardsticks[-1])
         if self.status == "completed" and self.equilibrium:
-            notices += hindrances(
-                self.settings.price_rule, self.epochs[-1].market, self.equilibrium_prices, self.largest_gap
-            )
+            market = self.epochs[-1].market
+            notices += [limit_notice(market, limit) for limit in self.binding_limits]
+            if self.outcome != "converged" and not self.boundary_equilibrium:
+                notices += uneven_pace(self.settings.price_rule, market, self.equilibrium_prices, self.largest_gap)
         if self.departures:
             notices.append(f"A scenario file cannot replay this run: {'; '.join(self.departures)}.")
         return tuple(dict.fromkeys(notices))

@@ -107,7 +107,7 @@ def _describe(printer: Printer, market: Market, known: Equilibria, numeraire: in
             unit = f"are in units of {market.goods[numeraire]}"
             unit += ", or sum to 1 where it is free" * any(one.prices[numeraire] == 0 for one in every)
         rows += [("Prices", f"only their ratios matter, and these {unit}"), ("Stability", _STABILITY[found.stable])]
-    check = f"certified: every buyer has a best bundle and every market clears, to within {found.residual:.1e}"
+    check = f"certified: all buyers have best bundles and all priced goods sell out, to within {found.residual:.1e}"
     if not found.certified:
         check = f"NOT certified, so treat it as approximate: its largest relative error is {found.residual:.1e}"
     printer.facts([*rows, ("Equilibrium", check)])

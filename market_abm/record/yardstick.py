@@ -93,6 +93,11 @@ class Yardstick:
         free = prices <= np.maximum(self.floor, FREE * prices.max(axis=1, keepdims=True))
         return np.where(free & (excess < 0), 0.0, excess)
 
+    def all_but_free(self, prices: np.ndarray) -> np.ndarray:
+        """True for each traded good that is free, or on a floor too low to count as a price, in one row of prices."""
+        dearest = prices.max()
+        return self.market.active_goods & (prices <= np.clip(self.floor, FREE * dearest, NEAR * dearest))
+
     def excess_at(self, prices: np.ndarray) -> np.ndarray:
         """The excess demand at one row of prices, asked afresh."""
         with np.errstate(all="ignore"):
@@ -120,7 +125,8 @@ class Yardstick:
                 return np.inf
             if self.by_excess_demand:
                 # One round's demand is all or nothing where buyers have ties, however near prices are to clearing.
-                excess = self.imbalances(prices[None], excess_demand_at(self.market, prices, Clearing(), NEAR)[None])[0]
+                excess = excess_demand_at(self.market, prices, Clearing(), NEAR)
+                excess = np.where(self.all_but_free(prices), np.maximum(excess, 0), excess)
                 return float(abs(excess / self.market.supplies).max())
             target = self.targets(prices[None])[0]
             # A good that should be free is judged against the dearest, as no price is near 0 in proportion.

@@ -80,6 +80,8 @@ def price_table(equilibrium: Equilibrium, goods: Sequence[int], run: Run | None 
     check = "every good clears, and every buyer gets the best it can afford"
     if run is not None:
         check = "these equilibrium prices would match demand to supply"
+    if not prices[market.active_goods].all():
+        check += ", though a free good may be left over"
     check = f"Checked: {check}" if equilibrium.certified else "NOT certified: the equilibrium prices may be off"
     note = f"{check} (residual {number(equilibrium.residual, 1)})."
     note += " Only relative prices matter here." * market.is_exchange

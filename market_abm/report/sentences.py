@@ -11,18 +11,23 @@ from market_abm.errors import counted
 from market_abm.record.yardstick import NEAR
 from market_abm.report.phrases import ROUNDING, at_most, closeness, good_name, joined, number, percent
 from market_abm.run import Run
-from market_abm.settings.advice import blocked_goods
 
 _MOST_NAMED = 4
 _FAR = 0.25
 _OPENINGS = {
     "converged": "Prices found equilibrium.",
-    "cycled": "Prices did not settle: they keep going round.",
-    "spiralled out": "Prices spiralled out: each swing is wider than the last.",
+    "cycled": "Prices did not settle: they keep swinging.",
+    "spiralled out": "Prices spiralled out: their swings keep widening.",
     "diverged": "Prices diverged.",
     "approaching": "Prices have not reached equilibrium yet.",
     "drifted away": "Prices drifted away from equilibrium.",
     "stalled": "Prices did not reach equilibrium.",
+}
+# Beside a figure that is within `NEAR`, those openings would read as a denial of it.
+_NEAR_OPENINGS = {
+    "approaching": "Prices are closing in on equilibrium.",
+    "drifted away": "Prices are starting to drift away from equilibrium.",
+    "stalled": "Prices stalled just short of equilibrium.",
 }
 # For each hypothesis of the theorem, the claim that it holds, and what a run needs to meet it.
 HYPOTHESES = {
@@ -39,38 +44,38 @@ HYPOTHESES = {
 
 def headline(run: Run) -> str:
     """How the run ended up, and how near to equilibrium."""
-    opening, period = _OPENINGS[run.outcome], run.observed.period
     if run.status == "diverged":
-        return f"{opening} The run had to stop at step {run.steps:,}."
+        return f"{_OPENINGS[run.outcome]} The run had to stop at step {run.steps:,}."
     if not run.steps:
         return f"No round has been played. At the start, {distance(run)}."
+    after = f"After {counted(run.steps, 'step')}"
     if corner := run.boundary_equilibrium:
         free = np.flatnonzero(corner.market.active_goods & (corner.prices == 0)).tolist()
-        names = joined([good_name(run.market, good) for good in free[:_MOST_NAMED]], len(free))
-        return (
-            f"Prices ran to a corner. After {counted(run.steps, 'step')}, they are at an equilibrium with {names} free."
-        )
-    if run.outcome in ("converged", "stalled") and any(_held_back(run)):
-        opening = "A limit on prices keeps them from equilibrium."
-    elif not run.equilibria and run.outcome not in ("cycled", "spiralled out"):
-        opening = "This market has no equilibrium." if run.equilibria.complete else "No equilibrium is known here."
-    elif run.outcome == "cycled" and period:
-        predicted = ", as the paper predicts" * (period == run.theory.predicted_period)
-        opening = f"Prices repeat every {period} steps: a cycle of period {period}{predicted}."
-    return f"{opening} After {counted(run.steps, 'step')}, {distance(run)}."
+        return f"Prices ran to a corner. {after}, they are at an equilibrium with {_names(run, free)} free."
+    return f"{_opening(run)} {after}, {distance(run)}."
+
+
+def _opening(run: Run) -> str:
+    """The outcome of a run that did not diverge, with its cause where that is known."""
+    period = run.observed.period
+    if run.outcome == "cycled" and period and period > 1:
+        predicted = ", as the paper predicts" if period == run.theory.predicted_period else ""
+        return f"Prices repeat every {period} steps: a cycle of period {period}{predicted}."
+    if run.outcome in _NEAR_OPENINGS:
+        if not run.equilibria:
+            return "This market has no equilibrium." if run.equilibria.complete else "No equilibrium is known here."
+        if run.binding_limits:
+            return "A limit on prices keeps them from equilibrium."
+        if run.largest_gap <= NEAR:
+            return _NEAR_OPENINGS[run.outcome]
+    return _OPENINGS[run.outcome]
 
 
 def distance(run: Run) -> str:
     """How far the last prices are from equilibrium, as a clause. Far off, it names the worst good."""
     gap, last, target = run.largest_gap, run.float_prices[-1], run.equilibrium_prices
     if run.measure == "excess-demand":
-        if run.market.has_ties and gap <= NEAR:
-            return f"demand is within {at_most(gap)} of supply if options {percent(NEAR)} below the best will do"
-        if gap <= ROUNDING:
-            return "every good clears"
-        if gap <= _FAR:
-            return f"demand for every good is within {at_most(gap)} of its supply"
-        return f"demand for some good misses its supply by {percent(gap)}"
+        return _imbalance(run)
     if gap <= _FAR:
         return closeness(gap)
     with np.errstate(over="ignore"):
@@ -82,15 +87,37 @@ def distance(run: Run) -> str:
     return f"{good_name(run.market, good)} costs {size} its equilibrium price"
 
 
+def _imbalance(run: Run) -> str:
+    """How far demand is from supply at the last prices, as a clause."""
+    gap = run.largest_gap
+    if gap > _FAR:
+        return f"demand for some good misses its supply by {percent(gap)}"
+    if run.market.has_ties and gap <= NEAR:
+        clause = f"demand is within {at_most(gap)} of supply if options {percent(NEAR)} below the best will do"
+    elif gap <= ROUNDING:
+        clause = "every good clears"
+    else:
+        clause = f"demand for every good is within {at_most(gap)} of its supply"
+    free = np.flatnonzero(run.settings.yardstick(len(run.epochs) - 1).all_but_free(run.float_prices[-1])).tolist()
+    if not free:
+        return clause
+    prices = "price has" if len(free) == 1 else "prices have"
+    return f"{clause}, apart from any surplus of {_names(run, free)}, whose {prices} all but vanished"
+
+
 def details(run: Run) -> Iterator[str]:
     """What else the run showed, apart from a floor or ceiling that binds, which its notices tell."""
-    observed, held = run.observed, list(_held_back(run))
+    observed, known, held = run.observed, run.equilibria, run.binding_limits
     leaving = run.outcome in ("spiralled out", "drifted away")
-    if len(run.equilibria) > 1 and run.equilibria.isolated:
-        stable = {True: "a stable one", False: "an unstable one", None: ""}[run.equilibrium.stable]
-        nearest = f", which is {stable}" if stable else ""
-        yield f"The market has {len(run.equilibria)} equilibria. The run is measured from the nearest{nearest}."
-    if observed.rate and observed.rate > 0 and not held and not leaving:
+    if len(known) > 1 and run.measure == "distance":
+        count = len(known) if known.complete else f"at least {len(known)}"
+        nearest = {True: ", which is a stable one", False: ", which is an unstable one", None: ""}
+        yield (
+            f"The market has {count} equilibria. The run is measured from the nearest{nearest[run.equilibrium.stable]}."
+        )
+    if run.overshoots and known and not run.theory.predicted_period:
+        yield "Prices overshoot, and turn back within a few steps. A smaller step size makes such swings smaller."
+    if observed.rate and observed.rate > 0 and not held and not leaving and _fell_tenfold(run):
         steps = math.log(10) / observed.rate
         pace = f"about every {number(steps, 2)} steps" if steps >= 1.5 else "at about every step, or faster"
         if steps < 2 * run.steps:
@@ -105,12 +132,18 @@ def details(run: Run) -> Iterator[str]:
         and not leaving
     ):
         yield f"The squared error has levelled off at an error floor near {number(observed.floor, 2)}."
-    elif run.outcome == "approaching" and not held and run.steps and run.equilibria:
+    elif run.outcome == "approaching" and not held and run.steps and known:
         yield "The error has not levelled off yet. More steps may bring prices closer."
     if run.ties.count:
         yield f"Buyers broke {counted(run.ties.count, 'tie')}."
     if run.status != "diverged" and (fall := run.theory.fall):
         yield fall.sentence
+
+
+def _fell_tenfold(run: Run) -> bool:
+    """Whether the error ended under a tenth of its highest since the last shock, and not just in passing."""
+    highest = run.errors[run.recorded_steps >= run.epochs[-1].start].max()
+    return bool(10 * (run.observed.floor or 0) <= highest)
 
 
 def observations(run: Run) -> list[str]:
@@ -120,10 +153,13 @@ def observations(run: Run) -> list[str]:
 
 def _held_back(run: Run) -> Iterator[str]:
     """The goods whose equilibrium price lies beyond the price floor or ceiling."""
-    for name, limit, goods in blocked_goods(run.settings.price_rule, run.epochs[-1].market, run.equilibrium_prices):
-        names = joined([good_name(run.market, good) for good in goods[:_MOST_NAMED]], len(goods))
+    for name, limit, goods in run.binding_limits:
         prices = "its equilibrium price" if len(goods) == 1 else "their equilibrium prices"
-        yield f"The price {name} of {number(limit, 6)} keeps {names} from {prices}."
+        yield f"The price {name} of {number(limit, 6)} keeps {_names(run, goods)} from {prices}."
+
+
+def _names(run: Run, goods: list[int]) -> str:
+    return joined([good_name(run.market, good) for good in goods[:_MOST_NAMED]], len(goods))
 
 
 def theory_line(run: Run) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,22 +21,46 @@ _FAR_OFF = 0.05
 _WIDE_SPREAD = 100
 
 
-def blocked_goods(rule: PriceRule, market: Market, target: np.ndarray) -> Iterator[tuple[str, float, list[int]]]:
-    """For the "floor" and the "ceiling", if they bind: their price, and the goods whose equilibrium lies beyond it."""
+class BindingLimit(NamedTuple):
+    """The "floor" or the "ceiling", its price, and the positions of the goods that it holds."""
+
+    name: str
+    price: float
+    goods: list[int]
+
+
+def blocked_goods(rule: PriceRule, market: Market, target: np.ndarray) -> Iterator[BindingLimit]:
+    """The limits that are sure to bind, as some positive equilibrium price lies beyond them."""
     for name, limit, side in (("floor", rule.price_floor, -1), ("ceiling", rule.price_ceiling, 1)):
         if limit is None or (market.is_exchange and rule.numeraire is None):  # the level of prices can then adjust
             continue
         beyond = side * (target / float(limit) - 1) > _SOLVED_TO
         if goods := np.flatnonzero(beyond & (target > 0) & (np.arange(len(target)) != rule.numeraire)).tolist():
-            yield name, float(limit), goods
+            yield BindingLimit(name, float(limit), goods)
 
 
-def hindrances(rule: PriceRule, market: Market, target: np.ndarray, largest_gap: float) -> Iterator[str]:
-    """Sentences on what holds prices back, given the largest relative gap at the end of a run."""
-    for name, limit, goods in blocked_goods(rule, market, target):
-        relation, result = ("above", "surplus") if name == "floor" else ("below", "shortage")
-        names = listed(market.goods[good] for good in goods)
-        yield f"The price {name} of {limit:g} is {relation} the equilibrium price of {names}, so a {result} lasts."
+def pinned_goods(rule: PriceRule, prices: np.ndarray) -> Iterator[BindingLimit]:
+    """The limits at which some price stayed through all these rows of prices."""
+    for name, limit in (("floor", rule.price_floor), ("ceiling", rule.price_ceiling)):
+        if limit is None:
+            continue
+        stayed = (prices == float(limit)).all(axis=0) & (np.arange(prices.shape[1]) != rule.numeraire)
+        if stayed.any():
+            yield BindingLimit(name, float(limit), np.flatnonzero(stayed).tolist())
+
+
+def limit_notice(market: Market, limit: BindingLimit) -> str:
+    """What a binding limit does to its goods."""
+    relation, result = ("above", "surplus") if limit.name == "floor" else ("below", "shortage")
+    names = listed(market.goods[good] for good in limit.goods)
+    return (
+        f"The price {limit.name} of {limit.price:g} is {relation} the equilibrium price of {names}, "
+        f"so a {result} lasts."
+    )
+
+
+def uneven_pace(rule: PriceRule, market: Market, target: np.ndarray, largest_gap: float) -> Iterator[str]:
+    """A sentence if one additive step size cannot suit all goods, given the largest relative gap at the end."""
     paces = market.supplies[target > 0] / target[target > 0]
     if rule.rule == "additive" and largest_gap > _FAR_OFF and len(paces) and paces.max() > _WIDE_SPREAD * paces.min():
         yield (
@@ -64,7 +89,8 @@ def divergence(market: Market, rule: PriceRule, start: np.ndarray, step: int, pr
         cure = "Set a price_floor, or play fewer steps."
     if not (known := equilibria_of(market)) and known.complete:
         return f"{what} This market has no equilibrium, so no step size would settle it."
-    if any(found.prices[good] == 0 for found in (*known, *known.boundary)):
+    can_settle = any(found.stable and found.prices[good] > 0 for found in known)
+    if not can_settle and any(found.prices[good] == 0 for found in (*known, *known.boundary)):
         return f"{what} That good is free in an equilibrium, so no smaller step will help. {cure}"
     unstable = " In an exchange economy, though, prices may leave equilibrium at any step size." * market.is_exchange
     return f"{what} Try a smaller one.{unstable} {cure}"

@@ -187,7 +187,7 @@ def test_a_binding_price_limit_is_named(limits, expected):
     # One buyer's equilibrium prices are in proportion to its values: 1, 2 and 3. Nobody wants d.
     market = Market([[1, 2, 3, 0]], [6], goods=list("abcd"))
     run = MarketModel(market, step_size=0.01, initial_prices=2.5, **limits).run(20)
-    assert [sentence for sentence in observations(run) if " keeps " in sentence] == expected
+    assert [sentence for sentence in observations(run) if sentence.startswith("The price ")] == expected
 
 
 def test_more_steps_are_not_advised_when_a_limit_binds():

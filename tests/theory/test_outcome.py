@@ -1,5 +1,7 @@
 """Runs whose long-run behaviour is known get the right word."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -64,3 +66,92 @@ def test_a_ceiling_binds_where_a_numeraire_fixes_the_level():
     market = Market([[2, 1], [1, 3]], utility="ces", rho=0.5, endowments=np.eye(2))
     run = MarketModel(market, 0.05, numeraire=1, price_ceiling=0.5, initial_prices=[0.4, 2]).run(200)
     assert observations(run)[1] == "The price ceiling of 0.5 keeps Good 1 from its equilibrium price."
+
+
+FREE_THIRD_GOOD = Market([[2, 6, 4], [9, 5, 4]], utility="leontief", endowments=[[2, 2, 0], [1, 2, 3]])
+ALIKE = Market([[1, 1], [1, 1]], utility="cobb-douglas", endowments=[[60, 10], [20, 30]])
+ONE_AND_THREE = Market([[1, 3]], budgets=4, utility="cobb-douglas")  # those are its prices
+PAIRS = Market([[1, 1, 0], [0, 0, 1]], utility="leontief")  # any prices with p1 + p2 = 1 and p3 = 1 clear it
+
+
+@pytest.mark.parametrize("rule", ["additive", "multiplicative", "entropic", "extragradient"])
+def test_a_free_good_on_a_low_floor_has_arrived(rule):
+    run = MarketModel(FREE_THIRD_GOOD, 0.2, rule=rule, price_floor=0.001, initial_prices=1).run(3_000)
+    assert run.final_prices[2] == 0.001
+    assert (run.outcome, run.notices) == ("converged", ())
+    assert observations(run)[0].startswith("Prices found equilibrium.")
+
+
+def test_a_free_good_on_a_high_floor_is_held_back():
+    run = MarketModel(Market([[1, 2], [1, 3]], utility="leontief"), 0.1, rule="additive", price_floor=0.5).run(500)
+    assert run.outcome == "stalled"
+    assert observations(run)[0].startswith("A limit on prices keeps them from equilibrium.")
+    assert 'of "Good 1", so a surplus lasts' in run.notices[0]
+
+
+@pytest.mark.parametrize("measure", ["distance", "excess-demand"])
+@pytest.mark.parametrize("floor", [1.01, 1.5])
+def test_prices_that_a_floor_holds_have_not_converged_however_near(floor, measure):
+    options = {"rule": "additive", "price_floor": floor, "initial_prices": 2, "measure": measure}
+    run = MarketModel(ONE_AND_THREE, 0.5, **options).run(200)
+    assert run.outcome == "stalled"
+    assert run.largest_gap >= 1 - 1 / floor - 1e-9
+    assert " yet" not in " ".join(observations(run))
+
+
+def test_a_limit_binds_a_continuum_only_if_it_holds_the_run():
+    inside = MarketModel(PAIRS, 0.2, rule="additive", price_floor=0.2, initial_prices=[0.3, 0.9, 0.8]).run(200)
+    assert (inside.outcome, inside.binding_limits) == ("converged", [])
+    outside = MarketModel(PAIRS, 0.2, rule="additive", price_floor=0.6, initial_prices=0.8).run(200)
+    assert (outside.outcome, outside.binding_limits) == ("stalled", [("floor", 0.6, [0, 1])])
+
+
+@pytest.mark.parametrize("steps", [50, 1_000])
+def test_prices_neither_reach_nor_approach_an_equilibrium_that_does_not_exist(steps):
+    kinds = ["leontief", "linear", "cobb-douglas"]
+    market = Market([[2, 0], [3, 4], [0, 1]], utility=kinds, endowments=[[10, 2], [0, 1], [0, 1]])
+    run = MarketModel(market, 0.1, rule="multiplicative", initial_prices=[1, 0.4]).run(steps)
+    assert run.summary()["outcome"] == "drifted away"
+    assert observations(run)[0].startswith("This market has no equilibrium.")
+    assert ("apart from any surplus of Good 2" in observations(run)[0]) == (run.final_prices[1] < 1e-6)
+
+
+def test_erratic_prices_get_one_word_wherever_the_run_stops():
+    model = MarketModel(ALIKE, 0.04, rule="additive", initial_prices=[1.5, 1], numeraire=1)
+    model.run(29)
+    runs = [model.run(1) for _ in range(60)]
+    assert {run.outcome for run in runs} == {"cycled"}
+    assert all("smaller step size" in observations(run)[1] for run in runs)
+
+
+@pytest.mark.parametrize(
+    ("step_size", "start", "outcome"), [(0.49, 0.29, "approaching"), (0.51, 0.26, "spiralled out")]
+)
+def test_swings_with_a_true_trend_keep_their_word(step_size, start, outcome):
+    market = Market(
+        [[1, 1]], budgets=0.5, utility="cobb-douglas"
+    )  # a step multiplies a small error by 1 - 4 * step_size
+    run = MarketModel(market, step_size, rule="additive", initial_prices=[start, 0.25]).run(30)
+    assert run.outcome == outcome
+
+
+def test_no_headline_denies_its_own_figure():
+    model = MarketModel(ONE_AND_THREE, 0.1, rule="additive", initial_prices=2)
+    openings = {}
+    for run in (model.run(5) for _ in range(40)):
+        openings.setdefault(observations(run)[0].split(".")[0], []).append(run.largest_gap)
+    assert min(openings["Prices have not reached equilibrium yet"]) > 0.02
+    assert max(openings["Prices are closing in on equilibrium"]) <= 0.02
+    assert max(openings["Prices found equilibrium"]) <= 0.001
+
+
+def test_an_error_that_has_barely_fallen_is_not_said_to_have_fallen_tenfold():
+    run = MarketModel(ONE_AND_THREE, 0.1, rule="additive", initial_prices=2).run(15)
+    assert run.errors[0] > run.final_error > run.errors[0] / 10
+    assert "tenfold" not in " ".join(observations(run))
+
+
+def test_wild_prices_that_end_at_equilibrium_by_luck_have_not_converged():
+    wild = MarketModel(ALIKE, 0.04, rule="additive", initial_prices=[1.5, 1], numeraire=1).run(100)
+    lucky = replace(wild._course, gap=1e-4, errors=np.append(wild.errors[:-1], 1e-9))
+    assert (wild.outcome, lucky.outcome()) == ("cycled", "cycled")
