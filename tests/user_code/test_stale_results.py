@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import openpyxl
 import pytest
 
 from market_abm import InputError, Market, MarketModel, Preferences, Scenario, load_run, load_scenario, sweep, tie_rule
@@ -267,6 +268,17 @@ def test_a_name_beats_its_look_alikes():
     assert [tie.shares for tie in model.run(1).ties] == [{1: 1}, {2: 1}, {2: 1}]
     with pytest.raises(InputError, match='could mean any of "place1", "place-1"'):
         MarketModel(market, 0.1, tie_breaking="place_1")
+
+
+def test_a_column_and_a_sheet_beat_their_look_alikes():
+    book = openpyxl.Workbook()
+    for title, money in [("Data", 5), ("Data ", 7)]:
+        sheet = book.create_sheet(title)
+        sheet.append(["buyer", "mint", "Mint", "tea"])
+        sheet.append(["Ann", 1, money, 2])
+    book.save("values.xlsx")
+    market = load_scenario("values.xlsx", {"market.read.sheet": "Data ", "market.read.budget_column": "Mint"}).market
+    assert (market.goods, market.budgets.tolist()) == (("mint", "tea"), [7])
 
 
 def test_a_utility_and_a_run_folder_beat_their_look_alikes():

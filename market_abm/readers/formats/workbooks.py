@@ -161,7 +161,7 @@ def _chosen_sheet(sheets: list[Sheet], reading: Reading) -> Sheet:
         if is_position and not (named and isinstance(wanted, str)):
             return sheets[int(wanted) - 1]
         if named:
-            return named[0]
+            return next((sheet for sheet in named if sheet.title == wanted), named[0])
         raise reading.error(f"there is no sheet {quoted(wanted)}. {suggestion(wanted, titles)}")
     visible = [sheet for sheet in sheets if sheet.visible] or sheets
     second = []

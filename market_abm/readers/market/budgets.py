@@ -40,6 +40,8 @@ def _chosen_roles(draft: Draft, reading: Reading) -> list[Role]:
     wanted, goods = draft.budget_column or reading.options.budget_column, draft.columns
     if wanted is False:
         return [""] * len(goods)
+    if wanted in (goods.names or ()):
+        return ["budget" if name == wanted else "" for name in goods.names or ()]
     names = [name.casefold() for name in goods.names or ()]
     places = list(map(str, goods.places))
     among = names if isinstance(wanted, str) and wanted.casefold() in names else places
