@@ -2,6 +2,7 @@
 
 import functools
 import math
+import time
 from itertools import pairwise
 from xml.etree import ElementTree
 
@@ -236,6 +237,23 @@ def test_a_saved_picture_has_the_zoomed_axes(chart):
     assert texts == chart.texts("x") == ["20", "30", "40", "50", "60"]
 
 
+def test_a_chart_is_printed_whole_on_paper_that_is_narrower_than_the_screen(chart):
+    before = chart.figures("x")
+    spare_room = chart.page.evaluate(
+        """() => {
+            dispatchEvent(new Event("beforeprint"));
+            prices.style.width = "200px";
+            const ends = [".x-axis", ".line"].map((part) => prices.querySelector(part).getBoundingClientRect().right);
+            const room = prices.getBoundingClientRect().right - Math.max(...ends);
+            prices.style.width = "";
+            dispatchEvent(new Event("afterprint"));
+            return room;
+        }"""
+    )
+    assert 0 <= spare_room < 10
+    assert chart.figures("x") == before
+
+
 @pytest.mark.parametrize("device", [PHONE])
 def test_on_a_phone_a_tap_goes_to_a_step_and_a_swipe_scrolls(chart):
     page, whole = chart.page, chart.ranges()
@@ -249,6 +267,21 @@ def test_on_a_phone_a_tap_goes_to_a_step_and_a_swipe_scrolls(chart):
     assert chart.ends("x") == pytest.approx(whole["x"])
     expect(page.locator("#step")).to_have_text("50")
     expect(chart.holder.locator(".zoom-box")).to_have_count(0)
+
+
+@pytest.mark.parametrize("device", [PHONE])
+def test_on_a_phone_a_limit_can_be_typed_and_a_double_tap_zooms_out(chart):
+    page, whole = chart.page, chart.ranges()
+    page.touchscreen.tap(*chart.pixel(0.98, -0.04))
+    page.keyboard.type("50\n")
+    assert chart.ends("x")[1] == pytest.approx(50)
+    middle = chart.pixel(0.5, 0.5)
+    touch, now = page.context.new_cdp_session(page), time.time()
+    for moment, points in enumerate(([middle], [], [middle], [])):
+        event = {"type": "touchStart" if points else "touchEnd", "touchPoints": [{"x": x, "y": y} for x, y in points]}
+        touch.send("Input.dispatchTouchEvent", event | {"timestamp": now + 0.06 * moment})
+    expect(chart.holder.locator(".x-axis text").last).to_have_text("100")
+    assert chart.ranges() == whole
 
 
 def test_a_browser_that_cannot_unpack_a_report_says_so(chart, visit):

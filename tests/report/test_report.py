@@ -112,6 +112,6 @@ def test_the_report_of_the_textbook_market_is_under_500_kilobytes():
     assert len(report_html(load_scenario("textbook").run()).encode()) < 500_000
 
 
-def test_the_movie_market_fits_in_five_megabytes(data):
+def test_the_movie_market_fits_in_two_megabytes(data):
     ratings = data / "movietweetings-100k" / "ratings.dat"
-    assert len(report_html(load_scenario("movies", {"market.file": str(ratings)}).run()).encode()) < 5e6
+    assert len(report_html(load_scenario("movies", {"market.file": str(ratings)}).run()).encode()) < 2e6

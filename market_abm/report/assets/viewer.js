@@ -8,6 +8,7 @@ import { Narration } from "./narration.js";
 import { PathChart } from "./path.js";
 import { pictureOf } from "./picture.js";
 import { Player } from "./player.js";
+import { fitChartsToPaper } from "./print.js";
 import { ErrorChart, PriceChart } from "./timelines.js";
 
 // To add a view, give it a card in views.html and a class here. The class is made with a function that goes to a
@@ -50,6 +51,7 @@ export class Viewer {
       card.querySelector(".save")?.addEventListener("click", () => save(pictureOf(card), `${card.dataset.view}.svg`));
     }
     connectMenus();
+    fitChartsToPaper();
     new ResizeObserver(() => this.size !== this.#size() && this.#draw()).observe(byId("stage"));
   }
 

@@ -92,7 +92,8 @@ export class Zoom {
   }
 
   #zoomOut() {
-    if (this.axes) this.#show({ x: this.axes.frame.x.range, y: this.axes.frame.y.range });
+    if (!this.axes || this.#endedDrag) return;
+    this.#show({ x: this.axes.frame.x.range, y: this.axes.frame.y.range });
   }
 
   /**
