@@ -79,7 +79,8 @@ def test_what_an_interrupted_call_leaves_half_made_is_collected_in_silence(capfd
     try:
         with pytest.raises(Interrupted):
             process.call_unless(never, 0.1, make)
-        process.call(int)  # after which the process no longer holds the exception
+        with pytest.raises(ValueError, match="literal"):
+            process.call(int, "x")  # the process holds on to its latest exception
         process.call(gc.collect)
     finally:
         process.dismiss()
