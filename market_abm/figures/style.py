@@ -25,8 +25,8 @@ from market_abm.report.palette import drawable as drawable
 
 INK, MUTED, GRID = "#1f2933", "#616e7c", "#e4e7eb"
 _NO_FONT = (
-    "Some characters are boxes in the figures, because no installed font has them. Install one that does, such as "
-    "Noto Sans CJK for Chinese, Japanese or Korean, and draw them again."
+    "Some characters are boxes in the figures, because no installed font has them. Install a font for their script "
+    "and draw them again. The free Noto fonts cover most, such as Noto Sans CJK for Chinese, Japanese and Korean."
 )
 _OF_FILES = ("savefig.", "pdf.", "ps.", "svg.", "pgf.")
 _DEFAULTS: Any = {key: matplotlib.rcParamsDefault[key] for key in matplotlib.rcParamsDefault if key != "backend"}
