@@ -9,7 +9,7 @@ import cloudpickle
 import pytest
 
 from market_abm.preferences.base import KINDS
-from market_abm.rules import ties
+from market_abm.rules.ties import registry
 from market_abm.sweeps.grid import load_grid
 from market_abm.sweeps.jobs import jobs_of
 from market_abm.sweeps.worker import pack, play_packed
@@ -37,7 +37,7 @@ def mine(tie):
 
 @pytest.fixture(autouse=True)
 def forgetting_rules(monkeypatch, tmp_path):
-    monkeypatch.setattr(ties, "_REGISTRY", dict(ties._REGISTRY))
+    monkeypatch.setattr(registry, "_REGISTRY", dict(registry._REGISTRY))
     monkeypatch.chdir(tmp_path)
     Path("grid.toml").write_text(GRID)
 
