@@ -15,6 +15,7 @@ NAMES = (
     "scale",
     "sweeps",
     "explore",
+    "price_band",
     "classroom",
 )
 

@@ -239,10 +239,8 @@ class Run:
         """Whether the paper's hypotheses hold, and whether each of its bounds held at every step."""
         settings = self.settings
         departures = (*self.departures, *["shocks change the market"] * (len(self.epochs) > 1))
-        start = settings.initial_prices
-        return judge(
-            self.market, settings.price_rule, start, settings.tolerance, departures, self.record, self.observed
-        )
+        played = (settings.price_rule, settings.initial_prices, settings.tolerance, departures)
+        return judge(self.market, *played, self.record, self.observed, len(settings.epochs) > len(self.epochs))
 
     @property
     def notices(self) -> tuple[str, ...]:

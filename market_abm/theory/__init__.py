@@ -1,5 +1,6 @@
 """The results of Nan, Gao and Kroer, "On the Convergence of Tâtonnement for Linear Fisher Markets" (AAAI 2025).
 
+`our_price_lower_bounds`, `price_band` and `step_size_within` are ours instead, and have not been peer-reviewed.
 Buyers and goods that sit out are left out of every formula, and get 0 in every vector.
 """
 
@@ -11,6 +12,8 @@ from market_abm.theory.accuracy import (
     last_iterate_gap_bound,
     last_iterate_steps,
 )
+from market_abm.theory.band.guarantee import Guarantee
+from market_abm.theory.band.long_run import price_band, step_size_within
 from market_abm.theory.bounds import (
     Envelope,
     convergence_envelope,
@@ -31,6 +34,7 @@ __all__ = [
     "ApproximateEquilibrium",
     "Bound",
     "Envelope",
+    "Guarantee",
     "Hypothesis",
     "Observed",
     "PriceFall",
@@ -45,9 +49,11 @@ __all__ = [
     "last_iterate_gap_bound",
     "last_iterate_steps",
     "our_price_lower_bounds",
+    "price_band",
     "price_lower_bounds",
     "price_upper_bounds",
     "reference_prices",
     "safe_step_size",
     "step_limit",
+    "step_size_within",
 ]

@@ -15,6 +15,7 @@ from market_abm.market import Market
 from market_abm.record.history import Record
 from market_abm.rules.prices import PriceRule
 from market_abm.theory import bounds
+from market_abm.theory.band.guarantee import Guarantee, guarantee
 from market_abm.theory.bounds import Envelope
 from market_abm.theory.falls import OURS, PriceFall, deepest_price_fall, our_price_lower_bounds
 from market_abm.theory.observed import Observed
@@ -58,6 +59,7 @@ class Verdicts:
         step_limit: NaN for a market that the paper does not treat.
         our_lower_bound: Our sharper lower bound on prices, which has not been peer-reviewed, where it has a value.
         fall: The deepest fall of a price below its reference price, if the rule is additive and any price fell there.
+        band: Our price band, which has not been peer-reviewed. None for a market or rule that the paper does not treat.
     """
 
     hypotheses: tuple[Hypothesis, ...]
@@ -68,6 +70,7 @@ class Verdicts:
     predicted_period: int | None
     our_lower_bound: Bound | None = None
     fall: PriceFall | None = None
+    band: Guarantee | None = None
 
     @property
     def applies(self) -> bool:
@@ -86,6 +89,8 @@ class Verdicts:
             return f"The {names} failed although the hypotheses hold. That contradicts the paper: please report it."
         if (ours := self.our_lower_bound) and ours.proven and not ours.held:
             return f"The {ours.name} failed although the hypotheses hold, so our proof is wrong: please report it."
+        if self.band and self.band.held is False:
+            return self.band.sentence
         if not self.applies or self.envelope is None:
             reasons = "; ".join(hypothesis.detail for hypothesis in self.hypotheses if not hypothesis.holds)
             in_scope = all(hypothesis.name != _IN_SCOPE for hypothesis in self.hypotheses)
@@ -106,6 +111,7 @@ class Verdicts:
             "bounds": [asdict(bound) for bound in self.bounds],
             "our_lower_bound": asdict(self.our_lower_bound) if self.our_lower_bound else None,
             "fall": self.fall.to_dict() if self.fall else None,
+            "price_band": self.band.to_dict() if self.band else None,
             "observed": asdict(self.observed),
             "predicted": {
                 "rate": proven.rate if proven else None,
@@ -181,8 +187,9 @@ def judge(
     departures: Sequence[str],
     record: Record,
     observed: Observed,
+    shocks_ahead: bool = False,
 ) -> Verdicts:
-    """The verdicts on a recorded run."""
+    """The verdicts on a recorded run. Shocks that it has yet to reach matter only to where its prices will end."""
     checked = tuple(Bound(name, False, None, "has no value for this run") for name in _BOUNDS)
     limit = bounds.step_limit(market) if market.is_linear_fisher else math.nan
     if reason := why_uncovered(market, rule):
@@ -209,7 +216,8 @@ def judge(
     # Under the other rules eta is a share of the price, and no unit of money.
     fall = deepest_price_fall(market, rule.step_size, start, lowest, lemma) if rule.rule == "additive" else None
     period = 2 if _is_cycling_example(market, rule, start, assumed) else None
-    return Verdicts(assumed, checked, limit, envelope, observed, period, ours, fall)
+    band = guarantee(market, rule, start, float(tolerance), bool(departures) or shocks_ahead, record)
+    return Verdicts(assumed, checked, limit, envelope, observed, period, ours, fall, band)
 
 
 def _price_bound(name: str, proven: bool, market: Market, bound: np.ndarray, reached: np.ndarray, sign: int) -> Bound:

@@ -27,7 +27,7 @@ PUBLIC_MODULES = ("market_abm", "market_abm.theory", "market_abm.rules", "market
 # Users are handed these and never build them, so they are free to gain fields.
 RESULTS = {
     *("Run", "Equilibrium", "Certificate", "Situation", "Exploration", "Comparison", "Fall"),
-    *("Bound", "Envelope", "Hypothesis", "Observed", "Verdicts"),
+    *("Bound", "Envelope", "Guarantee", "Hypothesis", "Observed", "Verdicts"),
 }
 
 
