@@ -55,12 +55,18 @@ def _free_earlier_runs() -> None:
         _collect_at = start + max(_COLLECT_SECONDS, 50 * (time.monotonic() - start))
 
 
-def _run(job: Job) -> Run:
+def prepared(job: Job) -> tuple[Scenario, MarketModel]:
+    """A job's scenario, and its model at step 0."""
     scenario = Scenario(job.document).with_settings(job.settings).with_market(job.markets[0].market)
     events = tuple(Event(**dict(event)) for event in scenario.spec.events)
     steps_with_shocks = [0, *sorted({event.step for event in events})]
     epochs = tuple(Epoch(step, solved.market) for step, solved in zip(steps_with_shocks, job.markets, strict=True))
-    model = scenario.model(step_size=_step_size(scenario, job.match_step_sizes), events=Timeline(events, epochs))
+    step_size = _step_size(scenario, job.match_step_sizes)
+    return scenario, scenario.model(step_size=step_size, events=Timeline(events, epochs))
+
+
+def _run(job: Job) -> Run:
+    scenario, model = prepared(job)
     steps = model.suggested_steps() if scenario.steps is None else scenario.steps
     fast = worth_compiling(steps, job.grid_size) and not model.obstacle_to_compiling()
     return model.run(scenario.steps, engine="compiled" if fast else "auto")
