@@ -13,6 +13,7 @@ import numpy as np
 
 from benchmarks.common import exponential_market, table
 from market_abm import Market, MarketModel, Run, explore, load_scenario, solve, theory
+from market_abm.equilibrium import equilibrium_of
 
 RULES, SEEDS, AIM = ("first", "last", "random", "starve"), range(1, 21), 5
 STARTS, STEPS, DEPTH = 4, 200_000, 60
@@ -61,7 +62,7 @@ def cost() -> Iterator[list[str]]:
     for shape in ((10, 20), (100, 200), (1_000_000, 10)):
         market = exponential_market(*shape)
         start = time.process_time()
-        MarketModel(market, 1e-8, initial_prices="equilibrium")
+        equilibrium_of(market)
         ready = time.process_time()
         theory.price_band(market, 1e-8)
         spent = time.process_time() - ready
@@ -72,4 +73,4 @@ if __name__ == "__main__":
     header = ["Market", "Step size", "Band", "Worst found", "Ratio, median", f"Aim of {AIM}"]
     table("The price band against the adversary", header, sharpness())
     solve(exponential_market(10, 20))
-    table("The cost of the band", ["Market", "Milliseconds", "Times solving it and making its agents"], cost())
+    table("The cost of the band", ["Market", "Milliseconds", "Times solving the market"], cost())

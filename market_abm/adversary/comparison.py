@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from market_abm.adversary.inputs import Source, Subject
-from market_abm.adversary.long_run import long_run_error, rounding_error
+from market_abm.adversary.long_run import Extremes, extremes, long_run_error, rounding_error
 from market_abm.errors import InputError, listed, quoted
 from market_abm.numeric import plain_data
 from market_abm.rules.ties import STOCK_RULES, TieRule, as_tie_rule
@@ -78,6 +78,11 @@ class Comparison:
         ratio = float(f"{errors[worst] / errors[best]:.3g}")
         return f"In the long run, the error is greatest under {worst}: {ratio:,g} times the least, under {best}."
 
+    @property
+    def extremes(self) -> Extremes | None:
+        """The worst of these rules beside the most possible, where the price band covers the scenario."""
+        return extremes(list(self.runs.values()))
+
     def _long_run_errors(self) -> dict[str, float | None]:
         return {name: long_run_error(run)[0] for name, run in self.runs.items()}
 
@@ -86,9 +91,8 @@ class Comparison:
         rows = zip(self._rows(), self.runs.values(), strict=True)
         rules = [row | {"final_prices": run.final_prices.astype(float)} for row, run in rows]
         goods = list(next(iter(self.runs.values())).market.goods)
-        return plain_data(
-            {"title": self.title, "goods": goods, "rules": rules, "finding": self.finding, "notices": self.notices}
-        )
+        facts = {"title": self.title, "goods": goods, "rules": rules, "finding": self.finding, "notices": self.notices}
+        return plain_data(facts | {"extremes": self.extremes and self.extremes._asdict()})
 
     def plot(self) -> Figure:
         """A Matplotlib figure of each rule's long-run error, and of the error over time."""

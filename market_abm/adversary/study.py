@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from market_abm.adversary.long_run import long_run_error, rounding_error
+from market_abm.adversary.long_run import extremes, long_run_error, rounding_error
 from market_abm.adversary.worst_case.explore import explore
 from market_abm.market import Market
 from market_abm.model import MarketModel
@@ -47,7 +48,7 @@ class _Setting(NamedTuple):
         return Market(values, budgets / budgets.sum())
 
     def errors(self) -> dict[str, Any]:
-        """The long-run error under `first`, and the worst that a search finds."""
+        """The long-run error under `first`, the worst that a search finds, and the most that our band allows."""
         market = self.market()
         rules: dict[str, Any] = {"step_size": self.step_size, "schedule": self.schedule, "tolerance": self.tolerance}
         rules |= {"initial_prices": "equilibrium", "arithmetic": "float"}
@@ -56,7 +57,9 @@ class _Setting(NamedTuple):
         found = explore(market, self.steps, "long-run", max_states=_BEAM * self.steps, **rules)
         worst = None if found.status == "diverged" else found.value
         ratio = None if worst is None or first is None else max(worst, least) / max(first, least)
-        return {"first": first, "worst": worst, "ratio": ratio, "exhaustive": found.exhaustive}
+        proved = extremes([run])
+        bound = proved.most_possible_error if proved and proved.arrived else math.inf
+        return {"first": first, "worst": worst, "ratio": ratio, "exhaustive": found.exhaustive, "bound": bound}
 
 
 def _design(markets: int, steps: int) -> Iterator[tuple[str, str, float, _Setting]]:
@@ -82,15 +85,15 @@ def _design(markets: int, steps: int) -> Iterator[tuple[str, str, float, _Settin
 
 @dataclass(frozen=True, eq=False)
 class TieStudy:
-    """The result of `tie_study`. `table` has a row for each market at each setting."""
+    """The result of `tie_study`. `table` has a row for each market at each setting. An unproved `bound` is inf."""
 
     table: pd.DataFrame
 
     def medians(self) -> pd.DataFrame:
-        """A row for each setting: the median over its markets of each error and of their ratio, and the top ratio."""
+        """A row for each setting: the median over its markets of each error, ratio and bound, and the top ratio."""
         middle = {column: (column, "median") for column in ("first", "worst", "ratio")}
         groups = self.table.groupby(["ties", "varied", "value"], sort=False, as_index=False)
-        return groups.agg(**middle, greatest_ratio=("ratio", "max"))
+        return groups.agg(**middle, greatest_ratio=("ratio", "max"), bound=("bound", "median"))
 
     def summary(self) -> dict[str, Any]:
         """The medians as plain data."""

@@ -126,6 +126,8 @@ def _findings(found: Exploration, summary: dict[str, Any]) -> Iterator[tuple[str
         yield "Worst cycle", found.limit_cycle.describe()
     elif found.objective == "long-run":
         yield "Cycles", "The search met none. A greater depth gives prices more time to settle into one."
+    if found.extremes:
+        yield "Bound", found.extremes.sentence
     yield "Theory", theory_line(found.run)
 
 
@@ -169,8 +171,9 @@ def compare(
     columns = ("rule", "status", "long_run_error", "final_error", "lowest_price", "period", "ties")
     rows = (["-" if row[key] is None else row[key] for key in columns] for row in summary["rules"])
     printer.table([key.replace("long_run", "long-run").replace("_", " ") for key in columns], rows)
+    bound = [("Bound", found.extremes.sentence)] if found.extremes else []
     verdicts = dict.fromkeys(map(theory_line, found.runs.values()))
-    printer.facts([*(("Theory", verdict) for verdict in verdicts), ("Saved in", str(folder))])
+    printer.facts([*bound, *(("Theory", verdict) for verdict in verdicts), ("Saved in", str(folder))])
     printer.result(summary)
     if any(run.status == "diverged" for run in found.runs.values()):
         raise typer.Exit(console.EXIT_DIVERGED)
@@ -191,7 +194,7 @@ def tie_study(
         found = study.tie_study(markets, steps, progress=lambda done, total: detail(f"{done} of {total}"))
         found.save(folder, plots=not no_plots)
     printer, summary = Printer(as_json), found.summary()
-    header = ["ties", "varied", "value", "error under first", "worst found", "times first", "at most"]
+    header = ["ties", "varied", "value", "error under first", "worst found", "times first", "at most", "bound"]
     rows = (
         [f"{float(f'{cell:.3g}'):g}" if isinstance(cell, float) else cell or "-" for cell in row.values()]
         for row in summary["medians"]

@@ -114,10 +114,7 @@ def _floor_scaling(runs: pd.DataFrame) -> Finding:
 def _step_limit(runs: pd.DataFrame) -> Finding:
     runs = additive(runs)
     factors = runs.step_size / runs.step_limit
-    measured = (
-        f"The step sizes are {span(factors)} times the proven limit (median {number(factors.median())}). "
-        f"The theorem covers {tally(runs.theorem_applies.fillna(False), 'run')}."
-    )
+    measured = f"The step sizes are {span(factors)} times the proven limit (median {number(factors.median())})."
     return Finding(MEASURED, measured)
 
 

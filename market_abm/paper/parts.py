@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from market_abm.paper import comparisons, convergence, examples, figure_contents, near_linear, table_rows
+from market_abm.paper import comparisons, convergence, coverage, examples, figure_contents, near_linear, table_rows
 from market_abm.paper.evidence import Claim
 from market_abm.paper.figures import Plate
 from market_abm.scenario.scenario import Scenario
@@ -47,7 +47,13 @@ _FEWER_ELASTICITIES = {
 }
 
 PARTS = (
-    Part("synthetic", "Synthetic markets", convergence.CLAIMS, figure_contents.synthetic, _FEWER_MARKETS),
+    Part(
+        "synthetic",
+        "Synthetic markets",
+        (*convergence.CLAIMS, coverage.COVERAGE),
+        figure_contents.synthetic,
+        _FEWER_MARKETS,
+    ),
     Part(
         "rules",
         "Update rules and their variants",
@@ -58,7 +64,7 @@ PARTS = (
     Part(
         "movies",
         "The movie market",
-        convergence.CLAIMS + comparisons.RULE_CLAIMS,
+        (*convergence.CLAIMS, coverage.COVERAGE, *comparisons.RULE_CLAIMS),
         figure_contents.movies,
         needs_ratings=True,
     ),

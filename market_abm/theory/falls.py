@@ -19,7 +19,7 @@ _ROUNDING = 1e-12
 
 
 def our_fall_bound(goods: int) -> Fraction:
-    """31m/30: the most that a price can fall below its reference price, in units of eta."""
+    """31m/30: no price falls further below its reference price, in units of eta."""
     return Fraction(31 * goods, 30)
 
 

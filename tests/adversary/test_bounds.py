@@ -4,10 +4,11 @@ import math
 from fractions import Fraction
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from market_abm import Market, MarketModel, explore, theory
+from market_abm import Market, MarketModel, explore, load_scenario, theory
 from market_abm.adversary import Objective
 from market_abm.rules import Farthest, Starve
 
@@ -57,6 +58,34 @@ def test_no_trajectory_breaks_a_bound(case):
     assert worst(lambda state: (state.prices / upper).max()) <= 1
     assert worst(lambda state: state.error / envelope(state.step)) <= 1
     assert worst(growth_shortfall) <= 1e-9
+
+
+@settings(max_examples=10)
+@given(covered())
+def test_prices_stay_positive_up_to_60_31_of_the_limit(case):
+    market, _, start = case
+    eta, m = theory.step_limit(market, exact=True) * Fraction(5999, 3100), market.n_goods
+    found = explore(market, 2 * m + 1, "deepest-fall", step_size=eta, initial_prices=start, splits=2, max_states=60)
+    assert not found.diverged and found.value <= Fraction(31 * m, 30)
+
+
+@settings(max_examples=15)
+@given(covered(), st.sampled_from(["additive", "multiplicative"]), st.sampled_from([1e-12, 0.01]))
+def test_no_trajectory_from_equilibrium_leaves_the_price_band(case, rule, tolerance):
+    market = case[0]
+    step = theory.step_size_within(market, 0.5, tolerance, rule)
+    low, high = theory.price_band(market, step, tolerance, rule)
+    rules = {"step_size": step, "rule": rule, "tolerance": tolerance, "initial_prices": "equilibrium"}
+    found = explore(market, 12, "long-run", splits=2, max_states=300, arithmetic="float", **rules)
+    lowest, highest = found.price_range
+    assert found.run.theory.band.from_step == 0
+    assert (low <= lowest).all() and (highest <= high).all()
+    assert found.value <= found.extremes.most_possible_error
+
+
+@pytest.mark.parametrize("goods", [31, 33, 64])
+def test_the_deepest_falls_keep_to_the_bounds_on_the_way_to_the_price_band(goods):
+    assert load_scenario(f"deepest-fall-{goods}").run().theory.band.held
 
 
 def test_no_rule_breaks_the_last_iterate_bound():

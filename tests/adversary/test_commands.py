@@ -78,6 +78,8 @@ def test_the_study_sets_the_worst_found_against_first(command, tmp_path):
         errors.append(((prices - 0.5) ** 2).sum())
     (pair,) = (row for row in medians if (row["ties"], row["value"]) == ("exact, like goods", 2))
     assert pair["first"] == pytest.approx(np.mean(errors[4:]))
+    assert pair["bound"] and all(row["bound"] > row["worst"] for row in medians if row["bound"])
+    assert not any(row["bound"] for row in medians if row["varied"] == "steps")
     assert (tmp_path / "study" / "study.png").exists()
 
 

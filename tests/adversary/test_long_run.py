@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from market_abm import InputError, Market, compare, explore, load_scenario, solve
+from market_abm import InputError, Market, MarketModel, compare, explore, load_scenario, solve
 from market_abm.adversary.worst_case.layers import distinct
 from tests.adversary.brute import random_case, trajectories
 
@@ -114,3 +114,34 @@ def test_rows_that_share_a_hash_are_still_told_apart(monkeypatch):
     firsts, groups = distinct(rows)
     assert rows[firsts].tolist() == [list(row) for row in dict.fromkeys(map(tuple, rows.tolist()))]
     np.testing.assert_array_equal(rows[firsts][groups], rows)
+
+
+@pytest.mark.parametrize("rule", ["additive", "multiplicative"])
+def test_a_depth_that_ends_in_the_transient_is_warned_of_and_the_one_advised_is_not(rule):
+    rules = {"rule": rule, "step_size": 0.005 if rule == "additive" else 0.02, "initial_prices": "equilibrium"}
+    short = explore(like_goods(4), 20, "long-run", arithmetic="float", **rules)
+    assert any("too short to be a long run" in notice and "depth of 300 or" in notice for notice in short.notices)
+    long = explore(like_goods(4), 300, "long-run", arithmetic="float", **rules)
+    assert not any("too short" in notice for notice in long.notices)
+    floor = MarketModel(like_goods(4), **rules).run(3000).observed.floor
+    assert short.value != pytest.approx(floor, rel=0.2)
+    assert long.value == pytest.approx(floor, rel=0.05)
+
+
+def test_a_cycle_that_has_closed_is_a_long_run_at_any_depth():
+    assert "too short" not in " ".join(explore("cycling", 9, "long-run").notices)
+
+
+def test_the_worst_found_stands_beside_the_most_possible():
+    for found in (explore("cycling", 9, "long-run"), compare("cycling", ["first", "last"])):
+        extremes = found.extremes
+        assert (extremes.worst_error, extremes.worst_gap) == pytest.approx((0.01**2, 0.02))
+        assert extremes.arrived and extremes.worst_gap < extremes.most_possible_gap < 3 * extremes.worst_gap
+        assert found.summary()["extremes"]["most_possible_error"] > extremes.worst_error
+    assert explore("cycling", 9).extremes is compare("good-enough", ["first"], 10).extremes is None
+
+
+def test_a_run_that_has_not_arrived_may_exceed_the_most_possible_and_says_from_when_that_holds():
+    extremes = compare("textbook", ["first"], 20).extremes
+    assert extremes.worst_gap > extremes.most_possible_gap
+    assert f"The most possible from step {extremes.from_step:,} on is" in extremes.sentence

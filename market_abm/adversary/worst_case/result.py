@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 import numpy as np
 
+from market_abm.adversary.long_run import Extremes, extremes, least_long_run
 from market_abm.adversary.witness import WITNESS, witness_document, write_witness
 from market_abm.adversary.worst_case.cycles import Cycles, LimitCycle
 from market_abm.adversary.worst_case.game import Game
@@ -142,6 +143,12 @@ class Exploration:
             notices.append(f"Trajectories diverge and end in {counted(self.diverged, 'state')}; {scored}.")
         if self._never_arrives():
             notices.append(f"A trajectory has not arrived by step {self.depth:,}, so the value is the depth plus 1.")
+        if self._is_long_run and not self.run.observed.period and self.depth < (least := least_long_run(self.run)):
+            notices.append(
+                f"A depth of {self.depth:,} is too short to be a long run: prices take about {least // 2:,} rounds to "
+                f"settle, so the true long-run error may be higher or lower. Use a depth of {least:,} or more, or a "
+                "larger step size."
+            )
         if len(search.reached.firsts) > MOST_STATES_SAVED:
             notices.append(f"The saved graph holds the first {MOST_STATES_SAVED:,} states and the worst trajectory.")
         if not search.game.free:
@@ -149,6 +156,15 @@ class Exploration:
         elif self.exhaustive and not self.choices:
             notices.append("No buyer meets a tie, so there is one trajectory. A wider ties.tolerance gives near-ties.")
         return tuple(notices)
+
+    @property
+    def _is_long_run(self) -> bool:
+        return self.objective == "long-run" and self.status != "diverged"
+
+    @cached_property
+    def extremes(self) -> Extremes | None:
+        """For "long-run", the worst found beside the most possible, where the price band covers the scenario."""
+        return extremes([self.run]) if self._is_long_run else None
 
     def _about_rounding(self) -> Iterator[str]:
         referee, tolerance = self._search.referee, self.settings.tolerance
@@ -254,6 +270,7 @@ class Exploration:
             "diverged": self.diverged,
             "cycle_lengths": self._cycle_lengths(),
             "limit_cycle": self.limit_cycle and self.limit_cycle.summary(),
+            "extremes": self.extremes and self.extremes._asdict(),
             "goods": list(self.market.goods),
             "final_prices": self.path[-1].astype(float),
             "theory": self.run.theory.to_dict(),

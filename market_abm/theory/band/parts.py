@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -107,10 +107,10 @@ class Anchor:
         least_accepted = self.tie_ratio(tolerance) * np.maximum((rates / box.high).max(axis=1), keep_rates)
         links = (rates / box.low >= least_accepted[:, None]).astype(float)
         # Entry (i, j): the share of good i's revenue whose buyers may leave it for good j.
-        movable = spending.T @ links / self.revenues[:, None]
+        movable = spending @ links / self.revenues[:, None]
         np.fill_diagonal(movable, 0)
         crowding, at_stake = self.pulls * (movable / self.weights).max(axis=1), budgets @ links
-        count, labels = connected_components(sparse.csr_array(links.T @ links), directed=False)
+        count, labels = connected_components(sparse.csr_array(links.T) @ links, directed=False)
         parts = []
         for goods in (np.flatnonzero(labels == label) for label in range(count)):
             buyers = links[:, goods].any(axis=1)
@@ -119,13 +119,13 @@ class Anchor:
         return parts
 
     @cached_property
-    def _tables(self) -> tuple[np.ndarray, np.ndarray]:
-        """Bang-per-buck and spending in equilibrium, of the buyers and goods that take part."""
+    def _tables(self) -> tuple[np.ndarray, Any]:
+        """In equilibrium, each buyer's bang-per-buck and each good's money by buyer, of those that take part."""
         market = self.market
         tables = (market.valuations, equilibrium_of(market).spending)
         traded = np.ix_(market.active_buyers, market.active_goods)
         values, spending = ((table.toarray() if market.is_sparse else table)[traded] for table in tables)
-        return bang_per_buck(values, self.prices), spending
+        return bang_per_buck(values, self.prices), sparse.csr_array(spending.T)
 
     def _part(self, goods: np.ndarray, crowding: np.ndarray, at_stake: np.ndarray | float, loose_money: float) -> Part:
         weights, pulls = self.weights[goods], self.pulls[goods]
