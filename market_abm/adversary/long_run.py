@@ -71,7 +71,7 @@ def extremes(runs: Sequence[Run]) -> Extremes | None:
     """Of runs that differ only in how ties are broken. None if the price band does not cover them."""
     first, band = runs[0], runs[0].theory.band
     errors = [error for run in runs if (error := long_run_error(run)[0]) is not None]
-    if not band or not band.covered or not errors or first.measure != "distance":
+    if not band or band.from_step is None or not errors or first.measure != "distance":
         return None
     arrived = band.from_step <= late_steps(first.steps).start
     return Extremes(max(errors), max(map(late_gap, runs)), band.squared_error, band.accuracy, band.from_step, arrived)

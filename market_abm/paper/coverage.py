@@ -21,7 +21,8 @@ def with_promises(runs: pd.DataFrame, grid: Grid) -> pd.DataFrame:
         _, model = prepared(job)
         theory = model.run(0).theory
         radius = theory.envelope.radius if theory.applies and theory.envelope else None
-        promises[job.run] = (radius, theory.band and theory.band.accuracy, theory.band and theory.band.from_step)
+        band = (theory.band.accuracy, theory.band.from_step) if theory.band and theory.band.covered else (None, None)
+        promises[job.run] = (radius, *band)
     columns = ["radius", "band", "band_from_step"]
     return runs.join(pd.DataFrame.from_dict(promises, "index", float, columns), on="run")
 

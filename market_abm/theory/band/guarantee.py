@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -24,7 +25,7 @@ class Guarantee:
     """The price band, set beside a run. The bound is ours, and has not been peer-reviewed.
 
     Attributes:
-        needs: What the run lacks, if the bound does not cover it. All but `step_size_that_would` is then None.
+        needs: What the run lacks, if the bound does not cover it. There is then no band, and no check.
         step_size_that_would: The largest round step size that would cover this run, if a smaller step is all it needs.
         low, high: For each good, the prices between which it ends.
         accuracy: The largest share by which a price in the band differs from its equilibrium price.
@@ -37,8 +38,8 @@ class Guarantee:
     step_size_that_would: float | None = None
     low: np.ndarray | None = None
     high: np.ndarray | None = None
-    accuracy: float | None = None
-    squared_error: float | None = None
+    accuracy: float = math.inf
+    squared_error: float = math.inf
     from_step: int | None = None
     held: bool | None = None
 
@@ -49,7 +50,7 @@ class Guarantee:
     @property
     def sentence(self) -> str:
         """What is guaranteed, or what a guarantee would take."""
-        if self.accuracy is None:
+        if self.needs:
             return f"To guarantee where prices end, this run would need {', and '.join(self.needs)}."
         if not self.held:
             return f"Prices left the price band ({OURS}), so our proof is wrong: please report it."
