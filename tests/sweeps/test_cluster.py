@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from market_abm import InputError, load_scenario, sweep
-from market_abm.rules import ties
+from market_abm.rules.ties import registry
 from market_abm.sweeps import cluster
 from market_abm.user_code import plugins
 from tests.sweeps.support import STEP, cafe, command, wait_for, write
@@ -43,7 +43,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(start, monkeypatch):
         client.wait_for_workers(2, timeout=120)
 
     # The workers never see the plugin's file. Its rule takes the last option, as the built-in "last" does.
-    monkeypatch.setattr(ties, "_REGISTRY", dict(ties._REGISTRY))
+    monkeypatch.setattr(registry, "_REGISTRY", dict(registry._REGISTRY))
     plugin = Path(write(PLUGIN, "mine.py"))
     plugins.load(plugin)
     plugin.unlink()
@@ -88,5 +88,5 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch, capsys):
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"market-abm\[cluster\]"):
+    with pytest.raises(InputError, match=r"pip install .dask\[distributed\]"):
         sweep("paper-cycling", scheduler="unused")
