@@ -14,7 +14,7 @@ sys.meta_path.append(OldPaths())
 # Names load on first use, so that the command line starts without Mesa, Numba or Matplotlib.
 _EXPORTS = {
     "adversary": "compare explore",
-    "agents": "Auctioneer Buyer",
+    "agents": "Auctioneer Buyer agent_kind",
     "equilibrium": "Certificate Equilibria Equilibrium certify equilibria mbb_graph solve spending_graph",
     "errors": "InputError",
     "market": "Event Market",
@@ -35,6 +35,7 @@ if TYPE_CHECKING:  # "as" tells type checkers that a name is public, since they 
     from market_abm.adversary import explore as explore
     from market_abm.agents import Auctioneer as Auctioneer
     from market_abm.agents import Buyer as Buyer
+    from market_abm.agents import agent_kind as agent_kind
     from market_abm.equilibrium import Certificate as Certificate
     from market_abm.equilibrium import Equilibria as Equilibria
     from market_abm.equilibrium import Equilibrium as Equilibrium

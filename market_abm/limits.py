@@ -20,6 +20,7 @@ LARGEST_NUMBER = 1e60
 MAX_STEPS = 10**10
 MAX_RECORDED_PRICES = 25_000_000  # rows times goods, when record_every is given
 MAX_LOGGED_TIES = 1_000_000
+MAX_LOGGED_ORDERS = 100_000  # sums that one buyer puts on one option in one round
 MAX_EVENTS = 1_000
 
 MAX_EXACT_VALUES = 100_000  # buyers times goods

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from market_abm import limits
+from market_abm import plan
 from market_abm.agents import Auctioneer, Buyer
-from market_abm.bookkeeping import RecordedModel, on_the_record, unless_assigned
-from market_abm.engine import driver
+from market_abm.bookkeeping import RecordedModel, on_the_record
 from market_abm.equilibrium import Equilibrium
 from market_abm.market import Event, Market
-from market_abm.numeric import Number, whole
+from market_abm.numeric import Number
 from market_abm.run import Run
-from market_abm.settings import Settings, defaults, resolve, starts
+from market_abm.settings import Settings, resolve
 
 
 class MarketModel(RecordedModel):
@@ -45,8 +44,9 @@ class MarketModel(RecordedModel):
         record_every: Keep the prices of every so many steps. By default all are kept while that is small.
         tie_log_limit: How many ties to log. Default 10,000.
         rng: The seed of random tie-breaks. None draws one, which `run.settings.seed` reports.
-        buyer_class: A subclass of `Buyer` for all buyers, or `{buyer: subclass}` for some.
-        auctioneer_class: A subclass of `Auctioneer`.
+        buyer_class: The name of a kind, or a subclass of `Buyer`, for all buyers; or `{buyer: either}` for some.
+        auctioneer_class: The name of a kind, or a subclass of `Auctioneer`.
+        agent_settings: Settings of those kinds, such as `{"inertia": 0.8}`.
     """
 
     settings: Settings
@@ -54,6 +54,11 @@ class MarketModel(RecordedModel):
     buyers: list[Buyer]
     auctioneer: Auctioneer
     round: int
+    # The bookkeeping provides these.
+    prices: np.ndarray
+    equilibrium: Equilibrium
+    error: float
+    result, suggested_steps = RecordedModel.result, RecordedModel.suggested_steps
 
     def __init__(
         self,
@@ -79,8 +84,9 @@ class MarketModel(RecordedModel):
         record_every: int | None = None,
         tie_log_limit: int | None = None,
         rng: Any = None,
-        buyer_class: type[Buyer] | Mapping[Any, type[Buyer]] = Buyer,
-        auctioneer_class: type[Auctioneer] = Auctioneer,
+        buyer_class: type[Buyer] | str | Mapping[Any, type[Buyer] | str] = Buyer,
+        auctioneer_class: type[Auctioneer] | str = Auctioneer,
+        agent_settings: Mapping[str, Any] | None = None,
     ) -> None:
         settings = resolve(
             market,
@@ -104,19 +110,19 @@ class MarketModel(RecordedModel):
             record_every=record_every,
             tie_log_limit=tie_log_limit,
             rng=rng,
+            buyer_class=buyer_class,
+            auctioneer_class=auctioneer_class,
+            agent_settings=agent_settings,
         )
         super().__init__(settings)
-        self.auctioneer = auctioneer_class(self)
-        if isinstance(buyer_class, Mapping):
-            special = {market.buyer_index(buyer, "buyer_class"): kind for buyer, kind in buyer_class.items()}
-            self.buyers = [special.get(index, Buyer)(self, index) for index in range(market.n_buyers)]
-        else:
-            self.buyers = [buyer_class(self, index) for index in range(market.n_buyers)]
+        self.auctioneer = settings.population.auctioneer(self)
+        self.buyers = [kind(self, index) for index, kind in enumerate(settings.population.buyers)]
+        self.note_new_agents()
 
     @on_the_record
     def step(self) -> None:
         """One round: buyers answer the posted prices, then the auctioneer moves them."""
-        for buyer in self.round_under_way.shoppers():
+        for buyer in self.buyers:
             buyer.step()
         self.round_under_way.let_coalitions_decide()
         self.auctioneer.step()
@@ -134,58 +140,5 @@ class MarketModel(RecordedModel):
 
         Ctrl-C raises `KeyboardInterrupt` between rounds, so that `result()` and `run()` still work.
         """
-        run = self._play_rounds(self.suggested_steps() if steps is None else steps, engine, progress)
-        while steps is None and self._is_worth_going_on(run):
-            run = self._play_rounds(2 * run.steps, engine, progress)
-        return run
-
-    def _play_rounds(self, steps: int, engine: str, progress: Callable[[MarketModel], None] | None) -> Run:
-        steps = whole(steps, "steps", most=limits.MAX_STEPS - self.round)
-        compiled = driver.wants_compiled(self, steps, engine)
-        with self._running_to(self.round + steps):
-            driver.play(self, self.target, compiled, progress)
-        return self.result()
-
-    def _is_worth_going_on(self, run: Run) -> bool:
-        """How long smooth markets take is hard to foresee, so a run that is left to settle goes on while it moves."""
-        rule, market = self.settings.price_rule, self.market
-        if market.is_linear_fisher or self.settings.exact or run.status != "completed" or run.departures:
-            return False
-        free = rule.price_floor is None and rule.price_ceiling is None and run.observed.period != 1
-        moving = run.outcome in ("approaching", "drifted away", *["stalled"] * free) and not run.boundary_equilibrium
-        most = defaults.most_steps(market, rule) / (100 if self.obstacle_to_compiling() else 10)
-        return moving and bool(run.equilibria) and 0 < 3 * run.steps <= most
-
-    def suggested_steps(self) -> int:
-        """The length of a run when none is given. Outside linear Fisher markets, `run` may then go on for longer."""
-        last, plan, start = self.settings.epochs[-1], self.settings.plan, self.auctioneer.prices
-        if plan and plan.steps:
-            return max(plan.steps, last.start + plan.steps // 2)
-        if last.market is not self.market and not self.settings.exact:
-            start = starts.after_shock(np.fmax(start, self.run_recorder.yardstick.targets(start[None])[0]), last.market)
-        settling = defaults.suggested_steps(
-            last.market, self.auctioneer.price_rule, start, not self.obstacle_to_compiling()
-        )
-        return max(0, last.start - self.round) + settling
-
-    def result(self) -> Run:
-        """The run so far."""
-        return super().result()
-
-    @property
-    def prices(self) -> np.ndarray:
-        """The auctioneer's current prices."""
-        return self.auctioneer.prices
-
-    @unless_assigned
-    def equilibrium(self) -> Equilibrium:
-        """The equilibrium of the market as it is now, or the nearest of several. It is solved on first use."""
-        return self.run_recorder.yardstick.equilibrium(self.run_recorder.latest)
-
-    @property
-    def error(self) -> float:
-        """|p - p*|^2, or the squared excess demand where the run is measured by that."""
-        return self.run_recorder.yardstick.error(self.prices, self.auctioneer.excess_demand if self.round else None)
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self.market.describe()}; round {self.round:,}>"
+        self.aim_at(plan.plan_for(self, steps))
+        return plan.follow(self, engine, progress)

@@ -58,6 +58,13 @@ def has_flag(flag: str) -> bool:
     return flag in _call.flags
 
 
+def if_your_own() -> str:
+    """What to say of an unknown name that a user's own code may define."""
+    if has_flag("--plugin"):
+        return "If it is your own, load its file with --plugin."
+    return "If it is your own, this program has not loaded the code that defines it."
+
+
 def fitted(message: str) -> str:
     """A message whose hints of `--set KEY=VALUE` are put another way, if the command in progress lacks that flag."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,9 @@ from market_abm import conveniences
 from market_abm.equilibrium import Equilibria, Equilibrium, equilibria_of
 from market_abm.market import Market
 from market_abm.numeric import plain_data
+from market_abm.plan import Plan
 from market_abm.record.history import Record
+from market_abm.record.order_log import OrderLog
 from market_abm.record.state import State
 from market_abm.record.tie_log import TieLog
 from market_abm.record.yardstick import NEAR, Yardstick
@@ -44,6 +46,8 @@ class Run:
         record: Besides the recorded prices, the range of every price and of the error in each band of steps.
         ties: The tie log; `tie_log()` gives it as a table.
         state: Where the model stood at the end, which resuming needs.
+        orders: The orders of buyers of further kinds; `order_log()` gives them as a table.
+        plan: How its length and its price rule were to be decided.
     """
 
     settings: Settings
@@ -58,6 +62,8 @@ class Run:
     title: str = ""
     description: str = ""
     lesson: dict[str, Any] | None = None  # the scenario's [lesson] table, which the report shows
+    orders: OrderLog = field(default_factory=OrderLog)
+    plan: Plan = field(default_factory=Plan)
 
     @property
     def market(self) -> Market:
@@ -238,7 +244,9 @@ class Run:
     def theory(self) -> Verdicts:
         """Whether the paper's hypotheses hold, and whether each of its bounds held at every step."""
         settings = self.settings
-        departures = (*self.departures, *["shocks change the market"] * (len(self.epochs) > 1))
+        departures = [*self.departures, *(f"it has {kind}" for kind in settings.population.describe())]
+        if len(self.epochs) > 1:
+            departures.append("shocks change the market")
         played = (settings.price_rule, settings.initial_prices, settings.tolerance, departures)
         return judge(self.market, *played, self.record, self.observed, len(settings.epochs) > len(self.epochs))
 
@@ -310,6 +318,12 @@ class Run:
             for step, buyer, options, shares in self.ties
         ]
         return pd.DataFrame(rows, columns=["step", "buyer", "options", "choice"])
+
+    def order_log(self) -> pd.DataFrame:
+        """The logged orders of buyers of further kinds: step, buyer, option and money."""
+        name, buyers = self.market.option_name, self.market.buyers
+        rows = [(step, buyers[buyer], name(option), money) for step, buyer, option, money in self.orders]
+        return pd.DataFrame(rows, columns=["step", "buyer", "option", "money"])
 
     def plot(self, kind: str = "overview") -> Figure:
         """A Matplotlib figure: "overview", "prices", "error", "phase" (two goods) or "spending"."""

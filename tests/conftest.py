@@ -41,6 +41,23 @@ def cli(tmp_path, monkeypatch, capsys):
     return call
 
 
+@pytest.fixture
+def own_kinds():
+    """Forgets the kinds of agent, tie rules and utilities that a test defines."""
+    from market_abm import agents, preferences
+    from market_abm.rules.ties import registry
+
+    before = [(known, dict(known)) for known in (agents.KINDS, preferences.KINDS, registry._REGISTRY)]
+
+    def forget():
+        for known, entries in before:
+            known.clear()
+            known.update(entries)
+
+    yield forget
+    forget()
+
+
 def pytest_make_parametrize_id(val, argname):
     """Bytes may hold a timestamp, as gzip's do, and parallel workers must agree on the names of the tests."""
     return argname if isinstance(val, bytes) else None

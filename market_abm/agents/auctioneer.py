@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import mesa
 import numpy as np
 
+from market_abm.agents.kinds import equip
 from market_abm.numeric import amount
 from market_abm.rules.prices import market_excess
 
@@ -18,13 +19,14 @@ if TYPE_CHECKING:
 class Auctioneer(mesa.Agent):
     """Posts prices, then raises those of over-demanded goods and lowers the rest.
 
-    A subclass may override `current_step_size`, `adjust`, or all of `step`.
+    A subclass may override `current_step_size`, `adjust`, or all of `step`. `agent_kind` gives it a name.
 
     Attributes:
         prices: p^t, which buyers answer next.
         posted_prices: The prices of the last round.
         spending: Money offered for each good in the last round.
         excess_demand: z, units demanded less units supplied in the last round.
+        remembers: The attributes of a kind of auctioneer that are saved with a run.
     """
 
     model: MarketModel
@@ -33,11 +35,13 @@ class Auctioneer(mesa.Agent):
     supplies: np.ndarray
     spending: np.ndarray
     excess_demand: np.ndarray
+    remembers: tuple[str, ...] = ()
 
     def __init__(self, model: MarketModel) -> None:
         super().__init__(model)
         self.price_rule = model.settings.price_rule
         self.prices = self.posted_prices = model.settings.initial_prices.copy()
+        equip(self, model.settings)
         self.read_market()
         self.spending, self.excess_demand = self.supplies * 0, self.supplies * 0
 

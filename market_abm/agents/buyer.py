@@ -7,8 +7,13 @@ from typing import TYPE_CHECKING, Any
 import mesa
 import numpy as np
 
+from market_abm.agents.kinds import equip
+from market_abm.errors import InputError, quoted
 from market_abm.preferences import Preferences
+from market_abm.rules.prices.proportional_response import next_bids
+from market_abm.rules.round import Round
 from market_abm.rules.ties import NO_CHOICE, Choice, Tie, TieRule, as_tie_rule
+from market_abm.rules.ties.joint import JointRule
 
 if TYPE_CHECKING:
     from market_abm.model import MarketModel
@@ -18,12 +23,14 @@ class Buyer(mesa.Agent):
     """Spends its whole budget on what gives the most utility per unit of money.
 
     A subclass may override `best_options`, `break_tie`, or all of `step`, which must leave `spending` set.
+    `agent_kind` gives it a name.
 
     Attributes:
         index: Its row in the market.
         budget: B_i, the money it has in a round.
         options: Its best options in the last round: positions of goods, and `market.keep` for keeping money.
         spending: `{option: money}` in the last round.
+        remembers: The attributes of a kind of buyer that are saved with a run.
     """
 
     model: MarketModel
@@ -32,6 +39,7 @@ class Buyer(mesa.Agent):
     budget: Any
     options: tuple[int, ...]
     spending: dict[int, Any]
+    remembers: tuple[str, ...] = ()
 
     def __init__(self, model: MarketModel, index: int) -> None:
         super().__init__(model)
@@ -42,20 +50,59 @@ class Buyer(mesa.Agent):
         self.options = ()
         self.spending = {}
         self.earlier_ties = 0
+        equip(self, model.settings)
         self.read_market()
 
     def step(self) -> None:
         """Find the best options at the posted prices, and spend the budget on them."""
-        today = self.model.round_under_way
-        if self.owns_goods:
-            self.budget = today.market.income(self.index, today.prices)  # p . e_i, what its endowment sells for
+        today, wants = self.model.round_under_way, self.market_preferences
+        self.count_income()
         self.options = self.best_options(today.prices)
-        today.take_order(self)
+        if not self.options:
+            self.spending = {}
+        elif wants and today.price_rule.by_bids:
+            self.spending = next_bids(self._among_options(wants), self.spending, today.prices, self.budget)
+        elif len(self.options) == 1 and not self.tie_rule.sees_every_round:
+            self.spending = {self.options[0]: self.budget}
+        elif self.owns_goods and not self.budget:
+            self.spending = {}
+        elif wants and not wants.has_ties:
+            self._buy_best_bundle(self._among_options(wants), today.prices)
+        else:
+            self._choose(today.open_tie(self), today)
+
+    def count_income(self) -> None:
+        """In an exchange economy the budget is p . e_i, what the endowment sells for at the posted prices."""
+        if self.owns_goods:
+            today = self.model.round_under_way
+            self.budget = self._income = today.market.income(self.index, today.prices)
 
     def best_options(self, prices: np.ndarray) -> tuple[int, ...]:
         """A linear buyer's options with maximum bang-per-buck v_ij / p_j. Other buyers want some of each good."""
         preferences = self.market_preferences
         return preferences.best_options(prices, self.model.tolerance) if preferences else ()
+
+    def _buy_best_bundle(self, wants: Preferences, prices: np.ndarray) -> None:
+        money = wants.spending(prices, self.budget)
+        self.spending = dict(zip(wants.goods.tolist(), money.tolist(), strict=True))
+
+    def _among_options(self, wants: Preferences) -> Preferences:
+        """The tastes of a buyer without ties, for only the goods that `best_options` allows."""
+        if wants.has_ties or tuple(self.options) == wants.all_options:
+            return wants
+        allowed = self.model.market.preferences(self.index, self.model.settings.exact, among=self.options)
+        if not len(allowed.goods):
+            raise InputError(
+                f"best_options gave {quoted(self.name)} no good that it values. Return some of those, or () for none."
+            )
+        return allowed
+
+    def _choose(self, tie: Tie, today: Round) -> None:
+        """Break a tie now or, under a whole-market rule, with the coalition once all the others have ordered."""
+        if isinstance(self.tie_rule, JointRule):
+            today.deferred[self.index], self.spending = self.tie_rule, {}
+        else:
+            self.spend(tie, self.break_tie(tie))
 
     def break_tie(self, tie: Tie) -> Choice:
         """One of `tie.options`, or shares of the budget for several."""
@@ -69,6 +116,7 @@ class Buyer(mesa.Agent):
         """Take budget and preferences from the market, at the start and after a shock."""
         self.owns_goods = self.model.market.is_exchange and not self.removed
         self.budget = 0 if self.removed else self.model.market.income(self.index, self.model.auctioneer.prices)
+        self._income = self.budget
         self._market_preferences: Preferences | None = None
 
     def remove(self) -> None:

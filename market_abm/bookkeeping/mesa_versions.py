@@ -1,7 +1,9 @@
-"""What it takes to be a good Mesa model from 3.3 to 3.5, kept apart from the economics."""
+"""What it takes to be a good Mesa model from 3.3 to 3.5. All that Mesa 4 would change is in this file."""
 
 from __future__ import annotations
 
+import heapq
+from collections.abc import Mapping
 from typing import Any
 
 import mesa
@@ -27,17 +29,31 @@ class PortableModel(mesa.Model):
         if hasattr(self, "time"):  # from Mesa 3.4
             self.time = float(steps)
         if hasattr(self, "_default_schedule"):
-            from mesa.time import Priority, Schedule
+            from mesa.time import EventGenerator, Priority, Schedule
 
             self._default_schedule.stop()
-            self._event_list.compact()
-            self._default_schedule: Any = self.schedule_recurring(
-                self._do_step, Schedule(interval=1.0, start=steps + 1.0), Priority.HIGH
-            )
+            events = self._event_list._events  # 3.5.0 has no method that drops the cancelled ones
+            events[:] = [event for event in events if not event.CANCELED]
+            heapq.heapify(events)
+            every_step = Schedule(interval=1.0, start=steps + 1.0)
+            self._default_schedule: Any = EventGenerator(self, self._do_step, every_step, Priority.HIGH).start()
 
     def has_own_schedule(self) -> bool:
         """Whether the user has replaced `step`, or put events of their own on Mesa 3.5's clock."""
         return self.step != self._wrapped_step or (hasattr(self, "_default_schedule") and len(self._event_list) > 1)
+
+    def reset_rng(self, rng: Any = None) -> None:
+        """Reseed Mesa's generator and, if a seed is given, the random choices of the rounds to come."""
+        super().reset_rng(rng)
+        self._reseed(rng)
+
+    def reset_randomizer(self, seed: Any = None) -> None:
+        """Like `reset_rng`, for Mesa's other generator."""
+        super().reset_randomizer(seed)
+        self._reseed(seed)
+
+    def _reseed(self, rng: Any) -> None:
+        raise NotImplementedError
 
     def _do_step(self) -> None:
         # Only Mesa 3.5 calls this. There, an error would cancel all later steps without a word.
@@ -47,3 +63,19 @@ class PortableModel(mesa.Model):
         except BaseException:
             self.set_clock(steps)
             raise
+
+
+def add_row(collector: Any, step: int, row: Mapping[str, Any]) -> None:
+    """Add to a data collector's model variables, without Mesa's deep copies."""
+    for name, value in row.items():
+        collector.model_vars[name].append(value)
+    if hasattr(collector, "_collection_steps"):  # from Mesa 3.4, `batch_run` finds a row by its time
+        collector._collection_steps.append(float(step))
+
+
+def drop_row(collector: Any, place: int) -> None:
+    """Undo one `add_row`."""
+    for column in collector.model_vars.values():
+        del column[place]
+    if hasattr(collector, "_collection_steps"):
+        del collector._collection_steps[place]

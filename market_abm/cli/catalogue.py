@@ -22,7 +22,7 @@ _FAMILIES = {
     "deepest-fall": "Witnesses of the deepest fall of a price",
     "movies": "The movie market, from a ratings file of yours",
 }
-_GROUPS = {"ties": "Tie-breaking", "economies": "Other buyers, and exchange"}
+_GROUPS = {"agents": "Kinds of agent", "ties": "Tie-breaking", "economies": "Other buyers, and exchange"}
 
 
 def list_scenarios(

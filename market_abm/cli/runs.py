@@ -21,6 +21,7 @@ from market_abm.errors import InputError
 
 if TYPE_CHECKING:
     from market_abm.model import MarketModel
+    from market_abm.plan import Runner
     from market_abm.run import Run
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `market-abm run` wrote.")]
@@ -61,6 +62,7 @@ def run(
 ) -> None:
     """Run tâtonnement, and save prices, figures and a report."""
     from market_abm.equilibrium import equilibria_of
+    from market_abm.plan import Runner
     from market_abm.report.saving import run_files
     from market_abm.storage import folders, runs
 
@@ -71,9 +73,8 @@ def run(
     with folders.destination(out, scenario.name, runs.KIND, run_files(not no_plots)) as folder:
         with console.working("Solving for the equilibrium") as detail:
             equilibria_of(scenario.market, detail)
-            model = scenario.model()
-        again = scenario._second_try if scenario.steps is None else None
-        _play(model, scenario.steps, engine, scenario._titled, folder, wanted, again)
+            runner = Runner.of(scenario)
+        _play(runner, engine, scenario._titled, folder, wanted)
 
 
 def resume(
@@ -90,8 +91,8 @@ def resume(
 
     wanted = _Wanted(Printer(as_json), not no_plots, theory, open_report)
     with console.working("Opening the run"):
-        model, saved = runs.resume_model(folder, console.note)
-    if model.stop or saved.status != "interrupted":
+        runner, saved = runs.resume_run(folder, console.note)
+    if not runner.has_more_to_do(saved):
         console.note(f"There is nothing to resume: the run ended at step {saved.steps:,}.")
         _finish(saved, folder, wanted)
         return
@@ -101,7 +102,7 @@ def resume(
     def titled(result: Run) -> Run:
         return replace(result, title=saved.title, description=saved.description, lesson=saved.lesson)
 
-    _play(model, saved.target - saved.steps, saved.engine, titled, folder, wanted)
+    _play(runner, "compiled" if saved.engine == "compiled" else saved.plan.engine, titled, folder, wanted)
 
 
 def report(
@@ -147,22 +148,14 @@ def _open(page: Path) -> None:
         console.note(f"No browser was found. Open {page} yourself.")
 
 
-def _play(
-    model: MarketModel,
-    steps: int | None,
-    engine: str,
-    titled: Callable[[Run], Run],
-    folder: Path,
-    wanted: _Wanted,
-    again: Callable[[Run], MarketModel | None] | None = None,
-) -> None:
-    """Run with a progress bar and checkpoints, save, and describe. `again` may offer a model that does better."""
+def _play(runner: Runner, engine: str, titled: Callable[[Run], Run], folder: Path, wanted: _Wanted) -> None:
+    """Run with a progress bar and checkpoints, save, and describe."""
     from market_abm.storage.signals import uninterrupted
 
     checkpoint_at, troubles = 0.0, set[str]()
-    reported_at, reported_round = time.monotonic(), model.round
+    reported_at, reported_round = time.monotonic(), runner.model.round
 
-    def on_progress(_: MarketModel) -> None:
+    def on_progress(model: MarketModel) -> None:
         nonlocal checkpoint_at, reported_at, reported_round
         show(model.round, model.target)
         now = time.monotonic()
@@ -179,21 +172,19 @@ def _play(
             checkpoint_at = time.monotonic() + max(5, 20 * (time.monotonic() - now))
         reported_at, reported_round = time.monotonic(), model.round
 
+    def on_restart(failed: Run) -> None:
+        console.note(f"That did not reach equilibrium ({failed.settings.price_rule.describe()}). Starting again.")
+
     try:
-        while True:
-            with console.progress_bar("Steps", model.round + (steps or 0)) as show:
-                result = titled(model.run(steps, engine=engine, progress=on_progress))
-            if not (better := again(result) if again else None):
-                break
-            console.note(f"That did not reach equilibrium ({result.settings.price_rule.describe()}). Starting again.")
-            model = better
+        with console.progress_bar("Steps", runner.model.target) as show:
+            result = titled(runner.play(engine, on_progress, on_restart))
         with console.working("Saving"):
             saved_in, trouble = _save(result, folder, wanted.plots)
     except KeyboardInterrupt:
         with contextlib.suppress(KeyboardInterrupt), uninterrupted():  # a second Ctrl-C must not lose the run
-            result = titled(model.result())
+            result = titled(runner.model.result())
             saved_in, trouble = _save(result, folder, plots=False)
-        _finish(result, saved_in, wanted, trouble, interrupted=True)
+        _finish(result, saved_in, wanted, trouble, go_on_with="resume" if runner.has_more_to_do(result) else "report")
     _finish(result, saved_in, wanted, trouble)
 
 
@@ -210,17 +201,17 @@ def _save(result: Run, folder: Path, plots: bool) -> tuple[Path, str]:
         return obstacle.saved_in, str(obstacle)
 
 
-def _finish(result: Run, folder: Path, wanted: _Wanted, trouble: str = "", interrupted: bool = False) -> None:
+def _finish(result: Run, folder: Path, wanted: _Wanted, trouble: str = "", go_on_with: str = "") -> None:
+    """Describe a run. `go_on_with` is the command that finishes the work, if Ctrl-C has cut that short."""
     describe_run(wanted.printer, result, folder, wanted.theory)
     console.note(*result.notices)
     wanted.printer.result(result.summary())
-    if wanted.browser and not interrupted:
+    if wanted.browser and not go_on_with:
         _open(folder / "report.html")
     if trouble:
         console.complain(trouble)
-    if interrupted:
-        command = "resume" if result.status == "interrupted" else "report"
-        console.note(f"Interrupted and saved. Go on with: {pasting.command(command, folder)}")
+    if go_on_with:
+        console.note(f"Interrupted and saved. Go on with: {pasting.command(go_on_with, folder)}")
         raise typer.Exit(console.EXIT_INTERRUPTED)
     if result.status != "completed":
         console.complain(result.message)

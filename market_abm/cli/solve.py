@@ -53,12 +53,13 @@ def solve(
     if numeraire is not None:
         known = known.in_terms_of(numeraire)
     printer, facts = Printer(as_json), _facts(market, known)
-    printer.line(scenario.title, "bold")
-    _describe(printer, market, known, numeraire)
-    if out:
+    if out:  # before anything is printed, since a closed pipe would end the command
         with folders.writing(out, "solve") as place:
             equilibria.write_tables(place, market, known)
             folders.write_json(place / "summary.json", facts)
+    printer.line(scenario.title, "bold")
+    _describe(printer, market, known, numeraire)
+    if out:
         printer.facts([("Saved in", str(out))])
     printer.result(facts)
 

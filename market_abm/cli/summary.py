@@ -18,8 +18,12 @@ def describe_run(printer: Printer, run: Run, folder: Path, theory: bool = False)
     from market_abm.report import sentences
 
     market, settings = run.market, run.settings
-    ties = f"; ties: {settings.describe_ties()}" * (market.has_ties and not settings.price_rule.by_bids)
-    print_heading(printer, sentences.headline(run), run, run.title, ties + "; exact" * settings.exact)
+    phrases = settings.population.describe()
+    if market.has_ties and not settings.price_rule.by_bids:
+        phrases.append(f"ties: {settings.describe_ties()}")
+    if settings.exact:
+        phrases.append("exact")
+    print_heading(printer, sentences.headline(run), run, run.title, "".join(f"; {phrase}" for phrase in phrases))
     _print_prices(printer, run)
     for sentence in sentences.details(run):
         printer.line(sentence)

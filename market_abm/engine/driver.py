@@ -8,14 +8,16 @@ import signal
 import threading
 import time
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
+from market_abm.engine import short_cuts
 from market_abm.errors import InputError, one_of
 from market_abm.record.recorder import Recorder
 from market_abm.record.state import State
 from market_abm.record.tie_log import TieLog
 from market_abm.rules.dynamics import Dynamics
+from market_abm.rules.round import Round
 from market_abm.rules.ties import StockRule
 from market_abm.rules.ties.scripted import Scripted
 from market_abm.settings import Settings
@@ -33,21 +35,27 @@ class Playable(Protocol):
     run_recorder: Recorder
     tie_log: TieLog
     round: int
+    steps: int
     running: bool
+    engine: str
     round_state: State
 
     @property
     def round_dynamics(self) -> Dynamics: ...
     def step(self) -> None: ...
-    def obstacle_to_compiling(self) -> str | None: ...
-    def review_changes(self, compiled: bool) -> bool: ...
+    def set_clock(self, steps: int) -> None: ...
+    def play_on_the_record(self, economics: Callable[[Any], None]) -> None: ...
+    def obstacle_to_short_cuts(self) -> str | None: ...
+    def thin_collector(self) -> None: ...
 
 
 def obstacle_to_compiling(settings: Settings) -> str | None:
     """Why the compiled loop cannot play a model with these settings, if there is a reason."""
     if settings.exact:
         return "it is in exact arithmetic"
-    if not settings.is_the_papers_model:  # which has a loop of its own; the one in `economy/` plays all others
+    if settings.price_rule.update.code is None:
+        return f'the price rule "{settings.price_rule.rule}" runs in Python'
+    if not settings.is_the_papers_model:  # which has the loop in `linear/`; the one in `economy/` plays all others
         return _obstacle_in_economy(settings)
     for rule in settings.distinct_tie_rules:
         if not all(rule.compiles(epoch.market) for epoch in settings.epochs):
@@ -58,13 +66,14 @@ def obstacle_to_compiling(settings: Settings) -> str | None:
 def needs_only_the_plain_loop(settings: Settings) -> bool:
     """Whether a run can be compiled, and needs nothing but the loop for linear markets and simple tie rules."""
     simple = all(type(rule) is StockRule for rule in settings.distinct_tie_rules)
-    return simple and not settings.exact and settings.is_the_papers_model
+    is_plain = settings.is_the_papers_model and not settings.population.names
+    return simple and is_plain and not obstacle_to_compiling(settings)
 
 
 def _obstacle_in_economy(settings: Settings) -> str | None:
     market = settings.epochs[0].market
     for kind in market.distinct_kinds:
-        if not kind.is_built_in():
+        if not kind.has_compiled_twin():
             return f'the utility "{kind.name}" runs in Python'
     for rule in settings.distinct_tie_rules if market.has_ties and not settings.price_rule.by_bids else ():
         if type(rule) not in (StockRule, Scripted):
@@ -75,59 +84,108 @@ def _obstacle_in_economy(settings: Settings) -> str | None:
 def _agents_round_seconds(settings: Settings) -> float:
     """Roughly. An order for one good is quick, and one that names every valued good is not."""
     market, rule = settings.epochs[0].market, settings.price_rule
-    seconds = 15e-6 + 2e-6 * market.n_buyers + 1e-9 * market.n_values
+    seconds = 30e-6 + 5e-6 * market.n_buyers + 2e-9 * market.n_values
     if not market.is_linear_fisher or rule.by_bids:
         tables = 1 + market.is_exchange + 2 * len(market.nests)
         seconds += 8e-6 * tables * market.n_buyers + 1e-7 * market.n_values
     return seconds * (3 if rule.tries_first else 1)
 
 
-def wants_compiled(model: Playable, steps: int, engine: str) -> bool:
-    """Whether `engine` stands for the compiled loop. "auto" does if that can play the run, and it is worth loading."""
-    engine, agent_seconds = one_of(engine, ENGINES, "engine"), steps * _agents_round_seconds(model.settings)
-    agent_seconds += steps * sum(rule.tie_seconds for rule in model.settings.tie_rules)
-    if engine == "agents" or (engine == "auto" and agent_seconds <= _WORTH_COMPILING_SECONDS):
-        return False
+def _pace_for(model: Playable, target: int, engine: str) -> ByAgents:
+    """How `engine` plays on to a step. "auto" takes the quickest way that it may, unless the run is short anyway."""
+    settings, engine = model.settings, one_of(engine, ENGINES, "engine")
+    round_seconds = _agents_round_seconds(settings) + sum(rule.tie_seconds for rule in settings.tie_rules)
+    is_short = not (target - model.round) * round_seconds > _WORTH_COMPILING_SECONDS
+    if engine == "agents" or (engine == "auto" and is_short):
+        return ByAgents(model)
     from market_abm.jit import can_compile
 
-    if (obstacle := model.obstacle_to_compiling()) and engine == "compiled":
+    own_code = model.obstacle_to_short_cuts()
+    obstacle = own_code or obstacle_to_compiling(settings)
+    if obstacle and engine == "compiled":
         raise InputError(f'The compiled engine cannot play this run: {obstacle}. Use the engine "agents".')
-    return not obstacle and can_compile()
+    if not obstacle and can_compile():
+        return FastForward(model, target)
+    return ByAgents(model) if own_code else Screened(model)
 
 
-def play(model: Playable, target: int, compiled: bool, progress: Callable[[Any], None] | None) -> None:
-    """Play until step `target`, the end of the run, or Ctrl-C.
-
-    The agents play the last round of every compiled stretch, so whoever looks at the model finds them up to date.
-    """
-    fast = FastForward(model, target) if model.review_changes(compiled) else None
+def play(model: Playable, target: int, engine: str, progress: Callable[[Any], None] | None) -> None:
+    """Play until step `target`, the end of the run, or Ctrl-C."""
+    pace, start = _pace_for(model, target, engine), model.round
+    model.engine = pace.engine
     with _interrupts_between_rounds() as interrupted:
         report_at = time.monotonic() + _REPORT_SECONDS if progress else math.inf
         while model.round < target and model.running and not interrupted():
-            if fast:
-                fast.forward(report_at, interrupted)
+            last_collected = model.round
+            pace.skip_ahead(report_at, interrupted)
             before, started = model.round, time.monotonic()
-            model.step()
+            pace.play_round()
             if model.round == before and model.running:
                 raise InputError("step() did not play a round. In a subclass of MarketModel, call super().step().")
+            if start < last_collected <= before < model.round:
+                model.thin_collector()
             if progress and (now := time.monotonic()) >= report_at:
                 progress(model)
-                fast = fast if model.review_changes(fast is not None) else None
+                if type(pace) is not ByAgents and model.obstacle_to_short_cuts():
+                    pace = ByAgents(model)
+                    model.engine = pace.engine
                 # In a large market the agents' round is slow, so it is made rare.
-                report_at = time.monotonic() + max(_REPORT_SECONDS, 30 * (now - started) if fast else 0)
+                pause = 30 * (now - started) if pace.engine == "compiled" else 0
+                report_at = time.monotonic() + max(_REPORT_SECONDS, pause)
     if interrupted():
         raise KeyboardInterrupt
 
 
-class FastForward:
-    """Takes a model's state through the compiled loop, up to the next round that the agents must play."""
+class ByAgents:
+    """Plays every round by the model's own `step`."""
+
+    engine = "agents"
+
+    def __init__(self, model: Playable) -> None:
+        self.model = model
+
+    def skip_ahead(self, deadline: float, interrupted: Callable[[], bool]) -> None:
+        """Play the rounds that need no agents, of which there are none here."""
+
+    def play_round(self) -> None:
+        self.model.step()
+
+
+class Screened(ByAgents):
+    """For a long run that cannot be compiled: asks only the buyers who may have a tie."""
+
+    _screen: short_cuts.Screen | None = None
+
+    def play_round(self) -> None:
+        model = self.model
+        if not short_cuts.can_screen(model.settings):
+            model.step()
+            return
+        model.play_on_the_record(lambda it: short_cuts.play_round(it, self._winners(it.round_under_way)))
+        model.set_clock(model.steps + 1)
+
+    def _winners(self, today: Round) -> Sequence[int]:
+        if not self._screen or self._screen.market is not today.market:
+            self._screen = short_cuts.Screen(today.market)
+        return self._screen.winners(today.prices, today.tolerance)
+
+
+class FastForward(Screened):
+    """Takes a model's state through the compiled loop, up to the next round that the agents must play.
+
+    They play the last round of every compiled stretch, so whoever looks at the model finds them up to date.
+    """
+
+    engine = "compiled"
 
     def __init__(self, model: Playable, target: int) -> None:
-        self.model, settings = model, model.settings
+        super().__init__(model)
+        settings = model.settings
         # They apply shocks, and they check what a script says.
         scripted = (step for rule in settings.distinct_tie_rules if isinstance(rule, Scripted) for step in rule.steps)
         self.agents_rounds = sorted({target - 1, *scripted, *(epoch.start for epoch in settings.epochs[1:])})
         self.loop: Any = None
+        self._left_at: State | None = None
         # Playing no rounds compiles the loop, while Ctrl-C still acts at once.
         self._loop().play(model.round, model.run_recorder, model.tie_log)
 
@@ -141,7 +199,7 @@ class FastForward:
             self.loop = kind(dynamics, self.model.run_recorder.yardstick)
         return self.loop
 
-    def forward(self, deadline: float, interrupted: Callable[[], bool]) -> None:
+    def skip_ahead(self, deadline: float, interrupted: Callable[[], bool]) -> None:
         model, recorder = self.model, self.model.run_recorder
         until = self.agents_rounds[bisect_left(self.agents_rounds, model.round)]
         if until == model.round or not recorder.ends_with((state := model.round_state).prices):
@@ -150,7 +208,14 @@ class FastForward:
         loop.load(state)
         while loop.play(until, recorder, model.tie_log) and not interrupted() and time.monotonic() < deadline:
             pass
-        model.round_state = loop.state()
+        model.round_state = self._left_at = loop.state()
+
+    def _winners(self, today: Round) -> Sequence[int]:
+        """The loop has found them already, unless a shock has come since."""
+        state = self._left_at
+        if state and state.winners and state.step == today.step and self.loop.market is today.market:
+            return state.winners
+        return super()._winners(today)
 
 
 @contextlib.contextmanager

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+from types import ModuleType
 from typing import Any
 
 from numba.extending import overload, register_jitable
@@ -9,21 +11,27 @@ from numba.extending import overload, register_jitable
 from market_abm.engine import lanes
 from market_abm.preferences import linear
 from market_abm.rules import draws, prices, ties
-from market_abm.rules.prices import step_sizes
+from market_abm.rules.prices import step_sizes, updates
 
 # Without reference counts, passing arrays costs nothing. In exchange, these functions cannot allocate.
 helper = register_jitable(_nrt=False, error_model="numpy")
 inlined = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 
+
+def _functions_in(module: ModuleType) -> list[Any]:
+    return [each for each in vars(module).values() if inspect.isfunction(each) and each.__module__ == module.__name__]
+
+
 for _rule in (
-    *(linear.bang_per_buck, linear.cutoff),
-    *(prices.excess_demand, prices.additive, prices.multiplicative, prices.entropic, prices.next_price),
-    *(step_sizes.scheduled, step_sizes._decayed, step_sizes.dual_gap, step_sizes.polyak),
-    *(draws._mix, draws.draw, ties.pick, ties.equal_share),
+    *_functions_in(updates),
+    *_functions_in(step_sizes),
+    *_functions_in(draws),
+    *(linear.bang_per_buck, linear.cutoff, prices.excess_demand, ties.pick, ties.equal_share),
 ):
-    inlined(_rule)
+    if _rule is not updates.exponential:
+        inlined(_rule)
 
 
-@overload(prices.exponential, strict=False)
+@overload(updates.exponential, strict=False)
 def _exponential(powers: Any) -> Any:
     return lambda powers: lanes.exp(powers)

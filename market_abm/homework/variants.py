@@ -78,5 +78,8 @@ def left_out(scenario: Scenario) -> list[str]:
     spec = scenario.spec
     changed = spec.auctioneer.model_dump(exclude_defaults=True)
     keys = [f"auctioneer.{key}" for key in changed if key not in _REDRAWN]
-    keys += ["ties"] * (spec.ties.model_dump(exclude_defaults=True) not in ({}, {"rule": "first"}))
+    if spec.ties.model_dump(exclude_defaults=True) not in ({}, {"rule": "first"}):
+        keys.append("ties")
+    if spec.agents.model_dump(exclude_defaults=True):
+        keys.append("agents")
     return keys + [key for key in ("events", "lesson") if getattr(spec, key)]

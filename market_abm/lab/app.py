@@ -11,6 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.gzip import GZipMiddleware
 from starlette.concurrency import run_in_threadpool
 
+from market_abm.agents import kinds
 from market_abm.errors import InputError, one_of
 from market_abm.lab import advice, downloads, limits, replies, scenarios, sharing
 from market_abm.lab.bodies import Endowing, Opening, Playing, Running, Screen, Sharing, Switching, Upload
@@ -21,8 +22,9 @@ from market_abm.preferences import KINDS
 from market_abm.preferences.nested_ces import NEST_KINDS
 from market_abm.report import pages
 from market_abm.rules import tie_rule_names
-from market_abm.rules.prices import UPDATE_RULES, UPDATES
+from market_abm.rules.prices import PRICE_UPDATES, UPDATES
 from market_abm.rules.prices.step_sizes import SCHEDULES
+from market_abm.settings.population import kinds_of
 from market_abm.settings.resolved import ARITHMETICS
 
 _ASSETS = Path(__file__).with_name("assets")
@@ -92,9 +94,17 @@ def create_app(host: str, menu: Menu | None = None, workers: Workers | None = No
 
 
 def _page(menu: Menu, host: str) -> str:
+    agent_kinds = {
+        name: {"conduct": kinds.conduct_of(kind), "settings": kinds.settings_of(kind)}
+        for name, kind in kinds.KINDS.items()
+        if kinds.is_built_in(kind)
+    }
+    offered = (kinds.PLAIN, *agent_kinds)
     choices = {
+        "agent_names": {role: [name for name in kinds_of(role) if name in offered] for role in ("auctioneer", "buyer")},
+        "agent_kinds": agent_kinds,
         "utilities": list(KINDS),
-        "update_rules": [*UPDATE_RULES, "auto"],
+        "update_rules": [*PRICE_UPDATES, "auto"],
         "updates": UPDATES,
         "schedules": SCHEDULES,
         "tie_rules": tie_rule_names(),
@@ -113,6 +123,7 @@ def _page(menu: Menu, host: str) -> str:
             }
             for name, kind in KINDS.items()
         },
+        "agents": agent_kinds,
         "first": menu.first or menu.entries[0].name,
         "hosts": sharing.hosts_for_students(host),
     }

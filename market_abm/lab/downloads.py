@@ -56,9 +56,10 @@ def scenario(screen: Screen) -> bytes:
     document: Document = scenarios.editable(given) | {"steps": run.target}
     auctioneer = given.spec.auctioneer
     has_new_keys = auctioneer.rule == "auto" or "updates" in auctioneer.model_fields_set or "measure" in document
-    document = (
-        {"format": 1} | document | {"format": 2 if has_new_keys else scenario_document(run.settings, 0)["format"]}
-    )
+    needed = max(2 if has_new_keys else 1, scenario_document(run.settings, 0)["format"])
+    document = {"format": 1} | document | {"format": 3 if "agents" in document else needed}
+    if run.plan.restarts:  # with its length given, the first rule might not get as far as failing
+        document["auctioneer"] = scenario_document(run.settings, 0)["auctioneer"]
     if screen.game:
         made = [tie for tie in run.ties if tie.step < run.steps]  # a paused round has not been played
         kept = given.spec.ties.model_dump(include={"tolerance"}, exclude_none=True)

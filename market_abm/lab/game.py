@@ -88,6 +88,8 @@ def _check_playable(scenario: Scenario) -> None:
         raise InputError(
             f"This game needs buyers who choose once a round, unlike under {spec.auctioneer.rule}. Use another rule."
         )
+    if scenario._settings().population.names:
+        raise InputError("This game needs plain buyers and a plain auctioneer. Choose those under Rules.")
     if spec.measure != "distance":
         raise InputError("This game is scored by distance from equilibrium. Open a scenario that does not set measure.")
 

@@ -17,11 +17,13 @@ from market_abm.market import Market
 from market_abm.market.inputs import in_order
 from market_abm.model import MarketModel
 from market_abm.numeric import amount
+from market_abm.plan import Runner
 from market_abm.readers.endowments import as_endowments
 from market_abm.readers.formats.text import decode
 from market_abm.readers.options import options_from
 from market_abm.readers.pipeline import parse_table
 from market_abm.report.replay import demand_work
+from market_abm.rules.prices import PriceRule
 from market_abm.run import Run
 from market_abm.scenario import documents
 from market_abm.scenario.documents import Document
@@ -123,14 +125,18 @@ def _solved(market: Market) -> Market:
 def play(scenario: Scenario, check_time: Callable[..., None] | None = None) -> Run:
     """Run without ever waiting for a compiler. With no steps given, stop while the agents would still be quick."""
     check_time = check_time or limits.stopwatch()
-    model, steps = model_for(scenario, check_time), scenario.steps
-    if steps is None:
-        market, rule = scenario.market, model.settings.price_rule
-        each = 8 if market.is_linear_fisher and not rule.by_bids else demand_work(market)
-        quick = int(_QUICK_WORK / (each * market.n_buyers * (1 + rule.tries_first)))
-        steps = min(model.suggested_steps(), _QUICK_STEPS, max(quick, 1))
-    fast = _LOOP_IS_LOADED.is_set() and steps >= _WORTH_THE_LOOP and needs_only_the_plain_loop(model.settings)
-    return scenario._titled(model.run(steps, engine="compiled" if fast else "agents", progress=check_time))
+    build = functools.partial(model_for, scenario, check_time)
+    runner = Runner.of(scenario, most_steps=_quick_steps(scenario), build=build)
+    is_worth_it = _LOOP_IS_LOADED.is_set() and runner.model.target >= _WORTH_THE_LOOP
+    engine = "compiled" if is_worth_it and needs_only_the_plain_loop(runner.model.settings) else "agents"
+    return scenario._titled(runner.play(engine, check_time))
+
+
+def _quick_steps(scenario: Scenario) -> int:
+    market, rule = scenario.market, PriceRule(0, scenario.spec.auctioneer.rule)
+    each = 8 if market.is_linear_fisher and not rule.by_bids else demand_work(market)
+    quick = int(_QUICK_WORK / (each * market.n_buyers * (1 + rule.tries_first)))
+    return min(_QUICK_STEPS, max(quick, 1))
 
 
 def load_loop() -> None:

@@ -311,11 +311,15 @@ class Market:
         """The goods that a buyer wants, in order, and its values for them."""
         return _row(self.quantities(exact).valuations, buyer)
 
-    def preferences(self, buyer: int, exact: bool = False) -> Preferences:
-        """The tastes of the buyer at a position."""
+    def preferences(self, buyer: int, exact: bool = False, among: Sequence[int] | None = None) -> Preferences:
+        """The tastes of the buyer at a position; with `among`, as if it valued no other goods."""
         kind: Any = self.kinds[buyer]
         given = {"rho": self.rho and self.rho[buyer], "nests": self.nests}
-        return kind(*self.row(buyer, exact), self.keep, **{key: given[key] for key in kind.parameters})
+        goods, values = self.row(buyer, exact)
+        if among is not None:
+            kept = np.isin(goods, among)
+            goods, values = goods[kept], values[kept]
+        return kind(goods, values, self.keep, **{key: given[key] for key in kind.parameters})
 
     def income(self, buyer: int, prices: np.ndarray) -> Any:
         """A buyer's budget or, in an exchange economy, what its endowment is worth."""

@@ -18,7 +18,7 @@ def with_promises(runs: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     promises = {}
     for job in jobs_of(grid, set(runs.run) - set(additive(runs).run)):
         assert isinstance(job, Job), "a reproduction with a failed run is refused before this"
-        _, model = prepared(job)
+        model = prepared(job).model
         theory = model.run(0).theory
         radius = theory.envelope.radius if theory.applies and theory.envelope else None
         band = (theory.band.accuracy, theory.band.from_step) if theory.band and theory.band.covered else (None, None)

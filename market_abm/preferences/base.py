@@ -35,6 +35,7 @@ class Preferences:
     parameters: ClassVar[tuple[str, ...]] = ()  # the market's keys that the constructor takes: "rho", "nests"
     has_ties: ClassVar[bool] = False  # whether several bundles can be best, so that a tie rule must choose
     keep_rate: ClassVar[int] = 0  # the utility of one unit of money that is not spent
+    compiles: ClassVar[bool] = False  # see `has_compiled_twin`
     elasticity: float = 1.0
     is_rational: bool = False
     value_power: float | None = None
@@ -50,6 +51,14 @@ class Preferences:
     def is_built_in(cls) -> bool:
         """Whether this kind ships with the package, so that a scenario file can name it anywhere."""
         return cls.__module__.startswith("market_abm.")
+
+    @classmethod
+    def has_compiled_twin(cls) -> bool:
+        """Whether the compiled loops know this demand. A built-in kind opts in, for itself alone, with `compiles`.
+
+        They know linear buyers, nests, and kinds with a `value_power`. All others are played by the agents.
+        """
+        return cls.is_built_in() and vars(cls).get("compiles", False)
 
     def __init__(self, goods: np.ndarray, values: np.ndarray, keep: int) -> None:
         self.goods, self.values, self.keep = goods, values, keep
@@ -96,7 +105,7 @@ class Preferences:
     def spending(self, prices: np.ndarray, income: Any) -> np.ndarray:
         """The money that `demand` puts on each of `goods`, at the market's `prices`."""
         cost = prices[self.goods]
-        if cost.dtype != object and self.is_built_in():  # a user's subclass may have changed `demand`
+        if cost.dtype != object and self.has_compiled_twin():  # the same sums as the twin, in the same order
             return self._float_spending(as_read(cost), income)
         return self.demand(cost, income) * cost
 

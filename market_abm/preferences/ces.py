@@ -18,6 +18,7 @@ class CES(Preferences):
     """Goods are substitutes for rho > 0 and complements for rho < 0. The elasticity is s = 1 / (1 - rho)."""
 
     name = "ces"
+    compiles = True
     motive = "buys some of every good that it values, and more of those that are cheap"
     parameters = ("rho",)
 

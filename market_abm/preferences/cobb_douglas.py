@@ -14,6 +14,7 @@ class CobbDouglas(Preferences):
     """Spends the share a_j of its income on good j."""
 
     name = "cobb-douglas"
+    compiles = True
     motive = "spends a fixed share of the budget on each good, whatever the prices"
     is_rational = True
     value_power = 1.0

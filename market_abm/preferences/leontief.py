@@ -13,6 +13,7 @@ class Leontief(Preferences):
     """Buys as many whole baskets v as its income allows."""
 
     name = "leontief"
+    compiles = True
     motive = "needs its goods in fixed proportions, and buys as many such baskets as the budget allows"
     elasticity = 0.0
     is_rational = True

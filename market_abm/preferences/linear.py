@@ -23,6 +23,7 @@ class Linear(Preferences):
     """Buys only what has the maximum bang-per-buck (MBB), and is indifferent among all options that have it."""
 
     name = "linear"
+    compiles = True
     motive = "spends everything on the goods that give the most value per unit of money"
     has_ties = True
     is_rational = True

@@ -104,6 +104,7 @@ class NestedCES(Preferences):
     """CES with `rho` over the nests and over the goods that are in none."""
 
     name = "nested-ces"
+    compiles = True
     motive = "divides the budget among groups of goods by what each group costs, and then within each group"
     parameters = ("rho", "nests")
 

@@ -13,6 +13,7 @@ class QuasiLinear(Linear):
     """A linear buyer with one more option, keeping the money, whose bang-per-buck is 1."""
 
     name = "quasi-linear"
+    compiles = True
     motive = "buys what gives the most value per unit of money, but keeps the money if nothing is worth its price"
     keep_rate = 1
 

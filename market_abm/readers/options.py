@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import shlex
 import tomllib
 from numbers import Integral
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from market_abm import pasting
 from market_abm.errors import InputError, quoted, suggestion
 from market_abm.numeric import to_fraction, to_plain
 
@@ -144,7 +144,7 @@ class ReadOptions(BaseModel):
 
 def setting(name: str, value: str) -> str:
     """An option as a message names it, ready to be pasted into a shell. No punctuation should follow it directly."""
-    return f"--set market.read.{name}={value and shlex.quote(value)}"
+    return f"--set market.read.{name}={value and pasting.shell_word(value)}"
 
 
 def under_key(key: str, message: str) -> str:

@@ -17,6 +17,7 @@ class State(NamedTuple):
         previous: The first option that each buyer last spent on.
         earlier_ties: How many ties each buyer has broken.
         bids: Under proportional response, each buyer's last `{option: money}`.
+        memory: With further kinds of agent, all that the agents remember, as plain data (`bookkeeping/memory.py`).
         winners: Optional, and only saves work: each buyer's only best option at these prices, if it is known.
     """
 
@@ -26,3 +27,4 @@ class State(NamedTuple):
     earlier_ties: Sequence[int]
     bids: Sequence[Mapping[int, Any]] = ()
     winners: Sequence[int] = ()
+    memory: Mapping[str, Any] | None = None

@@ -2,31 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from market_abm.preferences import Preferences
-from market_abm.rules.round import LEFT_OPEN, StandIn
+from market_abm.rules.dynamics import Role
+from market_abm.rules.round import LEFT_OPEN
 from market_abm.run import Run
 from market_abm.settings.starts import after_shock
 
 Bids = Sequence[Mapping[int, Any]]  # for each buyer, the money on each option
 
 _KEPT_EVERY = 8  # steps
-
-
-class _Bidder(StandIn):
-    """A stand-in that is handed its preferences, since building them would be most of a round's work."""
-
-    __slots__ = ("preferences",)
-    preferences: Any
-
-    def __init__(self, wants: Preferences | None, *arguments: Any, **memory: Any) -> None:
-        self.preferences = wants
-        super().__init__(*arguments, **memory)
 
 
 class BidHistory:
@@ -41,7 +31,7 @@ class BidHistory:
             run.steps: (run.final_prices, run.state.bids),
             0: (run.settings.initial_prices, [{}] * market.n_buyers),
         }
-        self._tastes: dict[int, list[Preferences | None]] = {}
+        self._dynamics = functools.cache(run.settings.dynamics)
 
     def placed_at(self, step: int) -> Bids | None:
         """Every buyer's bids in a round, or None if the round is out of reach."""
@@ -58,20 +48,12 @@ class BidHistory:
 
     def _play(self, step: int, prices: np.ndarray, bids: Bids) -> tuple[np.ndarray, Bids]:
         epoch = bisect_right(self._starts, step) - 1
-        dynamics = self.run.settings.dynamics(epoch)
-        market, exact = dynamics.market, dynamics.exact
-        if epoch not in self._tastes:
-            self._tastes[epoch] = [
-                market.preferences(buyer, exact) if active else None
-                for buyer, active in enumerate(market.active_buyers)
-            ]
+        dynamics = self._dynamics(epoch)
         if epoch and self._starts[epoch] == step:
-            prices = after_shock(prices, market)
-        today, budgets = dynamics.open(step, prices), market.quantities(exact).budgets.tolist()
-        today.buyers = [
-            _Bidder(
-                wants, today, k, budgets[k], tuple(wants.options.tolist()) if wants else (), LEFT_OPEN, bids=bids[k]
-            )
-            for k, wants in enumerate(self._tastes[epoch])
-        ]
+            prices = after_shock(prices, dynamics.market)
+        roles = []
+        for buyer, its_bids in enumerate(bids):
+            wants = dynamics.preferences(buyer)
+            roles.append(Role(buyer, LEFT_OPEN, wants.all_options if wants else (), bids=its_bids))
+        today = dynamics.rehearse(step, prices, roles)
         return dynamics.advance(step, prices, today.totals())[1], [buyer.spending for buyer in today.buyers]

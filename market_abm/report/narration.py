@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from market_abm.agents.kinds import conduct_of
 from market_abm.errors import counted
 from market_abm.report.phrases import ROUNDING, buyer_name, good_name, joined, number, percent, told_apart
 from market_abm.report.replay import Decision, Replay, Round
@@ -18,13 +19,6 @@ from market_abm.rules.demand import DEFAULT_TOLERANCE
 
 _MOST_NAMED = 4
 _PRICE_DIGITS = 4
-_UPDATES = {
-    "additive": "New price = price + {} × excess demand",
-    "multiplicative": "New price = price × (1 + {} × excess demand / supply)",
-    "entropic": "New price = price × exp({} × excess demand / supply)",
-    "extragradient": "Trial price = price + {0} × excess demand. New price = price + {0} × excess demand in the trial",
-    "proportional-response": "New price = bids / supply",
-}
 _BIDDING = "bids on each good in proportion to the utility that the last bid on it bought"
 
 
@@ -39,16 +33,35 @@ class Narrator:
         # What all buyers have in common is said once. A buyer with ties has figures that speak for themselves.
         kind, *others = run.market.distinct_kinds
         self._motive = _BIDDING if self.rule.by_bids else "" if others or kind.has_ties else kind.motive
+        self._population = population = self.settings.population
+        if population.buyers_of_a_kind:
+            self._motive = ""
 
     def tell(self, told: Round) -> dict[str, Any]:
         """Notes on the round, the buyers' motive, a sentence for each, the price rule, and one for each good."""
         return {
             "notes": self._notes(told),
-            "motive": f"Each buyer {self._motive}" if self._motive and told.spending else "",
+            "motive": self._motives() if told.spending else "",
             "buyers": [] if told.spending is None else [self._buyer(told, buyer) for buyer in self.cast.buyers],
-            "rule": "" if told.step_size is None else _UPDATES[self.rule.rule].format(number(told.step_size)),
+            "rule": self._rule(told),
             "goods": [self._good(told, good) for good in self.cast.goods] if told.played else [],
         }
+
+    def _motives(self) -> str:
+        if self._motive:
+            return f"Each buyer {self._motive}"
+        kinds = [kind for kind in self._population.names if kind is not self._population.auctioneer]
+        return ". ".join(self._conduct("A buyer", kind) for kind in kinds)
+
+    def _rule(self, told: Round) -> str:
+        if told.played and self._population.auctioneer in self._population.names:
+            return self._conduct("An auctioneer", self._population.auctioneer)
+        return "" if told.step_size is None else self.rule.update.words.format(number(told.step_size))
+
+    def _conduct(self, agent: str, kind: type) -> str:
+        words = conduct_of(kind).rstrip(".")
+        subject = f"{agent} of the kind “{self._population.names[kind]}”"
+        return f"{subject}: {words}" if words else f"{subject} decides in its own way"
 
     def _notes(self, told: Round) -> list[str]:
         run, notes = self.run, []
@@ -60,6 +73,8 @@ class Narrator:
             notes.append(run.message or f"The run ends here, and {distance(run)}.")
         elif run.departures:
             notes.append(f"Only the prices are known for this run, because {joined(run.departures)}.")
+        elif told.spending is None and run.orders.buyers:
+            notes.append(f"Orders were recorded for only the first {counted(len(run.orders.rounds), 'round')}.")
         elif told.spending is None:
             notes.append("The bids of this round were not recorded, and it lies too far into the run to replay them.")
         if told.ties and len(self.cast.buyers) < told.market.n_buyers:
@@ -69,6 +84,8 @@ class Narrator:
     def _buyer(self, told: Round, buyer: int) -> str:
         market = told.market
         name = buyer_name(market, buyer)
+        if kind_name := self._population.names.get(self._population.buyers[buyer]):
+            return self._placed(told, buyer, f"{name} ({kind_name})")
         if buyer not in told.decisions:
             penniless = "owns nothing that has a price" if market.is_exchange else "has no money"
             reason = "wants none of the goods" if market.income(buyer, told.prices) else penniless
@@ -78,7 +95,7 @@ class Narrator:
         if market.is_exchange:
             name += f", whose goods sell for {number(budget)},"
         if self.rule.by_bids or not kind.has_ties:
-            motive = "" if self._motive else f"{kind.motive}, and so "
+            motive = "" if self._motive else f"{_BIDDING if self.rule.by_bids else kind.motive}, and so "
             return f"{name} {motive}{self._action(told, decision.shares or {}, budget)}."
         wants: Any = self._preferences(told.epoch, buyer)
         options, rates = wants.options, wants.rates(told.prices)
@@ -94,6 +111,20 @@ class Narrator:
             f"{name} gets {best} per unit of money from {self._source(options[first])} and {runner_up} from "
             f"{self._source(options[second])}{aside}, so {action}."
         )
+
+    def _placed(self, told: Round, buyer: int, name: str) -> str:
+        """The order of a buyer of a further kind, and the better buy if it missed one."""
+        if buyer not in told.decisions:
+            return f"{name} buys nothing."
+        _, shares, budget, _ = told.decisions[buyer]
+        shares = {option: share for option, share in (shares or {}).items() if share}
+        sentence = f"{name} {self._action(told, shares, budget)}"
+        wants = self._preferences(told.epoch, buyer)
+        if wants and wants.has_ties and not self.rule.by_bids:
+            best = wants.best_options(told.prices, self.settings.tolerance)
+            if not set(shares) <= set(best):
+                return f"{sentence}, though {self._source(best[0])} gives more per unit of money."
+        return f"{sentence}."
 
     def _source(self, option: int) -> str:
         return "keeping it" if option == len(self._goods) else self._goods[option]
@@ -117,7 +148,9 @@ class Narrator:
 
     def _action(self, told: Round, shares: dict[int, Any], budget: Any) -> str:
         keep = told.market.keep
-        whole = ("all " if budget > 2 else "its whole budget of ") * (len(shares) == 1)  # not "all 1"
+        whole = ""
+        if len(shares) == 1 and math.isclose(sum(shares.values()), 1):
+            whole = "all " if budget > 2 else "its whole budget of "  # not "all 1"
         spends, keeps = ("spends", "keeps") if told.played else ("would spend", "would keep")
         if self.rule.by_bids:
             spends = "bids" if told.played else "would bid"

@@ -90,9 +90,14 @@ def setting(run: Run) -> list[str]:
     market, settings, rule = run.market, run.settings, run.settings.price_rule
     phrases = [market.describe(), rule.describe()]
     phrases += [] if rule.numeraire is None else [f"numeraire: {good_name(market, rule.numeraire)}"]
-    phrases += [f"ties: {settings.describe_ties()}"] * (market.has_ties and not rule.by_bids)
-    phrases += ["exact arithmetic"] * settings.exact
-    return phrases + [counted(len(run.epochs) - 1, "shock")] * (len(run.epochs) > 1)
+    phrases += settings.population.describe()
+    if market.has_ties and not rule.by_bids:
+        phrases.append(f"ties: {settings.describe_ties()}")
+    if settings.exact:
+        phrases.append("exact arithmetic")
+    if len(run.epochs) > 1:
+        phrases.append(counted(len(run.epochs) - 1, "shock"))
+    return phrases
 
 
 def _epoch(run: Run, number: int, cast: Cast) -> dict[str, Any]:

@@ -1,7 +1,8 @@
-"""What happened in a recorded round. A run keeps only prices and ties, and the model's rules give the rest."""
+"""What happened in a recorded round. A run keeps prices, ties and some orders, and the model's rules give the rest."""
 
 from __future__ import annotations
 
+import functools
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -9,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from market_abm.engine.short_cuts import Screen
 from market_abm.market import Market
-from market_abm.preferences import Preferences
+from market_abm.record.order_log import Orders
 from market_abm.report.bids import BidHistory
 from market_abm.rules import ties
-from market_abm.rules.demand import UNSURE, Screen
-from market_abm.rules.dynamics import Dynamics
+from market_abm.rules.demand import UNSURE
+from market_abm.rules.dynamics import Dynamics, Role
 from market_abm.rules.prices import are_valid, total_spending
-from market_abm.rules.round import LEFT_OPEN, StandIn
-from market_abm.rules.round import Round as OpenRound
+from market_abm.rules.round import LEFT_OPEN
 from market_abm.rules.ties import Shares, StockRule, TieRule
 from market_abm.run import Run
 from market_abm.settings.starts import after_shock
@@ -31,7 +32,8 @@ _MEMORYLESS = {StockRule(code) for code in (ties.FIRST, ties.LAST, ties.RANDOM, 
 class Decision(NamedTuple):
     """What a buyer would spend on, and the share of its budget on each. `shares` is None if a tie's outcome is unknown.
 
-    In an exchange economy, `budget` is what the buyer's goods sell for in this round.
+    In an exchange economy, `budget` is what the buyer's goods sell for in this round. The order of a buyer of a
+    further kind comes from the log, and its shares need not sum to 1.
     """
 
     options: tuple[int, ...]
@@ -79,14 +81,15 @@ class Replay:
         self.run, self.settings, self.followed = run, run.settings, list(followed)
         self._starts = [epoch.start for epoch in run.epochs]
         self._logged = {(tie.step, tie.buyer): tie.shares for tie in run.ties}
-        self._preferences: dict[tuple[int, int], Preferences] = {}
-        self._bids = BidHistory(run, _MOST_BID_WORK) if self.settings.price_rule.by_bids else None
+        self._dynamics = functools.cache(self.settings.dynamics)
+        population = self.settings.population
+        self._by_rule = population.auctioneer not in population.names  # whether prices move as the price rule says
+        replays_bids = self.settings.price_rule.by_bids and not self.settings.logged_buyers
+        self._bids = BidHistory(run, _MOST_BID_WORK) if replays_bids else None
 
-    def preferences(self, epoch: int, buyer: int) -> Preferences:
-        """A buyer's tastes, in the run's arithmetic."""
-        if (epoch, buyer) not in self._preferences:
-            self._preferences[epoch, buyer] = self.run.epochs[epoch].market.preferences(buyer, self.settings.exact)
-        return self._preferences[epoch, buyer]
+    def preferences(self, epoch: int, buyer: int) -> Any:
+        """The tastes of a buyer who takes part, in the run's arithmetic."""
+        return self._dynamics(epoch).preferences(buyer)
 
     def round(self, row: int) -> Round:
         """The round at a row of `run.prices`."""
@@ -100,15 +103,15 @@ class Replay:
         found = Round(step, epoch, market, prices, played, following)
         # Agents with code of their own need not have followed the rules, and nobody can answer a negative price.
         if not run.departures and (played or run.status != "diverged"):
-            dynamics = self.settings.dynamics(epoch)
-            found.moving = dynamics.price_rule.moving(market, step, dynamics.seed)
+            dynamics = self._dynamics(epoch)
+            found.moving = dynamics.price_rule.moving(market, step, dynamics.seed) | (not self._by_rule)
             if self._bids:
                 self._recall_bids(found, self._bids)
-            else:
-                self._ask_buyers(found, dynamics)
+            elif (logged := run.orders.at(step) if run.orders.buyers else {}) is not None:
+                self._ask_buyers(found, dynamics, logged)
             if found.spending:
                 found.excess = dynamics.excess(prices, found.spending)
-                if played and not any(found.undecided):
+                if played and self._by_rule and not any(found.undecided):
                     self._move_prices(found, dynamics, found.spending)
         return found
 
@@ -123,13 +126,21 @@ class Replay:
         found.spending, found.undecided = total_spending(bids, market.n_goods), [0] * (market.n_goods + 1)
         found.work += market.n_buyers + 0.1 * market.n_values
 
-    def _ask_buyers(self, found: Round, dynamics: Dynamics) -> None:
+    def _ask_buyers(self, found: Round, dynamics: Dynamics, logged: Orders) -> None:
+        """Ask all buyers but those whose orders were `logged`."""
         market, exact = found.market, self.settings.exact
-        today, asked = dynamics.open(found.step, found.prices), market.active_buyers
+        asked = market.active_buyers.copy()
+        asked[list(logged)] = False
         rest: dict[int, float] = {}
         if market.n_buyers > _ONE_BY_ONE_UP_TO and not exact:
-            asked, rest = self._ask_crowd(found, dynamics.tolerance)
-        buyers = [self._stand_in(today, found, index) for index in np.flatnonzero(asked).tolist()]
+            asked, rest = self._ask_crowd(found, asked, dynamics.tolerance)
+        roles = (self._role(found, index) for index in np.flatnonzero(asked).tolist())
+        today = dynamics.rehearse(found.step, found.prices, roles)
+        buyers = today.buyers
+        for index in logged.keys() & self.followed:
+            if total := sum(logged[index].values()):
+                found.decisions[index] = _divided(logged[index], market.income(index, found.prices) or total)
+        found.work += len(logged)
         each = demand_work(market)
         for buyer in buyers:
             if buyer.index in today.ties and len(buyer.options) > 1:
@@ -142,38 +153,33 @@ class Replay:
             found.ties += decision.tied
             found.work += (5 if market.is_linear_fisher else 2 * each) + len(buyer.options) / 4
         found.work += market.n_values * (5 if exact else 0.012 if market.is_sparse else 0.004) + 0.2 * market.n_goods
-        found.spending = total_spending([rest, *(buyer.spending for buyer in buyers)], market.n_goods)
+        found.spending = total_spending([rest, *logged.values(), *(buyer.spending for buyer in buyers)], market.n_goods)
         unknown = (dict.fromkeys(tie.options, tie.budget) for tie in today.waiting)
         found.undecided = total_spending(unknown, market.n_goods)
 
-    def _ask_crowd(self, found: Round, tolerance: float) -> tuple[np.ndarray, dict[int, float]]:
-        """True for each buyer who is followed or may have a tie, and the money that all others put on each option."""
+    def _ask_crowd(self, found: Round, among: np.ndarray, tolerance: float) -> tuple[np.ndarray, dict[int, float]]:
+        """Of some buyers, True for those who are followed or may have a tie, and the others' money on each option."""
         market, prices = found.market, found.prices
         if market.is_linear_fisher:
             only = np.array(Screen(market).winners(prices, tolerance))
             only[self.followed] = UNSURE
-            alone = only != UNSURE
+            alone = among & (only != UNSURE)
             totals: np.ndarray = np.bincount(only[alone], market.budgets[alone])
         else:
-            alone = market.active_buyers & [not kind.has_ties for kind in market.kinds]
+            alone = among & [not kind.has_ties for kind in market.kinds]
             alone[self.followed] = False
             totals = np.zeros(market.n_goods)
             for buyer in np.flatnonzero(alone).tolist():
                 wants = self.preferences(found.epoch, buyer)
                 totals[wants.goods] += wants.spending(prices, market.income(buyer, prices))
             found.work += demand_work(market) * np.count_nonzero(alone) + 0.03 * market.n_values
-        return market.active_buyers & ~alone, dict(enumerate(totals.tolist()))
+        return among & ~alone, dict(enumerate(totals.tolist()))
 
-    def _stand_in(self, today: OpenRound, found: Round, index: int) -> StandIn:
+    def _role(self, found: Round, index: int) -> Role:
         """A buyer who breaks a tie as the log says or, failing that, by a rule that needs no memory of the run."""
-        options = self.preferences(found.epoch, index).best_options(found.prices, today.tolerance)
-        logged, rule = self._logged.get((found.step, index)), self.settings.tie_rules[index]
-        repeatable = not logged and found.played and _is_memoryless(rule)
-        budget = found.market.income(index, found.prices)
-        buyer = StandIn(today, index, budget, options, rule if repeatable else LEFT_OPEN)
-        if logged and index in today.ties:
-            buyer.spend(today.ties[index], logged)
-        return buyer
+        rule = self.settings.tie_rules[index]
+        is_repeatable = found.played and _is_memoryless(rule)
+        return Role(index, rule if is_repeatable else LEFT_OPEN, decided=self._logged.get((found.step, index)))
 
     def _move_prices(self, found: Round, dynamics: Dynamics, spending: list[Any]) -> None:
         market, rule = found.market, dynamics.price_rule
@@ -193,7 +199,7 @@ class Replay:
             return True  # nobody can be asked, and the run ends at these prices
         found.trial_prices = trial
         repeatable = not market.has_ties or all(map(_is_memoryless, self.settings.distinct_tie_rules))
-        if not repeatable or market.n_values > _MOST_VALUES_TRIED:
+        if not repeatable or self.run.orders.buyers or market.n_values > _MOST_VALUES_TRIED:
             return False
         found.trial_excess = dynamics.excess(trial, dynamics.totals_at(found.step, trial))
         found.work += (2 * demand_work(market) * market.n_buyers + 0.3 * market.n_values) * (

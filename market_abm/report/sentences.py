@@ -35,7 +35,10 @@ HYPOTHESES = {
     "plain additive rule": ("Prices follow the plain additive rule", "the plain additive rule"),
     "constant step": ("The step size is constant", "a constant step size"),
     "true ties": ("Buyers take only their very best options", "buyers who take only their very best options"),
-    "unchanging market": ("The market does not change", "a market that does not change"),
+    "unchanging market": (
+        "The agents are plain, and the market does not change",
+        "plain agents in a market that does not change",
+    ),
     "small step": ("The step size is under the proven limit", "a step size under {limit}"),
     "start above the reference prices": ("No price starts too low", "higher starting prices"),
     "start below the upper bound": ("No price starts too high", "lower starting prices"),

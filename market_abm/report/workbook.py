@@ -257,6 +257,7 @@ def _write_about(page: Any, run: Run, sheets: Sequence[_Sheet]) -> None:
         ("Size", run.market.describe()),
         ("Auctioneer", run.settings.price_rule.describe()),
         ("Ties", run.settings.describe_ties()),
+        *(("Agents", kind) for kind in run.settings.population.describe()),
         ("Result", f"{run.status} at step {run.steps:,}"),
         *(("Remark", remark) for remark in remarks),
         *((f"{sheet.name} sheet", f"{sheet.contents} {sheet.cut}".strip()) for sheet in sheets),

@@ -4,6 +4,7 @@ Each rule is a small pure function. The agents call it with floats or fractions,
 very same function, which is why the two agree bit for bit.
 """
 
+from market_abm.rules.draws import chance
 from market_abm.rules.ties import Choice, Tie, TieRule, draw, tie_rule, tie_rule_names
 from market_abm.rules.ties.coalitions.clearing import Clearing
 from market_abm.rules.ties.coalitions.hostile import Farthest, Starve
@@ -20,6 +21,7 @@ __all__ = [
     "Starve",
     "Tie",
     "TieRule",
+    "chance",
     "draw",
     "tie_rule",
     "tie_rule_names",

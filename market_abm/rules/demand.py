@@ -11,7 +11,7 @@ import numpy as np
 from market_abm.errors import InputError
 from market_abm.market import Market
 from market_abm.numeric import amount
-from market_abm.preferences.linear import bang_per_buck, cutoff
+from market_abm.preferences.linear import bang_per_buck
 
 DEFAULT_TOLERANCE = 1e-12
 UNSURE = -1
@@ -41,56 +41,11 @@ def best_rates(market: Market, prices: np.ndarray) -> np.ndarray:
         rates = np.append(bang_per_buck(values.data, prices[values.indices]), 0.0)
         best = np.maximum.reduceat(rates, values.indptr[:-1])
     else:
-        best = np.concatenate([bang_per_buck(values[rows], prices).max(axis=1) for rows in _blocks(market)])
+        best = np.concatenate([bang_per_buck(values[rows], prices).max(axis=1) for rows in row_blocks(market)])
     return np.where(market.active_buyers, np.maximum(best, market.keep_rates), 1.0)
 
 
-class Screen:
-    """Finds at one stroke the buyers who have a single best option, which is nearly all of them."""
-
-    def __init__(self, market: Market) -> None:
-        self.market = market
-        parts = (
-            [] if market.is_sparse else [(market.valuations[rows], market.keep_rates[rows]) for rows in _blocks(market)]
-        )
-        self.blocks = [(values, keep, np.arange(0, values.size, market.n_goods)) for values, keep in parts]
-        self.idle = np.flatnonzero(~market.active_buyers).tolist()
-
-    def winners(self, prices: np.ndarray, tolerance: float) -> list[int]:
-        """Each buyer's only MBB option, or `UNSURE` if it has a tie or sits out."""
-        market, found = self.market, []
-        if not market.all_goods_active:
-            prices = np.where(market.active_goods, prices, np.inf)
-        if not self.blocks:
-            return _sparse_winners(market, prices, tolerance).tolist()
-        for values, keep_rates, row_starts in self.blocks:
-            rates = bang_per_buck(values, prices)
-            leaders, flat = rates.argmax(axis=1), rates.ravel()
-            places = row_starts + leaders
-            best, flat[places] = flat[places], 0
-            second = flat[row_starts + rates.argmax(axis=1)]
-            if market.keeps_money:
-                leaders[best <= keep_rates] = market.keep
-                best, second = np.maximum(best, keep_rates), np.maximum(second, np.minimum(best, keep_rates))
-            leaders[second >= cutoff(best, tolerance)] = UNSURE
-            found += leaders.tolist()
-        for buyer in self.idle:
-            found[buyer] = UNSURE
-        return found
-
-
-def _sparse_winners(market: Market, prices: np.ndarray, tolerance: float) -> np.ndarray:
-    values, bars = market.valuations, cutoff(best_rates(market, prices), tolerance)
-    rates = bang_per_buck(values.data, prices[values.indices])
-    entries = np.flatnonzero(rates >= np.repeat(bars, np.diff(values.indptr)))
-    buyers = np.searchsorted(values.indptr, entries, side="right") - 1
-    counts = np.bincount(buyers, minlength=market.n_buyers) + (bars <= market.keep_rates)
-    options = np.full(market.n_buyers, market.keep)
-    options[buyers] = values.indices[entries]
-    return np.where((counts == 1) & market.active_buyers, options, UNSURE)
-
-
-def _blocks(market: Market) -> list[slice]:
+def row_blocks(market: Market) -> list[slice]:
     """Runs of rows that fit in the processor's cache."""
     rows = max(1, 30_000 // market.n_goods)
     return [slice(start, start + rows) for start in range(0, market.n_buyers, rows)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 _WORD = 0xFFFFFFFF
+_OTHER_SEED, _GRAINS = 0x5851F42D4C957F2D, 2**30
 
 
 def _mix(word: int) -> int:
@@ -18,3 +19,8 @@ def draw(seed: int, step: int, buyer: int, count: int) -> int:
     for part in (seed & _WORD, seed >> 32, step & _WORD, step >> 32, buyer & _WORD):
         state = _mix((_mix(state ^ part) + 0x9E3779B9) & _WORD)
     return (state * count) >> 32
+
+
+def chance(seed: int, step: int, agent: int) -> float:
+    """A number from 0 up to 1 that looks random. It tells nothing of the same agent's `draw` in that step."""
+    return draw(seed ^ _OTHER_SEED, step, agent, _GRAINS) / _GRAINS

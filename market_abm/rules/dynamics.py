@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -11,10 +11,10 @@ import numpy as np
 
 from market_abm.market import Market
 from market_abm.preferences import Preferences
-from market_abm.rules.demand import DEFAULT_TOLERANCE, best_options
+from market_abm.rules.demand import DEFAULT_TOLERANCE
 from market_abm.rules.prices import PriceRule, are_valid, market_excess
-from market_abm.rules.round import Round, StandIn
-from market_abm.rules.ties import FIRST, StockRule, TieRule
+from market_abm.rules.round import Round
+from market_abm.rules.ties import FIRST, NO_CHOICE, Shares, StockRule, TieRule
 from market_abm.rules.ties.coalitions.moves import Totals, hashable
 
 
@@ -25,6 +25,24 @@ class Cohort(NamedTuple):
     budget: Any
     preferences: Preferences
     rule: TieRule | None
+
+
+class Role(NamedTuple):
+    """What a stand-in needs to know of the buyer that it plays.
+
+    Attributes:
+        options: Its best options, where they are known already.
+        bids: Under proportional response, its last `{option: money}`.
+        decided: How it breaks its tie, where that is settled and so its rule is not asked.
+    """
+
+    buyer: int
+    rule: TieRule
+    options: tuple[int, ...] | None = None
+    previous: int = NO_CHOICE
+    earlier_ties: int = 0
+    bids: Mapping[int, Any] | None = None
+    decided: Shares | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +57,16 @@ class Dynamics:
     seed: int = 0
     equilibrium_prices: Any = None  # read only by the Polyak step and by whole-market rules
     splits: int = 1
+
+    @cached_property
+    def _preferences(self) -> dict[int, Preferences]:
+        return {}
+
+    def preferences(self, buyer: int) -> Preferences | None:
+        """A buyer's tastes, or None while it sits out. Building them would be most of a round's work."""
+        if buyer not in self._preferences and self.market.active_buyers[buyer]:
+            self._preferences[buyer] = self.market.preferences(buyer, self.exact)
+        return self._preferences.get(buyer)
 
     @cached_property
     def cohorts(self) -> list[Cohort]:
@@ -56,15 +84,19 @@ class Dynamics:
         rules = (self.price_rule, self.tolerance, self.seed, self._equilibrium)
         return Round(step, prices, self.market, *rules, ask_again=partial(self.totals_at, step))
 
+    def rehearse(self, step: int, prices: np.ndarray, roles: Iterable[Role]) -> Round:
+        """A round in which stand-ins for some buyers have placed their orders. No model is needed or changed."""
+        from market_abm.agents.stand_in import StandIn  # Mesa is slow to load, and most commands never come here
+
+        today = self.open(step, prices)
+        today.buyers = [StandIn(today, role, self.preferences(role.buyer)) for role in roles]
+        today.take_orders()
+        return today
+
     def totals_at(self, step: int, prices: np.ndarray) -> Totals:
         """What all buyers spend at some prices, if their rules need no memory of the run."""
-        market, trial = self.market, self.open(step, prices)
-        trial.buyers = [
-            StandIn(trial, buyer, market.income(buyer, prices), options, self.rules[buyer] or StockRule(FIRST))
-            for buyer, options in enumerate(best_options(market, prices, self.tolerance))
-        ]
-        trial.let_coalitions_decide()
-        return trial.totals()
+        roles = (Role(buyer, rule or StockRule(FIRST)) for buyer, rule in enumerate(self.rules))
+        return self.rehearse(step, prices, roles).totals()
 
     def _equilibrium(self) -> np.ndarray:
         return self.equilibrium_prices
@@ -81,6 +113,8 @@ class Dynamics:
         """The excess demand that this spending makes, and the next prices."""
         excess, supplies = self.excess(prices, totals), self.market.quantities(self.exact).supplies
         step_size = self.step_size(step, prices, excess)
+        if self.price_rule.is_plain:
+            return excess, self.price_rule.move(prices, excess, supplies, step_size)
         return excess, self.open(step, prices).next_prices(self.price_rule, prices, excess, supplies, step_size)
 
     def diverged(self, prices: np.ndarray) -> bool:

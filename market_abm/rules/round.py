@@ -1,45 +1,36 @@
 """One round of the market, stated once. The agents, the searches over tie-breaks and the report all play this.
 
-1. Each buyer places an order at the posted prices: its demand or, where it has a tie, what its tie rule chooses.
+1. Each buyer places an order at the posted prices (`agents/buyer.py`).
 2. The tied buyers who follow a whole-market rule decide last, one coalition after another.
-3. The orders are added up in buyer order and set against supply, and the prices move (`rules/prices.py`).
+3. The orders are added up in buyer order and set against supply, and the prices move (`rules/prices/`).
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import repeat
-from typing import Any, Protocol
+from numbers import Integral, Rational, Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from market_abm.errors import InputError, quoted
 from market_abm.market import Market
-from market_abm.preferences import Preferences
-from market_abm.rules.demand import UNSURE
 from market_abm.rules.prices import PriceRule, are_valid, market_excess, total_spending
-from market_abm.rules.prices.proportional_response import next_bids
-from market_abm.rules.ties import NO_CHOICE, Choice, Shares, Tie, TieRule, legal_shares
+from market_abm.rules.ties import Choice, Shares, Tie, legal_shares
 from market_abm.rules.ties.joint import JointRule, Situation
 
+if TYPE_CHECKING:
+    from market_abm.agents import Buyer
 
-class Shopper(Protocol):
-    """What a round needs of a buyer: an agent, or a `StandIn` for one."""
 
-    index: int
-    budget: Any
-    options: tuple[int, ...]
-    spending: dict[int, Any]
-    earlier_ties: int
+class _LeftOpen(JointRule):
+    name = "open"
 
-    @property
-    def market_preferences(self) -> Preferences | None: ...
-    @property
-    def tie_rule(self) -> TieRule: ...
-    @property
-    def previous(self) -> int: ...
-    def break_tie(self, tie: Tie) -> Choice: ...
-    def spend(self, tie: Tie, choice: Choice) -> None: ...
+
+LEFT_OPEN = _LeftOpen()
+"""The rule of a buyer whose tie is still `waiting` when the orders are in, for a search to break."""
 
 
 @dataclass(eq=False)
@@ -50,8 +41,8 @@ class Round:
         buyers: Those who take part. Coalitions need all of the market's, in order.
         equilibrium_prices: Called only if a rule asks where equilibrium is.
         ask_again: For a rule that tries prices first: the totals that the same buyers would spend at other prices.
-        winners: Each buyer's only best option, where a quicker way has found it already.
         ties: By buyer, each choice that has been put to a rule.
+        deferred: By buyer, the whole-market rule that will make its choice.
         shares: By buyer, how that choice divided the budget.
     """
 
@@ -62,41 +53,24 @@ class Round:
     tolerance: Any
     seed: int
     equilibrium_prices: Callable[[], np.ndarray]
-    buyers: Sequence[Shopper] = ()
+    buyers: Sequence[Buyer] = ()
     ask_again: Callable[[np.ndarray], list[Any]] | None = None
-    winners: Sequence[int] = ()
     ties: dict[int, Tie] = field(default_factory=dict)
+    deferred: dict[int, JointRule] = field(default_factory=dict)
     shares: dict[int, Shares] = field(default_factory=dict)
 
-    def shoppers(self) -> Iterator[Any]:
-        """The buyers, in order, for each to answer. One whose only best option is among `winners` need not be asked."""
-        for buyer, winner in zip(self.buyers, self.winners or repeat(UNSURE), strict=False):
-            if winner == UNSURE or buyer.tie_rule.sees_every_round:
-                yield buyer
-            else:
-                buyer.options, buyer.spending = (winner,), {winner: buyer.budget}
+    def take_orders(self) -> None:
+        """Steps 1 and 2, for whoever needs the orders without moving the prices."""
+        for buyer in self.buyers:
+            buyer.step()
+        self.let_coalitions_decide()
 
-    def take_order(self, buyer: Shopper) -> None:
-        """Have a buyer spend on its `options`: all on one, as it demands, or as its tie rule says."""
-        options = buyer.options
-        if len(options) == 1 and not (buyer.tie_rule.sees_every_round or self.price_rule.by_bids):
-            buyer.spending = {options[0]: buyer.budget}
-        elif not options or (self.market.is_exchange and not buyer.budget):
-            buyer.spending = {}
-        elif self.price_rule.by_bids and (wants := buyer.market_preferences):
-            buyer.spending = next_bids(wants, buyer.spending, self.prices, buyer.budget)
-        elif not self.market.kinds[buyer.index].has_ties and (wants := buyer.market_preferences):
-            money = wants.spending(self.prices, buyer.budget)
-            buyer.spending = dict(zip(wants.goods.tolist(), money.tolist(), strict=True))
-        else:
-            tie = self.ties[buyer.index] = self.tie_of(buyer)
-            if not isinstance(buyer.tie_rule, JointRule):  # a coalition decides later
-                buyer.spend(tie, buyer.break_tie(tie))
-
-    def tie_of(self, buyer: Shopper) -> Tie:
-        """What a buyer's tie rule is shown."""
+    def open_tie(self, buyer: Buyer) -> Tie:
+        """Note that a buyer has a choice to make, and return what its tie rule is shown."""
         past = (buyer.previous, buyer.earlier_ties)
-        return Tie(buyer.index, buyer.options, self.step, self.prices, buyer.budget, *past, self.seed, self.market)
+        tie = Tie(buyer.index, buyer.options, self.step, self.prices, buyer.budget, *past, self.seed, self.market)
+        self.ties[buyer.index] = tie
+        return tie
 
     def divide(self, budget: Any, tie: Tie, choice: Choice) -> dict[int, Any]:
         """The money that a choice puts on each option. A choice outside the best options is refused."""
@@ -114,10 +88,9 @@ class Round:
             return
         coalitions: dict[int, tuple[JointRule, list[Tie]]] = {}
         for tie in self.waiting:
-            buyer = self.buyers[tie.buyer]
-            if isinstance(rule := buyer.tie_rule, JointRule):
+            if tie.buyer in self.deferred and (rule := self.deferred[tie.buyer]) is not LEFT_OPEN:
                 coalitions.setdefault(id(rule), (rule, []))[1].append(tie)
-                buyer.spending = {}
+                self.buyers[tie.buyer].spending = {}
         for rule, ties in coalitions.values():
             for tie, choice in zip(ties, rule.decide(self._situation(ties)), strict=True):
                 self.buyers[tie.buyer].spend(tie, choice)
@@ -140,7 +113,27 @@ class Round:
 
     def totals(self) -> list[Any]:
         """The money that the buyers put on each good, and last the money that they keep."""
-        return total_spending([buyer.spending for buyer in self.buyers], len(self.prices))
+        try:
+            return total_spending([buyer.spending for buyer in self.buyers], len(self.prices))
+        except (AttributeError, IndexError, TypeError):
+            for buyer in self.buyers:
+                self.check_order(buyer)
+            raise
+
+    def check_order(self, buyer: Buyer) -> None:
+        """Refuse an order, placed by a user's own code, that is not `{position of an option: money}`."""
+        where, keep = f"Step {self.step}, buyer {quoted(self.market.buyers[buyer.index])}", self.market.keep
+        if not isinstance(buyer.spending, Mapping):
+            raise InputError(f"{where}: its spending is {quoted(buyer.spending)}. Set it to {{good: money}}.")
+        for option, money in buyer.spending.items():
+            if not isinstance(option, Integral) or not 0 <= int(option) <= keep:
+                raise InputError(f"{where}: it spends on {quoted(option)}. Give a position from 0 to {keep - 1}.")
+            if not isinstance(money, Real) or not 0 <= money < math.inf:
+                raise InputError(f"{where}: it spends {quoted(money)}. Give money as a number, and not below 0.")
+            if self.prices.dtype == object and not isinstance(money, Rational):
+                raise InputError(
+                    f'{where}: it spends the float {money}. Work in fractions, or use arithmetic = "float".'
+                )
 
     def next_prices(
         self, rule: PriceRule, prices: np.ndarray, excess: np.ndarray, supplies: np.ndarray, step_size: Any
@@ -155,43 +148,3 @@ class Round:
             return trial
         excess = market_excess(np.array(self.ask_again(trial)[:-1], dtype=supplies.dtype), trial, supplies)
         return np.where(moving, rule.move(prices, excess, supplies, step_size), prices)
-
-
-class StandIn:
-    """A buyer in a round that is played without agents. It is told its options, and places its order at once."""
-
-    __slots__ = ("budget", "earlier_ties", "index", "options", "previous", "round", "spending", "tie_rule")
-
-    def __init__(
-        self,
-        round: Round,
-        index: int,
-        budget: Any,
-        options: tuple[int, ...],
-        tie_rule: TieRule,
-        previous: int = NO_CHOICE,
-        earlier_ties: int = 0,
-        bids: Mapping[int, Any] | None = None,
-    ) -> None:
-        self.round, self.index, self.budget, self.options = round, index, budget, options
-        self.tie_rule, self.previous, self.earlier_ties = tie_rule, previous, earlier_ties
-        self.spending = dict(bids) if bids else {}
-        round.take_order(self)
-
-    @property
-    def market_preferences(self) -> Preferences:
-        return self.round.market.preferences(self.index, self.round.prices.dtype == object)
-
-    def break_tie(self, tie: Tie) -> Choice:
-        return self.tie_rule(tie)
-
-    def spend(self, tie: Tie, choice: Choice) -> None:
-        self.spending = self.round.divide(self.budget, tie, choice)
-
-
-class _LeftOpen(JointRule):
-    name = "open"
-
-
-LEFT_OPEN = _LeftOpen()
-"""The rule of a stand-in whose tie waits for whoever plays the round to break it."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -14,6 +14,7 @@ from market_abm.numeric import whole
 from market_abm.preferences import KINDS
 from market_abm.scenario.markets import SOURCES
 from market_abm.scenario.schema import FORMAT, ScenarioSpec
+from market_abm.settings.population import settings_named
 from market_abm.settings.resolved import CHOSEN_BY_AUTO
 
 Document = dict[str, Any]
@@ -96,6 +97,8 @@ def with_settings(document: Document, settings: Mapping[str, Any]) -> Document:
     paths = {dotted: key_path(dotted) for dotted in settings}
     _drop_replaced_source(document.get("market"), [path for key, path in paths.items() if settings[key] is not None])
     given = {".".join(map(str, path)): settings[dotted] for dotted, path in paths.items()}
+    replaces_kinds = any(key.startswith(("agents.auctioneer", "agents.buyers")) for key in given)
+    kinds_before = _kinds_in(document.get("agents"))
     for table, _, key in (dotted.partition(".") for dotted in displaced(given)):
         if isinstance(document.get(table), dict):
             document[table].pop(key, None)
@@ -110,7 +113,26 @@ def with_settings(document: Document, settings: Mapping[str, Any]) -> Document:
                 holder[last] = copy.deepcopy(settings[dotted])
         except (AttributeError, TypeError, LookupError):
             raise InputError(f"{quoted(dotted)} cannot be set by itself. Set all of {parents[-1]} at once.") from None
-    return respelled(document)
+    document = respelled(document)
+    if replaces_kinds:
+        _drop_settings_of(kinds_before, document.get("agents"), spare=given)
+    return document
+
+
+def _kinds_in(agents: Any) -> list[Any]:
+    """The names of the kinds in an [agents] table that has not been checked yet."""
+    table = agents if isinstance(agents, dict) else {}
+    buyers = table.get("buyers")
+    return [table.get("auctioneer"), *(buyers.values() if isinstance(buyers, dict) else [buyers])]
+
+
+def _drop_settings_of(earlier_kinds: list[Any], agents: Any, spare: Container[str]) -> None:
+    """Remove the settings that only kinds which are gone had, unless they are being set."""
+    if isinstance(agents, dict) and isinstance(agents.get("settings"), dict) and "agents.settings" not in spare:
+        unused = settings_named(earlier_kinds) - settings_named(_kinds_in(agents))
+        for key in list(agents["settings"]):
+            if spelled_by(key, unused) and f"agents.settings.{key}" not in spare:
+                del agents["settings"][key]
 
 
 def displaced(settings: Mapping[str, Any]) -> set[str]:

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,8 @@ from market_abm.numeric import to_fraction, to_plain
 from market_abm.preferences import Preferences
 from market_abm.record.tie_log import TieBreak
 from market_abm.rules import JointRule, Scripted
-from market_abm.rules.ties import is_built_in
+from market_abm.rules.ties import TieRule, is_built_in
+from market_abm.rules.ties.registry import users_tie_rules
 from market_abm.scenario.documents import Document
 from market_abm.settings import Settings
 
@@ -33,7 +35,7 @@ def scenario_document(settings: Settings, steps: int, title: str = "", descripti
     market = settings.epochs[0].market
     ties = {"tolerance": to_plain(settings.tolerance), "log_limit": settings.tie_log_limit}
     document = {
-        "format": 1 if settings.is_the_papers_model else 2,
+        "format": _format_of(settings),
         "title": title or None,
         "description": description or None,
         "steps": steps,
@@ -44,10 +46,37 @@ def scenario_document(settings: Settings, steps: int, title: str = "", descripti
         "max_digits": settings.max_digits if settings.exact else None,
         "market": {},
         "auctioneer": _auctioneer(settings),
-        "ties": (_named_rules(settings) if rules_have_names(settings) else {}) | ties,
+        "agents": _agents(settings),
+        "ties": (named_rules(settings) if rules_have_names(settings) else {}) | ties,
         "events": [_event(event, market) for event in settings.events] or None,
     }
     return {key: value for key, value in document.items() if value is not None}
+
+
+def _format_of(settings: Settings) -> int:
+    if settings.population.names:
+        return 3
+    return 1 if settings.is_the_papers_model else 2
+
+
+def _agents(settings: Settings) -> Document | None:
+    population, names = settings.population, settings.population.names
+    table: Document = {}
+    if population.auctioneer in names:
+        table["auctioneer"] = names[population.auctioneer]
+    buyers = settings.epochs[0].market.buyers
+    if special := {buyers[buyer]: names[population.buyers[buyer]] for buyer in population.buyers_of_a_kind}:
+        is_for_all = len(set(population.buyers)) == 1
+        table["buyers"] = names[population.buyers[0]] if is_for_all else special
+    values: dict[str, set[Any]] = {}
+    for kind in names:
+        for key, value in population.settings.get(kind, {}).items():
+            values.setdefault(key, set()).add(value)
+    # Where two kinds differ in a setting, or it is infinite, it was left to their defaults.
+    shared = {key: found.pop() for key, found in values.items() if len(found) == 1 and not found & {inf, -inf}}
+    if shared:
+        table["settings"] = {key: it if isinstance(it, str | int) else to_plain(it) for key, it in shared.items()}
+    return table or None
 
 
 def _auctioneer(settings: Settings) -> Document:
@@ -64,17 +93,22 @@ def _auctioneer(settings: Settings) -> Document:
     return table | {"initial_prices": start[0] if len(set(start)) == 1 else start}
 
 
-def rules_have_names(settings: Settings) -> bool:
-    """Whether a scenario file can say the tie rules: all are built in, and their settings do not clash."""
+def rules_have_names(settings: Settings, users_too: bool = False) -> bool:
+    """Whether a scenario file can say the tie rules: all are built in or registered, and no settings clash."""
     market, rules = settings.epochs[0].market, settings.distinct_tie_rules
-    if not all(map(is_built_in, rules)):
+    if not all(is_built_in(rule) or (users_too and _is_registered(rule)) for rule in rules):
         return False
     shared = [rule.name for rule in rules if isinstance(rule, JointRule | Scripted)]
     given = {(key, repr(value)) for rule in rules for key, value in rule.settings(market).items()}
     return len(shared) == len(set(shared)) and len(given) == len(dict(given))
 
 
-def _named_rules(settings: Settings) -> Document:
+def _is_registered(rule: TieRule) -> bool:
+    return users_tie_rules().get(rule.name) is getattr(rule, "function", type(rule))
+
+
+def named_rules(settings: Settings) -> Document:
+    """The keys of [ties] that name each buyer's rule."""
     market, names = settings.epochs[0].market, [rule.name for rule in settings.tie_rules]
     usual = Counter(names).most_common(1)[0][0]
     table: Document = {"rule": usual}

@@ -15,8 +15,8 @@ import cloudpickle
 from market_abm import limits, pasting
 from market_abm.errors import InputError, printable, quoted, suggestion
 from market_abm.market import Event, Market
+from market_abm.plan import Runner
 from market_abm.readers.formats.text import read_text
-from market_abm.record.yardstick import NEAR
 from market_abm.rules.ties import TieRule, as_tie_rule, settings_taken_by
 from market_abm.scenario import documents, paths
 from market_abm.scenario.bundled import bundled_files, completed
@@ -24,7 +24,6 @@ from market_abm.scenario.markets import build_market, market_seed
 from market_abm.scenario.schema import RULE_SETTINGS
 from market_abm.scenario.syntax import parse_toml
 from market_abm.settings import Settings, resolve
-from market_abm.settings.advice import blocked_goods
 
 if TYPE_CHECKING:
     from market_abm.model import MarketModel
@@ -154,17 +153,21 @@ class Scenario:
         """The keyword arguments of `MarketModel` that the scenario stands for."""
         spec, market = self.spec, self.market
         with _named(self.label):
-            return dict(spec.auctioneer) | {
-                "tie_breaking": self._tie_breaking(market),
-                "tolerance": spec.ties.tolerance,
-                "tie_log_limit": spec.ties.log_limit,
-                "arithmetic": spec.arithmetic,
-                "measure": spec.measure,
-                "max_digits": spec.max_digits,
-                "events": [Event(**dict(event)) for event in spec.events],
-                "record_every": spec.record_every,
-                "rng": spec.seed,
-            }
+            return (
+                dict(spec.auctioneer)
+                | self._agents(market)
+                | {
+                    "tie_breaking": self._tie_breaking(market),
+                    "tolerance": spec.ties.tolerance,
+                    "tie_log_limit": spec.ties.log_limit,
+                    "arithmetic": spec.arithmetic,
+                    "measure": spec.measure,
+                    "max_digits": spec.max_digits,
+                    "events": [Event(**dict(event)) for event in spec.events],
+                    "record_every": spec.record_every,
+                    "rng": spec.seed,
+                }
+            )
 
     def _settings(self) -> Settings:
         """Those arguments resolved to numbers, without building any agents."""
@@ -184,26 +187,21 @@ class Scenario:
         self, steps: int | None = None, *, engine: str = "auto", progress: Callable[[MarketModel], None] | None = None
     ) -> Run:
         """Build the model and run it; see `MarketModel.run`."""
-        steps = self.steps if steps is None else steps
-        run = self.model().run(steps, engine=engine, progress=progress)
-        while steps is None and (model := self._second_try(run)):
-            run = model.run(engine=engine, progress=progress)
-        return self._titled(run)
-
-    def _second_try(self, run: Run) -> MarketModel | None:
-        """Under the rule "auto", a model with its next plan, if a run that was free to settle has not arrived."""
-        plan = run.settings.plan
-        if not plan or not plan.otherwise or run.departures or run.status == "interrupted":
-            return None
-        blocked = any(blocked_goods(run.settings.price_rule, run.epochs[-1].market, run.equilibrium_prices))
-        arrived = run.status == "completed" and run.largest_gap <= NEAR
-        return None if arrived or blocked else self.model(rule=plan.otherwise)
+        return self._titled(Runner.of(self, steps).play(engine, progress))
 
     def _titled(self, run: Run) -> Run:
         """The run with this scenario's title, description and lesson."""
         if self._edited and self.lesson:  # its text and answers are about the scenario as it was written
             return replace(run, title=f"{self.title} (changed)")
         return replace(run, title=self.title, description=self.description, lesson=self.lesson)
+
+    def _agents(self, market: Market) -> dict[str, Any]:
+        """The arguments for what the [agents] table gives, and none for what it leaves out."""
+        agents = self.spec.agents
+        for buyer in agents.buyers if isinstance(agents.buyers, dict) else ():
+            market.buyer_index(buyer, "agents.buyers")
+        arguments = {"auctioneer": "auctioneer_class", "buyers": "buyer_class", "settings": "agent_settings"}
+        return {name: getattr(agents, key) for key, name in arguments.items() if key in agents.model_fields_set}
 
     def _rule_names(self) -> list[str]:
         """The main rule, then the others in use."""

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from market_abm import limits, pasting
-from market_abm.errors import InputError, one_of
+from market_abm.errors import InputError, one_of, quoted
 from market_abm.preferences import KINDS
 from market_abm.readers.options import ReadOptions
 from market_abm.rules import tie_rule_names
-from market_abm.rules.prices import UPDATE_RULES, UPDATES
+from market_abm.rules.prices import PRICE_UPDATES, UPDATES
 from market_abm.rules.prices.step_sizes import SCHEDULES
 from market_abm.scenario.fields import (
     Amount,
@@ -29,7 +29,8 @@ from market_abm.scenario.fields import (
     words,
 )
 from market_abm.scenario.random_markets import DISTRIBUTIONS
-from market_abm.settings.resolved import ARITHMETICS, MEASURES
+from market_abm.settings.population import kind_name
+from market_abm.settings.resolved import ARITHMETICS, CHOSEN_BY_AUTO, MEASURES
 
 FORMAT = 3
 """The latest format. Each adds keys and words to the one before and changes none, so older files need no migration."""
@@ -41,9 +42,7 @@ def _registered(given: Any, names: Any) -> str:
     try:
         return one_of(given, names, "")
     except InputError as error:
-        if pasting.has_flag("--plugin"):
-            raise InputError(f"{error} If it is your own, load its file with --plugin.") from None
-        raise InputError(f"{error} If it is your own, this program has not loaded the code that defines it.") from None
+        raise InputError(f"{error} {pasting.if_your_own()}") from None
 
 
 RuleName = Annotated[
@@ -110,7 +109,7 @@ class MarketSpec(Table):
 class AuctioneerSpec(Table):
     """How prices start and move."""
 
-    rule: Annotated[str, *words((*UPDATE_RULES, "auto"))] = key("The price update.", "additive")
+    rule: Annotated[str, *words((*PRICE_UPDATES, "auto"))] = key("The price update.", "additive")
     step_size: AmountOrWord = key('A number, "auto" (works in practice) or "safe" (proven).', "auto")
     schedule: Annotated[str, *words(SCHEDULES)] = key("How the step size changes over time.", "constant")
     stage_length: Length | None = key("Steps between changes of the step size. Default: 1, or 1000 if geometric.")
@@ -125,6 +124,39 @@ class AuctioneerSpec(Table):
     price_ceiling: Amount = key("Keep prices at most this high.")
     updates: Annotated[str, *words(UPDATES)] = key("All prices in a round, or one, in order or at random.", "all")
     numeraire: Name | None = key("In an exchange economy, the good whose price stays at its initial value.")
+
+    @property
+    def chooser(self) -> Literal["given", "default", "auto"]:
+        """Who chooses the price rule. A step size or a schedule of the user's is meant for the additive rule."""
+        if self.rule == "auto":
+            return "auto"
+        is_tuned = any(getattr(self, key) != default for key, default in CHOSEN_BY_AUTO.items())
+        return "given" if is_tuned or "rule" in self.model_fields_set else "default"
+
+
+def _kinds_of_buyer(given: Any) -> str | dict[str, str]:
+    if isinstance(given, dict):
+        return {str(buyer): kind_name(kind, "buyer", quoted(buyer)) for buyer, kind in given.items()}
+    return kind_name(given, "buyer", "")
+
+
+_NAME_OF_A_KIND = {"type": "string"}
+
+
+class AgentsSpec(Table):
+    """Which kinds of agent there are."""
+
+    auctioneer: Annotated[str, BeforeValidator(lambda given: kind_name(given, "auctioneer", ""))] = key(
+        'The kind of auctioneer: "plain", "momentum", or your own.', "plain"
+    )
+    buyers: Annotated[
+        Any,
+        BeforeValidator(_kinds_of_buyer),
+        WithJsonSchema({"anyOf": [_NAME_OF_A_KIND, {"type": "object", "additionalProperties": _NAME_OF_A_KIND}]}),
+    ] = key('The kind of all buyers, or {buyer = kind}: "plain", "inattentive", or your own.', "plain")
+    settings: dict[str, Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean"]})]] = key(
+        "Settings of those kinds, such as inertia and attention.", {}
+    )
 
 
 class ScriptLine(Table):
@@ -201,6 +233,7 @@ class ScenarioSpec(Table):
     )
     market: MarketSpec
     auctioneer: AuctioneerSpec = AuctioneerSpec()
+    agents: AgentsSpec = AgentsSpec()
     ties: TiesSpec = TiesSpec()
     events: list[EventSpec] = key("Shocks to the market.", [])
     lesson: LessonSpec | None = key("A lesson to show beside the run.")

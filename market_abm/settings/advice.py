@@ -99,10 +99,10 @@ def divergence(market: Market, rule: PriceRule, start: np.ndarray, step: int, pr
 def remarks(settings: Settings, yardstick: Yardstick) -> Iterator[str]:
     """Sentences on what was chosen for the user: the rule, and how the error is measured."""
     rule, market = settings.price_rule, yardstick.market
-    if settings.plan and settings.plan.reason:
+    if settings.attempt and settings.attempt.reason:
         halved = f", halved every {rule.stage_length:,} steps" * (rule.schedule == "geometric")
         chosen = f"the {rule.rule} rule with a step of {float(rule.step_size):g}{halved}"
-        yield f'The rule "auto" chose {chosen}, because {settings.plan.reason}.'
+        yield f'The rule "auto" chose {chosen}, because {settings.attempt.reason}.'
     if (rule.by_bids or not market.has_ties) and settings.describe_ties() != "first":
         yield f"The tie rule has no effect, as {'no bidder' if rule.by_bids else 'no buyer in this market'} has ties."
     if yardstick.by_excess_demand and not yardstick.by_choice:

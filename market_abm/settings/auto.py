@@ -19,33 +19,34 @@ from market_abm.settings import defaults
 _FIRST_SHARE, _E_FOLDS_PER_STAGE, _LAST_JUMP = 0.002, 16, 0.004
 
 
-class Plan(NamedTuple):
-    """One try at reaching equilibrium.
+class Attempt(NamedTuple):
+    """One try at reaching equilibrium. `plan.py` decides whether another follows.
 
     Attributes:
         arguments: Those of `MarketModel` that choose the rule.
         steps: How long it takes, or None for the usual suggestion.
         reason: Why this is not the additive rule.
-        otherwise: The plan to try if a run of that length does not arrive.
     """
 
     arguments: dict[str, Any]
     steps: int | None = None
     reason: str = ""
-    otherwise: Plan | None = None
 
 
-def first_plan(markets: Sequence[Market], start: np.ndarray, exact: bool) -> Plan:
-    """`markets` are the first market and those after each shock."""
+def attempts(markets: Sequence[Market], start: np.ndarray, exact: bool) -> list[Attempt]:
+    """What "auto" tries, in order. `markets` are the first market and those after each shock."""
+    others = other_attempts(markets, exact)
+    if exact or (markets[0].is_linear_fisher and not _additive_is_hopeless(markets, start)):
+        return [Attempt({"rule": "additive"}), *others]
+    return others
+
+
+def other_attempts(markets: Sequence[Market], exact: bool) -> list[Attempt]:
+    """What to try in place of the additive rule, in order."""
     market = markets[0]
-    if exact:
-        return Plan({"rule": "additive"})
-    if not market.has_ties or market.is_exchange:
-        return Plan({"rule": "multiplicative"}, reason="it suits these buyers whatever the spread of prices")
-    shrinking = _shrinking(markets, extra_stages=0, otherwise=_shrinking(markets, extra_stages=5))
-    if market.is_linear_fisher and not _additive_is_hopeless(markets, start):
-        return Plan({"rule": "additive"}, otherwise=shrinking)
-    return shrinking
+    if exact or not market.has_ties or market.is_exchange:
+        return [Attempt({"rule": "multiplicative"}, reason="it suits these buyers whatever the spread of prices")]
+    return [_shrinking(markets, extra_stages=0), _shrinking(markets, extra_stages=5)]
 
 
 def _additive_is_hopeless(markets: Sequence[Market], start: np.ndarray) -> bool:
@@ -59,7 +60,7 @@ def _additive_is_hopeless(markets: Sequence[Market], start: np.ndarray) -> bool:
     return len(markets) == 1 and bool(((too_dear | too_cheap) & market.active_goods).any())
 
 
-def _shrinking(markets: Sequence[Market], extra_stages: int, otherwise: Plan | None = None) -> Plan:
+def _shrinking(markets: Sequence[Market], extra_stages: int) -> Attempt:
     """The multiplicative rule, which never takes a price to 0, with a step that is halved in stages.
 
     It is halved until one purchase no longer lifts a price by much. A stage is long enough for every price to travel,
@@ -72,4 +73,4 @@ def _shrinking(markets: Sequence[Market], extra_stages: int, otherwise: Plan | N
     length = int(float(f"{max(_E_FOLDS_PER_STAGE / float(first), rare):.1e}")) * (2 if extra_stages else 1)
     arguments = {"step_size": first, "schedule": "geometric", "stage_length": length, "decay": Fraction(1, 2)}
     reason = "the additive rule cannot bring every price of this market near equilibrium in a run of the usual length"
-    return Plan({"rule": "multiplicative"} | arguments, stages * length, reason, otherwise)
+    return Attempt({"rule": "multiplicative"} | arguments, stages * length, reason)

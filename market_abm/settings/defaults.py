@@ -2,37 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import numpy as np
 
-from market_abm import theory
+from market_abm import limits, theory
 from market_abm.equilibrium import equilibria_of
 from market_abm.equilibrium.certificate import incomes_at, tied_buyers
 from market_abm.errors import InputError, one_of
 from market_abm.market import Market
 from market_abm.numeric import round_down
-from market_abm.rules.prices import ADDITIVE, UPDATE_RULES, PriceRule
+from market_abm.rules.prices import PRICE_UPDATES, PriceRule
 
 NAMED_STEP_SIZES = ("auto", "safe")
+Heading = Callable[[Market, np.ndarray], np.ndarray]  # where prices are going, from where they start
 
 
 def named_step_size(name: str, markets: Sequence[Market], start: np.ndarray, rule: str, schedule: str) -> Fraction:
     """The step size that "auto" or "safe" stands for. `markets` are the first market and those after each shock."""
-    first, additive = markets[0], UPDATE_RULES[rule] == ADDITIVE
+    first, additive = markets[0], not PRICE_UPDATES[rule].in_shares
     if one_of(name, NAMED_STEP_SIZES, "step_size") == "safe":
         if rule != "multiplicative" and (rule != "additive" or not first.is_linear_fisher):
             what = "this market" if rule == "additive" else f"the {rule} rule"
             raise InputError(f'step_size: no step size is proven safe for {what}. Use "auto" or a number.')
         return proven_step_size(first, start, rule)
-    step = min(_practical_step_size(market, start, additive) for market in markets)
+    step = _auto_step_size(markets, start, additive, schedule, _destination)
+    if step <= limits.SMALLEST_NUMBER / 2:  # some good is all but free in equilibrium, which gives no scale to step by
+        step = _auto_step_size(markets, start, additive, schedule, _where_they_are)
+    return step
+
+
+def _auto_step_size(
+    markets: Sequence[Market], start: np.ndarray, additive: bool, schedule: str, heading: Heading
+) -> Fraction:
+    first = markets[0]
+    step = min(_practical_step_size(market, start, additive, heading(market, start)) for market in markets)
+    if not step:
+        return Fraction(0)
     if not first.has_ties:
         return round_down(step)
     # Where goods differ so much that prices could not arrive in time, some accuracy is given up for speed.
-    haste = _steps_to_settle(first, additive, step, start.astype(float)) / most_steps(first)
+    target = heading(first, start)
+    haste = _steps_to_settle(first, additive, step, start.astype(float), target) / most_steps(first)
     step *= min(max(2 * haste, 1), 10) if schedule == "constant" else 25  # a step that shrinks can start bolder
-    return round_down(min(step, _survivable_step_size(first, start)) if additive else step)
+    return round_down(min(step, _survivable_step_size(first, start, target)) if additive else step)
 
 
 def proven_step_size(market: Market, start: np.ndarray, rule: str) -> Fraction:
@@ -48,6 +62,10 @@ def _destination(market: Market, start: np.ndarray) -> np.ndarray:
     level = start.sum() if market.is_exchange else 1
     prices = min((level * one.prices for one in found), key=lambda prices: np.abs(prices - start).sum(), default=start)
     return np.where(prices > 0, prices, np.where(start > 0, start, prices.max()))
+
+
+def _where_they_are(market: Market, start: np.ndarray) -> np.ndarray:
+    return np.where(start > 0, start, start.max()).astype(float)
 
 
 def lumpiness(market: Market) -> np.ndarray:
@@ -75,12 +93,12 @@ def steady_share(market: Market) -> float:
     return (0.1 if market.is_exchange else 0.25) / max(_elasticities(market))
 
 
-def _practical_step_size(market: Market, start: np.ndarray, additive: bool) -> float:
+def _practical_step_size(market: Market, start: np.ndarray, additive: bool, target: np.ndarray) -> float:
     """Where buyers jump between goods, an unsold good's price falls at most 0.2% a round near equilibrium, and one
     purchase lifts it at most 2%.
     """
     start, active = start.astype(float), market.active_goods
-    prices = np.minimum(_destination(market, start), np.where(start > 0, start, np.inf))
+    prices = np.minimum(target, np.where(start > 0, start, np.inf))
     share = steady_share(market)
     if market.has_ties:
         budgets, worth = _largest_budgets(market, np.where(active, prices, 0))
@@ -88,10 +106,10 @@ def _practical_step_size(market: Market, start: np.ndarray, additive: bool) -> f
     return float(np.min(share * prices[active] / market.supplies[active] if additive else share))
 
 
-def _survivable_step_size(market: Market, start: np.ndarray) -> float:
+def _survivable_step_size(market: Market, start: np.ndarray, target: np.ndarray) -> float:
     """While one good is far too cheap, the others go unsold until they are as cheap. No step may jump past that."""
     active = market.active_goods
-    target = _destination(market, start)[active]
+    target = target[active]
     return float(0.75 * (start[active].astype(float) / target).min() * (target / market.supplies[active]).min())
 
 
@@ -102,16 +120,16 @@ def suggested_steps(market: Market, rule: PriceRule, start: np.ndarray, compiled
     if rule.by_bids:
         needed = 5_000 if market.has_ties else 25 * max(_elasticities(market))
     else:
-        needed = _steps_to_settle(market, UPDATE_RULES[rule.rule] == ADDITIVE, rule.step_size, start)
+        needed = _steps_to_settle(market, not rule.update.in_shares, rule.step_size, start, _destination(market, start))
         needed *= (1 if rule.schedule == "constant" else 25) * (1 if rule.updates == "all" else market.n_goods)
         needed /= max(min(_elasticities(market)), 0.1)  # the less demand answers a price, the slower prices learn
     return int(float(f"{max(min(needed, most_steps(market, rule) / (1 if compiled else 100)), 200):.1e}"))
 
 
-def _steps_to_settle(market: Market, additive: bool, step_size: float, start: np.ndarray) -> float:
+def _steps_to_settle(market: Market, additive: bool, step_size: float, start: np.ndarray, target: np.ndarray) -> float:
     """An unsold good's price falls by eta * supply a round, or by the share eta. The last stretch is exponential."""
     active = market.active_goods
-    target, start = _destination(market, start)[active], start[active]
+    target, start = target[active], start[active]
     if additive:
         return float(((np.maximum(start - target, 0) + 12 * target) / market.supplies[active]).max() / step_size)
     return float((np.log(np.maximum(start / target, 1)).max() + 12) / step_size)
@@ -125,7 +143,7 @@ def most_steps(market: Market, rule: PriceRule | None = None) -> float:
     per_value = 3 if market.is_sparse or market.nests else 1 if market.has_ties else 0.4  # nanoseconds
     if len(elasticities) > 64 or (by_bids and len(elasticities) > 1):  # a power of every value
         per_value += 15 if market.is_sparse or market.nests else 2
-    if max(elasticities) > 20 or not all(kind.is_built_in() for kind in market.distinct_kinds):  # logs, or worse
+    if max(elasticities) > 20 or not all(kind.has_compiled_twin() for kind in market.distinct_kinds):  # logs, or worse
         per_value += 15
     nanoseconds = (10 + 50 * len(market.nests)) * market.n_buyers + 10 * market.n_goods + per_value * market.n_values
     nanoseconds += market.endowments.size if market.is_exchange else 0

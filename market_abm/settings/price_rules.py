@@ -13,8 +13,8 @@ from market_abm.errors import InputError, one_of, quoted
 from market_abm.market import Market
 from market_abm.numeric import amount, whole
 from market_abm.preferences import Preferences
-from market_abm.rules.prices import UPDATE_RULES, UPDATES, PriceRule
-from market_abm.rules.prices.step_sizes import SCHEDULES
+from market_abm.rules.prices import PRICE_UPDATES, UPDATES, PriceRule
+from market_abm.rules.prices.step_sizes import RATIONAL_SCHEDULES, SCHEDULES
 from market_abm.settings import defaults, starts
 
 
@@ -32,18 +32,18 @@ def price_rule(
     **optional: Any,
 ) -> PriceRule:
     """`markets` are the first market and those after each shock. `optional` holds the decay, cap, floor and ceiling."""
-    rule, schedule = one_of(rule, UPDATE_RULES, "rule"), one_of(schedule, SCHEDULES, "schedule")
+    rule, schedule = one_of(rule, PRICE_UPDATES, "rule"), one_of(schedule, SCHEDULES, "schedule")
     updates = one_of(updates, UPDATES, "updates")
     numbers = {key: amount(given, key) for key, given in optional.items() if given is not None}
     if exact:
         _check_rational(markets, rule, schedule)
     if rule == "proportional-response":
-        unfit = [
-            *(numbers.keys() - {"decay"}),
-            *["updates"] * (updates != "all"),
-            *["numeraire"] * (numeraire is not None),
-        ]
-        _check_bidders(markets[0], sorted(unfit), exact)
+        unfit = numbers.keys() - {"decay"}
+        if updates != "all":
+            unfit.add("updates")
+        if numeraire is not None:
+            unfit.add("numeraire")
+        _check_bidders(markets, sorted(unfit), exact)
         return PriceRule(Fraction(1) if exact else 1.0, rule)
     if schedule == "polyak" and rule != "additive":
         raise InputError('schedule: the Polyak step belongs to the additive rule. Use rule = "additive".')
@@ -72,13 +72,14 @@ def price_rule(
     )
 
 
-def _tastes(market: Market) -> list[tuple[str, Preferences]]:
-    return [(market.buyers[buyer], market.preferences(buyer)) for buyer in market.representatives]
+def _tastes(markets: Sequence[Market]) -> list[tuple[str, Preferences]]:
+    """One buyer of each kind in each market, since a shock can bring in a buyer who sat out."""
+    return [(market.buyers[buyer], market.preferences(buyer)) for market in markets for buyer in market.representatives]
 
 
 def _check_rational(markets: Sequence[Market], rule: str, schedule: str) -> None:
-    if rule == "entropic" or schedule in ("1/sqrt(t)", "polyak"):
-        what = "entropic rule" if rule == "entropic" else f"{schedule} schedule"
+    if not PRICE_UPDATES[rule].is_rational or schedule not in RATIONAL_SCHEDULES:
+        what = f"{schedule} schedule" if PRICE_UPDATES[rule].is_rational else f"{rule} rule"
         raise InputError(f'The {what} leads to irrational prices. Use arithmetic = "float", or another choice.')
     for market in markets:
         for buyer in np.flatnonzero(market.active_buyers).tolist():
@@ -89,12 +90,12 @@ def _check_rational(markets: Sequence[Market], rule: str, schedule: str) -> None
                 )
 
 
-def _check_bidders(market: Market, unfit: list[str], exact: bool) -> None:
-    if market.is_exchange:
+def _check_bidders(markets: Sequence[Market], unfit: list[str], exact: bool) -> None:
+    if markets[0].is_exchange:
         raise InputError("rule: proportional response needs fixed budgets, not endowments. Use another rule.")
     if unfit:
         raise InputError(f"{unfit[0]}: under proportional response the bids alone set every price. Remove it.")
-    for name, wants in _tastes(market):
+    for name, wants in _tastes(markets):
         if wants.contributions(np.ones(len(wants.options))) is None:
             raise InputError(
                 "rule: proportional response is for buyers whose goods are substitutes: linear, quasi-linear, or CES "

@@ -22,12 +22,13 @@ from market_abm.record import tie_log
 from market_abm.record.yardstick import Yardstick
 from market_abm.rules.demand import DEFAULT_TOLERANCE, checked_tolerance
 from market_abm.rules.dynamics import Dynamics
-from market_abm.rules.prices import UPDATE_RULES, PriceRule
+from market_abm.rules.prices import PRICE_UPDATES, PriceRule
 from market_abm.rules.prices.proportional_response import opening_prices
 from market_abm.rules.ties import STOCK_RULES, StockRule, TieRule, as_tie_rule, tie_rule_names
 from market_abm.rules.ties.joint import JointRule
 from market_abm.settings import price_rules, starts, users_code
-from market_abm.settings.auto import Plan, first_plan
+from market_abm.settings.auto import Attempt, attempts
+from market_abm.settings.population import Population, population_of
 from market_abm.user_code.digests import Digests, where_steady
 
 ARITHMETICS = ("float", "exact")
@@ -75,9 +76,10 @@ class Settings:
     epochs: tuple[Epoch, ...]
     record_every: int | None
     tie_log_limit: int
+    population: Population
     by_excess_demand: bool = False  # whether errors are measured so by choice
-    plan: Plan | None = None  # what the rule "auto" chose
     user_code: Digests = field(default_factory=dict)  # as it was when the model was built
+    attempt: Attempt | None = None  # what the rule "auto" chose
 
     @cached_property
     def distinct_tie_rules(self) -> tuple[TieRule, ...]:
@@ -91,7 +93,14 @@ class Settings:
 
     def user_code_now(self) -> Digests:
         """The digests of the user's code as it is now, to set against `user_code`."""
-        return users_code.digests_of(self.epochs[0].market, self.tie_rules)
+        return users_code.digests_of(self.epochs[0].market, self.tie_rules, self.population)
+
+    @property
+    def logged_buyers(self) -> Sequence[int]:
+        """Those whose orders cannot be worked out again from the prices. A bid depends on all earlier rounds."""
+        if self.population.names and self.price_rule.by_bids:
+            return range(len(self.tie_rules))
+        return self.population.buyers_of_a_kind
 
     def describe_ties(self) -> str:
         """The tie rules in use, in a few words."""
@@ -123,6 +132,9 @@ def resolve(
     record_every: Any,
     tie_log_limit: Any,
     rng: Any,
+    buyer_class: Any = None,
+    auctioneer_class: Any = None,
+    agent_settings: Mapping[str, Any] | None = None,
     **policy: Any,
 ) -> Settings:
     """Check `MarketModel`'s arguments. `policy` holds the fields of `PriceRule`."""
@@ -136,7 +148,7 @@ def resolve(
     solved_under = market._memo["utilities"]
     for each in markets:
         each._forget_outdated_results()
-    plan = _follow_auto(markets, initial_prices, exact, policy)
+    attempt = _follow_auto(markets, initial_prices, exact, policy)
     price_rule = price_rules.price_rule(markets, initial_prices, exact, **policy)
     start = starts.initial_prices(market, initial_prices, amount(price_rule.step_size, "step_size"), exact)
     if tolerance is None:
@@ -145,7 +157,8 @@ def resolve(
     max_digits = DEFAULT_MAX_DIGITS if max_digits is None else max_digits
     tie_log_limit = tie_log.DEFAULT_LIMIT if tie_log_limit is None else tie_log_limit
     tie_rules = _tie_rules(epochs, tie_breaking)
-    user_code = users_code.digests_of(market, tie_rules)
+    population = population_of(market, auctioneer_class, buyer_class, agent_settings, exact)
+    user_code = users_code.digests_of(market, tie_rules, population)
     settings = Settings(
         price_rule=price_rule,
         initial_prices=opening_prices(market, exact) if price_rule.by_bids else start,
@@ -159,25 +172,26 @@ def resolve(
         record_every=None if record_every is None else whole(record_every, "record_every", 1, limits.MAX_STEPS),
         tie_log_limit=whole(tie_log_limit, "tie_log_limit", 0, limits.MAX_LOGGED_TIES),
         by_excess_demand=one_of(measure, MEASURES, "measure") == "excess-demand",
-        plan=plan,
         user_code={**user_code, **where_steady(solved_under, user_code)},
+        population=population,
+        attempt=attempt,
     )
     _check_ties_suit(market, price_rule, settings.distinct_tie_rules)
     return settings
 
 
-def _follow_auto(markets: Sequence[Market], start: Any, exact: bool, policy: dict[str, Any]) -> Plan | None:
-    """If the rule is "auto", or one of its plans, put the plan's arguments in `policy`."""
-    plan = policy["rule"]
-    if not isinstance(plan, Plan):
-        if one_of(plan, (*UPDATE_RULES, "auto"), "rule") != "auto":
+def _follow_auto(markets: Sequence[Market], start: Any, exact: bool, policy: dict[str, Any]) -> Attempt | None:
+    """If the rule is "auto", or one of its attempts, put the attempt's arguments in `policy`."""
+    attempt = policy["rule"]
+    if not isinstance(attempt, Attempt):
+        if one_of(attempt, (*PRICE_UPDATES, "auto"), "rule") != "auto":
             return None
         for key, default in CHOSEN_BY_AUTO.items():
             if policy[key] != default:
                 raise InputError(f'{key}: the rule "auto" chooses this itself. Remove it, or use rule = "additive".')
-        plan = first_plan(markets, starts.initial_prices(markets[0], start, Fraction(0), exact=False), exact)
-    policy |= plan.arguments
-    return plan
+        attempt = attempts(markets, starts.initial_prices(markets[0], start, Fraction(0), exact=False), exact)[0]
+    policy |= CHOSEN_BY_AUTO | attempt.arguments
+    return attempt
 
 
 def _check_ties_suit(market: Market, price_rule: PriceRule, rules: Iterable[TieRule]) -> None:

@@ -8,17 +8,21 @@ from typing import Any
 from market_abm.errors import quoted
 from market_abm.market import Market
 from market_abm.rules.ties import TieRule, is_built_in
+from market_abm.settings.population import Population
 from market_abm.user_code.digests import Digests, digests_by_name
 
 
-def digests_of(market: Market, tie_rules: Iterable[TieRule]) -> Digests:
+def digests_of(market: Market, tie_rules: Iterable[TieRule], population: Population) -> Digests:
     """The digests of that code as it is now."""
-    return digests_by_name(_pieces(market, tie_rules))
+    return digests_by_name(_pieces(market, tie_rules, population))
 
 
-def _pieces(market: Market, tie_rules: Iterable[TieRule]) -> Iterator[tuple[str, Any]]:
+def _pieces(market: Market, tie_rules: Iterable[TieRule], population: Population) -> Iterator[tuple[str, Any]]:
     """Each piece, after the words that messages call it by. A further kind of user code is listed here."""
     yield from market._users_utilities()
     for rule in {id(rule): rule for rule in tie_rules}.values():
         if not is_built_in(rule):
             yield f"tie rule {quoted(rule.name)}", rule
+    for kind, name in population.names.items():
+        if not kind.__module__.startswith("market_abm.agents."):
+            yield f"kind of agent {quoted(name)}", kind

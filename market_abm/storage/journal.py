@@ -68,6 +68,14 @@ class Journal:
                 )
             database.execute("UPDATE sweep SET fingerprint = ?", (fingerprint,))
 
+    def drop_older(self, edition: int, is_outdated: Callable[[dict[str, Any]], bool]) -> None:
+        """If the journal is from before an `edition` of the results, forget the rows that this changes."""
+        with self._explained(), self._database:
+            if self._database.execute("PRAGMA user_version").fetchone()[0] < edition:
+                outdated = [(run,) for run, row in self.rows() if is_outdated(row)]
+                self._database.executemany("DELETE FROM runs WHERE run = ?", outdated)
+                self._database.execute(f"PRAGMA user_version = {edition:d}")
+
     def add(self, outcomes: Iterable[tuple[int, dict[str, Any], np.ndarray]]) -> None:
         """Save runs, each as its number, its row and its curve."""
         rows = [(run, row["status"], json.dumps(row), curve.astype("<f8").tobytes()) for run, row, curve in outcomes]

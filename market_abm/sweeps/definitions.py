@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from market_abm import agents
 from market_abm.errors import spelled_by
 from market_abm.preferences.base import KINDS, Preferences
 from market_abm.rules.ties.registry import tie_rule, users_tie_rules
@@ -38,7 +39,12 @@ def _users_utilities() -> dict[str, Any]:
     return {name: kind for name, kind in KINDS.items() if not kind.is_built_in()}
 
 
+def _users_agents() -> dict[str, Any]:
+    return {name: kind for name, kind in agents.KINDS.items() if not agents.kinds.is_built_in(kind)}
+
+
 _SORTS = {
+    "kind of agent": _Sort(("agents.auctioneer", "agents.buyers"), _users_agents, agents.KINDS.__setitem__),
     "tie rule": _Sort(TIE_RULE_KEYS, users_tie_rules, lambda name, rule: tie_rule(name)(rule)),
     "utility": _Sort(("market.utility",), _users_utilities, KINDS.__setitem__),
 }

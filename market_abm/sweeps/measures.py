@@ -68,12 +68,16 @@ def measure(number: int, run: Run, points: int) -> Outcome:
         "theorem_applies": bool(theory.applies),
         "bounds_held": all(checked) if checked else None,
         "verdict": theory.headline,
-        "message": run.message,
+        "message": run.message or _restart_of(run),
         "outcome": run.outcome,
         "measured_by": run.measure,
         "equilibria": len(run.equilibria) if run.equilibria.isolated else None,
     }
     return Outcome(number, row | _reached(run), _outline(run, points))
+
+
+def _restart_of(run: Run) -> str:
+    return f"It started again, under another rule: {run.settings.price_rule.describe()}." if run.plan.restarts else ""
 
 
 def _reached(run: Run) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from market_abm.errors import InputError, printable, quoted, spelled_by
+from market_abm.record.yardstick import NEAR
 from market_abm.storage.journal import Journal
 from market_abm.storage.replacing import use_another_folder
 from market_abm.sweeps.definitions import TIE_RULE_KEYS, definitions_in
@@ -29,6 +30,21 @@ def refuse_changed_rules(grid: Grid, journal: Journal) -> None:
             f"{printable(journal.folder)} holds runs of market-abm 1.0, in which the tie rule {quoted(rules[0])} gave "
             f"other results. Results are never mixed. Delete it, or {use_another_folder()}."
         )
+
+
+def drop_outdated_rows(grid: Grid, journal: Journal) -> None:
+    """Have those rows played again that an older version may have ended or judged otherwise than this one does.
+
+    It never started a run again under another rule, and it took some economies' equilibria to be what they are not.
+    """
+    has_auto = any(spelled_by(given, ["auto"]) for given in grid.values_under(("auctioneer.rule",)))
+    is_exchange = any(True for _ in grid.values_under(("market.endowments", "market.endowments_file")))
+
+    def is_outdated(row: dict[str, Any]) -> bool:
+        gap = row.get("largest_relative_gap")
+        return is_exchange or row["status"] == "diverged" or (has_auto and (gap is None or gap > NEAR))
+
+    journal.drop_older(1, is_outdated)
 
 
 def rows_still_hold(grid: Grid, journal: Journal, saved_as: str) -> bool:

@@ -86,6 +86,7 @@ def opened(grid: Grid, folder: Path, plots: bool) -> Iterator[Results]:
     folders.check_writable(folder, KIND, DATA_FILES + (VIEW_FILES if plots else ()))
     with contextlib.closing(Journal(folder, identity, partial(older_folders.rows_still_hold, grid))) as journal:
         older_folders.refuse_changed_rules(grid, journal)
+        older_folders.drop_outdated_rows(grid, journal)
         yield Results(grid, journal)
 
 

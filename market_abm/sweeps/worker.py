@@ -6,6 +6,7 @@ import gc
 import pickle
 import time
 from collections.abc import Sequence
+from functools import partial
 
 import cloudpickle
 
@@ -13,7 +14,8 @@ from market_abm.errors import InputError
 from market_abm.market import Event, Market
 from market_abm.model import MarketModel
 from market_abm.numeric import Number, amount
-from market_abm.rules.prices import ADDITIVE, UPDATE_RULES
+from market_abm.plan import Runner
+from market_abm.rules.prices import PRICE_UPDATES
 from market_abm.run import Run
 from market_abm.scenario.scenario import Scenario
 from market_abm.settings import Epoch, Timeline, starts
@@ -32,7 +34,8 @@ _collect_at = time.monotonic() + _COLLECT_SECONDS
 def _step_size(scenario: Scenario, matched: bool) -> Number:
     """The scenario's step size, or the one that moves a typical price as far under a rule that works in shares."""
     spec = scenario.spec.auctioneer
-    if not matched or UPDATE_RULES.get(spec.rule, ADDITIVE) == ADDITIVE or starts.is_word(spec.step_size):
+    in_shares = spec.rule in PRICE_UPDATES and PRICE_UPDATES[spec.rule].in_shares
+    if not matched or not in_shares or starts.is_word(spec.step_size):
         return spec.step_size
     typical_price = starts.budget_share(scenario.market, exact=scenario.spec.arithmetic == "exact")
     return amount(spec.step_size, "step_size") / typical_price
@@ -55,21 +58,20 @@ def _free_earlier_runs() -> None:
         _collect_at = start + max(_COLLECT_SECONDS, 50 * (time.monotonic() - start))
 
 
-def prepared(job: Job) -> tuple[Scenario, MarketModel]:
-    """A job's scenario, and its model at step 0."""
+def prepared(job: Job) -> Runner:
+    """A job's run, at step 0."""
     scenario = Scenario(job.document).with_settings(job.settings).with_market(job.markets[0].market)
     events = tuple(Event(**dict(event)) for event in scenario.spec.events)
     steps_with_shocks = [0, *sorted({event.step for event in events})]
     epochs = tuple(Epoch(step, solved.market) for step, solved in zip(steps_with_shocks, job.markets, strict=True))
-    step_size = _step_size(scenario, job.match_step_sizes)
-    return scenario, scenario.model(step_size=step_size, events=Timeline(events, epochs))
+    step_size, timeline = _step_size(scenario, job.match_step_sizes), Timeline(events, epochs)
+    return Runner.of(scenario, build=partial(scenario.model, step_size=step_size, events=timeline))
 
 
 def _run(job: Job) -> Run:
-    scenario, model = prepared(job)
-    steps = model.suggested_steps() if scenario.steps is None else scenario.steps
-    fast = worth_compiling(steps, job.grid_size) and not model.obstacle_to_compiling()
-    return model.run(scenario.steps, engine="compiled" if fast else "auto")
+    runner = prepared(job)
+    fast = worth_compiling(runner.model.target, job.grid_size) and not runner.model.obstacle_to_compiling()
+    return runner.play("compiled" if fast else "auto")
 
 
 def worth_compiling(steps: int, runs: int) -> bool:

@@ -12,6 +12,7 @@ from scipy import sparse
 from market_abm import InputError, Market, MarketModel, tie_rule
 from market_abm.engine.linear import kernel
 from market_abm.rules import draw, ties
+from market_abm.rules.ties import registry
 from tests.engine.test_engines import random_model
 from tests.support import assert_same_run
 
@@ -20,7 +21,7 @@ PLACE = 0
 
 @pytest.fixture(autouse=True)
 def forgetting_rules(monkeypatch):
-    monkeypatch.setattr(ties, "_REGISTRY", dict(ties._REGISTRY))
+    monkeypatch.setattr(registry, "_REGISTRY", dict(registry._REGISTRY))
 
 
 def model(function, values=((1, 1, 1), (1, 1, 0.9)), **options):

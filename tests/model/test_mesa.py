@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from market_abm import Auctioneer, Buyer, InputError, Market, MarketModel
+from market_abm.bookkeeping import collecting
 from market_abm.engine import driver, loop
 from market_abm.equilibrium import solver
 from tests.support import assert_same_run, cafe
@@ -49,6 +50,21 @@ def test_a_users_collector_sees_every_round():
         model.run(5, engine="compiled")
     model.run(5)
     assert len(model.datacollector.get_agenttype_vars_dataframe(Buyer)) == 10
+
+
+def test_batch_run_reports_every_round_from_the_start():
+    grid = {"market": cafe(), "step_size": [0.1]}
+    rows = mesa.batch_run(MarketModel, grid, max_steps=3, data_collection_period=1, display_progress=False)
+    assert [(row["Step"], row["round"]) for row in rows] == [(0, 0), (1, 1), (2, 2), (3, 3)]
+
+
+@pytest.mark.parametrize(("engine", "rounds"), [("agents", [0, 1, 2, 3, 4, 9]), ("compiled", [0, 9])])
+def test_a_long_or_compiled_run_collects_its_last_round_and_not_all(engine, rounds, monkeypatch):
+    monkeypatch.setattr(collecting, "_MOST_ROUNDS", 4)
+    model = MarketModel(cafe(), 0.1, events=[{"step": 5, "good": 0, "supply": 2}])
+    model.run(9, engine=engine)
+    assert model.datacollector.model_vars["round"] == rounds
+    assert getattr(model.datacollector, "_collection_steps", rounds) == rounds
 
 
 def test_batch_run_gives_the_same_prices_and_distinct_replications():

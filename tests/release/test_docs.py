@@ -10,9 +10,7 @@ import pytest
 
 import market_abm
 from market_abm.cli import app
-from market_abm.preferences import base
 from market_abm.rules import tie_rule_names
-from market_abm.rules.ties import registry
 from market_abm.scenario.documents import dotted_keys
 
 ROOT = Path(__file__).parents[2]
@@ -29,9 +27,7 @@ def has_examples(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if has_examples(page)], ids=lambda page: page.name)
-def test_examples_run(page, cli, monkeypatch):
-    monkeypatch.setattr(registry, "_REGISTRY", dict(registry._REGISTRY))
-    monkeypatch.setattr(base, "KINDS", dict(base.KINDS))
+def test_examples_run(page, cli, monkeypatch, own_kinds):
     module = types.ModuleType("example")
     monkeypatch.setitem(sys.modules, "example", module)
     for kind, title, body in BLOCK.findall(page.read_text(encoding="utf-8")):

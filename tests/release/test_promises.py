@@ -81,6 +81,12 @@ def test_the_public_api_is_as_listed():
     assert Path(market_abm.__file__).with_name("py.typed").exists()
 
 
+def test_every_released_module_can_be_imported():
+    for name in (FIXTURES / "modules.txt").read_text(encoding="utf-8").split():
+        import_module(name)
+    assert import_module("market_abm.rules.scripted") is import_module("market_abm.rules.ties.scripted")
+
+
 def test_the_published_schema_is_current_and_accepts_every_bundled_scenario():
     schema = json.loads((FIXTURES.parents[1] / "docs" / "scenario.schema.json").read_text(encoding="utf-8"))
     keys = {name: list(table["properties"]) for name, table in json_schema()["$defs"].items()}

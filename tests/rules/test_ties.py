@@ -7,8 +7,10 @@ import pytest
 from scipy import sparse
 
 from market_abm import InputError, Market, MarketModel, Scripted, load_scenario, tie_rule
+from market_abm.engine.short_cuts import Screen
 from market_abm.rules import tie_rule_names, ties
-from market_abm.rules.demand import Screen, best_options
+from market_abm.rules.demand import best_options
+from market_abm.rules.ties import registry
 from tests.support import assert_same_run
 
 LIKE_GOODS = Market([[1, 1, 1]], goods=["a", "b", "c"], buyers=["Ann"])
@@ -98,7 +100,7 @@ def test_a_users_rule_cannot_break_the_rules(answer, message):
 
 
 def test_a_registered_rule_can_be_named_in_a_scenario(monkeypatch):
-    monkeypatch.setattr(ties, "_REGISTRY", dict(ties._REGISTRY))
+    monkeypatch.setattr(registry, "_REGISTRY", dict(registry._REGISTRY))
 
     @tie_rule("middle")
     def middle(tie):

@@ -86,7 +86,7 @@ def test_paths_are_relative_to_the_file_and_may_be_typed_on_windows(load, tmp_pa
         ("steps = 20", "steps = 2.5", "steps: .* whole number"),
         ("steps = 20", "steps = true", "steps: .* not a number"),
         ("steps = 20", "steps = 1e11", "10,000,000,000"),
-        ("steps = 20", "format = 3\nnovelty = 1", "format 3.*Upgrade"),
+        ("steps = 20", "format = 4\nnovelty = 1", "format 4.*Upgrade"),
         ('"round-robin"', "“first”", "line 10.*curly quotes"),
         ('"round-robin"', "first", "line 10.*in quotes"),
         ("round-robin", "robin-round", "ties.rule: .* not known"),

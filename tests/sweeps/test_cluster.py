@@ -9,23 +9,29 @@ from pathlib import Path
 import pytest
 
 from market_abm import InputError, load_scenario, sweep
-from market_abm.rules.ties import registry
 from market_abm.sweeps import cluster
 from market_abm.user_code import plugins
 from tests.sweeps.support import STEP, cafe, command, wait_for, write
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 PLUGIN = """
-from market_abm import tie_rule
+from market_abm import Auctioneer, agent_kind, tie_rule
 
 @tie_rule("mine")
 def mine(tie):
     return tie.options[-1]
+
+@agent_kind("scaled")
+class Scaled(Auctioneer):
+    factor = 1.0
+
+    def current_step_size(self):
+        return self.factor * super().current_step_size()
 """
 SILENT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(start, monkeypatch):
+def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(start, monkeypatch, own_kinds):
     distributed = pytest.importorskip("distributed")
     scheduler = start("-m", "dask", "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", "scheduler.json", **SILENT)
     options = ("--scheduler-file", "scheduler.json", "--nthreads", 1, "--no-nanny", "--local-directory", "scratch")
@@ -43,13 +49,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(start, monkeypatch):
         client.wait_for_workers(2, timeout=120)
 
     # The workers never see the plugin's file. Its rule takes the last option, as the built-in "last" does.
-    monkeypatch.setattr(registry, "_REGISTRY", dict(registry._REGISTRY))
     plugin = Path(write(PLUGIN, "mine.py"))
     plugins.load(plugin)
     plugin.unlink()
     rules = sweep(scenario, {"ties.rule": ["mine", "last", "first"]}, scheduler=address, plots=False)
     mine, last, first = rules.final_error
     assert mine == last != first
+    scaled = scenario.with_settings({"agents.auctioneer": "scaled", STEP: 0.01})
+    by_kind = sweep(scaled, {"agents.settings.factor": [1, 2]}, scheduler=address, plots=False)
+    assert by_kind.final_error.tolist() == sweep(scenario, {STEP: [0.01, 0.02]}, workers=1).final_error.tolist()
 
     def meddle(done, _):
         data.unlink(missing_ok=True)  # the workers must not need it
@@ -88,5 +96,5 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch, capsys):
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pip install .dask\[distributed\]"):
+    with pytest.raises(InputError, match=r"market-abm\[cluster\]"):
         sweep("paper-cycling", scheduler="unused")

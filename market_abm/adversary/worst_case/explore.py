@@ -125,6 +125,8 @@ def explore(
 def _check_covered(settings: Settings) -> None:
     """Refuse what has ties, but is not a game that the search can play."""
     market, instead = settings.epochs[0].market, "Use `compare` to try some tie rules on it."
+    if kinds := settings.population.describe():
+        raise InputError(f"explore plays plain agents only, and this scenario has {kinds[0]}. {instead}")
     if market.is_exchange:
         raise InputError(f"explore needs fixed budgets, and in an exchange economy they move with prices. {instead}")
     if not market.is_linear_fisher:

@@ -75,7 +75,7 @@ def tastes_of(dynamics: Dynamics) -> tuple[Tastes, int]:
     first_rows, choosing = [0], np.zeros(len(active), dtype=bool)
     for place, buyer in enumerate(active.tolist()):
         wants, rule = market.preferences(buyer), dynamics.rules[buyer]
-        # As in `Round.take_order`, a buyer with one option simply spends its budget there.
+        # As in `Buyer.step`, a buyer with one option simply spends its budget there.
         chooses = wants.has_ties or (len(wants.goods) == 1 and not (rule and rule.sees_every_round))
         rows += [_bidding_row(wants)] if by_bids else _rows_of(wants, chooses, first_slot)
         choosing[place] = chooses and not by_bids

@@ -1,4 +1,4 @@
-"""The buyers' part of a round: the twin of `Round.take_order`. Orders are added up in buyer order."""
+"""The buyers' part of a round: the twin of `Buyer.step`. Orders are added up in buyer order."""
 
 from __future__ import annotations
 

@@ -1,5 +1,6 @@
 // The side panel's controls, which edit a scenario in place.
 import { byId, html } from "../../report/assets/dom.js";
+import { fitAgents } from "./agents.js";
 import { controlOf, fillSetting, fillSettings, setValue, valueAt } from "./fields.js";
 import { addBuyer, addGood, addShock, connectGridKeys, drawEndowments, drawGrid, drawShocks, rename, switchIncome } from "./grid.js";
 import { Tastes, rhoOnSlider } from "./tastes.js";
@@ -55,6 +56,7 @@ export class Editor {
   #showWhatTheRuleUses() {
     const byBids = this.scenario.auctioneer?.rule === "proportional-response";
     [byId("by-bids").hidden, byId("by-steps").hidden] = [!byBids, byBids];
+    fitAgents(this.scenario, this.limits.agents);
   }
 
   /** Sets some dotted keys, and their controls. An empty text takes a key away. */
@@ -110,6 +112,7 @@ export class Editor {
     } else if (NAME_FIELD.test(field)) {
       rename(scenario, field.match(NAME_FIELD)[1], before, valueAt(scenario, field));
       this.#drawWhatHasNames();
+      this.#showWhatTheRuleUses();
     }
     if (RULE_FIELDS.includes(field)) this.onSwitch(control, before ?? control.options[0].value);
     else this.onEdit(control);

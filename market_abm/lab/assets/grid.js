@@ -166,6 +166,7 @@ export function rename(scenario, kind, from, to) {
   if (kind === "buyer") {
     ties.coalition &&= ties.coalition.map(follow).filter((name) => name !== null);
     ties.buyers &&= rekeyed(ties.buyers);
+    if (typeof scenario.agents?.buyers === "object") scenario.agents.buyers = rekeyed(scenario.agents.buyers);
   } else {
     if (scenario.auctioneer?.numeraire === from) scenario.auctioneer.numeraire = to ?? undefined;
     scenario.market.nests &&= renamedNests(scenario.market.nests, follow);

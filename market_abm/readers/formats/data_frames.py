@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from numbers import Number
 from typing import Any
 
+from market_abm import pasting
 from market_abm.errors import InputError
 from market_abm.market.headings import role
 from market_abm.readers.cells import Stored, told_apart
@@ -66,7 +67,7 @@ def load_parquet(data: bytes, reading: Reading) -> Any:
     try:
         from pyarrow import parquet  # type: ignore
     except ImportError:
-        cure = 'Install it with pip install "market-abm[parquet]", or save the table as CSV.'
+        cure = f"Save the table as CSV, or install it: {pasting.install_command('pyarrow')}"
         raise reading.error(f"a Parquet file needs pyarrow. {cure}") from None
     # Only the sizes of row groups are asked for: pyarrow ends the process if a column's own metadata is damaged.
     contents = parquet.read_metadata(io.BytesIO(data))

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import io
 import re
-import shlex
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -18,7 +17,7 @@ from itertools import islice, repeat
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
-from market_abm import limits
+from market_abm import limits, pasting
 from market_abm.errors import InputError, listed, quoted, suggestion
 from market_abm.market.headings import role
 from market_abm.readers.cells import Stored, is_number, is_whole
@@ -201,7 +200,9 @@ def _which_sheet(tables: list[str], titles: list[str], reading: Reading) -> Inpu
     hints = (f"{setting('sheet', str(titles.index(title) + 1))} for {quoted(title)}" for title in offered)
     cure = f"Choose one by its name or position, as in {', or '.join(hints)}."
     if parts and reading.path and not reading.wanted:
-        files = " ".join(f"--set market.{key}={shlex.quote(reading.path)}" for key in dict.fromkeys(parts.values()))
+        files = " ".join(
+            f"--set market.{key}={pasting.shell_word(reading.path)}" for key in dict.fromkeys(parts.values())
+        )
         cure += f" Add {files} to use {listed(parts)} too."
     return reading.error(f"{problem} {cure}")
 

@@ -16,8 +16,10 @@ DIAGRAMS: dict[str, type[Diagram]] = {"choice": BudgetLine, "curve": DemandCurve
 
 
 def suitable(run: Run) -> list[str]:
-    """The diagrams that can be drawn of a run. None can if its agents need not have followed the rules."""
-    return [name for name, kind in DIAGRAMS.items() if not run.departures and kind.suits(run)]
+    """The diagrams that can be drawn of a run. None can if its buyers need not have followed the rules."""
+    if run.departures or run.settings.population.buyers_of_a_kind:
+        return []
+    return [name for name, kind in DIAGRAMS.items() if kind.suits(run)]
 
 
 def diagrams_of(run: Run, cast: Cast, wanted: Mapping[str, str], everyone: bool) -> dict[str, Diagram]:

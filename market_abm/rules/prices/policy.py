@@ -13,7 +13,7 @@ from market_abm.market import Market
 from market_abm.rules.demand import best_rates
 from market_abm.rules.draws import draw
 from market_abm.rules.prices import step_sizes
-from market_abm.rules.prices.updates import UPDATE_RULES, next_price
+from market_abm.rules.prices.updates import PRICE_UPDATES, PriceUpdate, bounded, capped
 
 AUCTIONEER = 2**32 - 1  # stands for the buyer in the auctioneer's random draws
 UPDATES = ("all", "cyclic", "random")
@@ -33,6 +33,10 @@ class PriceRule:
     price_ceiling: Any = None
     updates: str = "all"
     numeraire: int | None = None
+
+    @property
+    def update(self) -> PriceUpdate:
+        return PRICE_UPDATES[self.rule]
 
     @cached_property
     def by_bids(self) -> bool:
@@ -80,13 +84,25 @@ class PriceRule:
 
     def move(self, prices: np.ndarray, excess: np.ndarray, supplies: np.ndarray, step_size: Any) -> np.ndarray:
         """The next prices. A good that sits out stays at 0."""
-        moved = next_price(UPDATE_RULES[self.rule], prices, excess, supplies, step_size, *self.clamps)
-        return np.where(prices == 0, prices, moved) if self.price_floor else moved
+        update = self.update
+        moved = self.within_bounds(
+            update.formula(prices, capped(excess, supplies, self.clamps[0]), supplies, step_size)
+        )
+        if self.price_floor or update.code is None:  # the compiled formulas leave 0 as it is
+            return np.where(prices == 0, prices, moved)
+        return moved
+
+    def within_bounds(self, prices: np.ndarray) -> np.ndarray:
+        """Prices that are kept between the floor and the ceiling."""
+        return bounded(prices, *self.clamps[1:])
 
     def describe(self) -> str:
         """The policy in a few words."""
-        parts = [self.rule, *[f"step {float(self.step_size):g}"] * (not self.by_bids)]
-        parts += [f"one price a round ({self.updates})"] * (self.updates != "all")
+        parts = [self.rule]
+        if not self.by_bids:
+            parts.append(f"step {float(self.step_size):g}")
+        if self.updates != "all":
+            parts.append(f"one price a round ({self.updates})")
         if self.schedule != "constant":
             parts.append(f"{self.schedule} schedule")
         named = (("cap", self.excess_cap), ("floor", self.price_floor), ("ceiling", self.price_ceiling))

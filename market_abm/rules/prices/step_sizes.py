@@ -7,6 +7,7 @@ from typing import Any
 
 SCHEDULES = ("constant", "1/t", "1/sqrt(t)", "geometric", "polyak")
 CONSTANT, INVERSE, INVERSE_ROOT, GEOMETRIC, POLYAK = range(5)
+RATIONAL_SCHEDULES = ("constant", "1/t", "geometric")  # those that exact arithmetic can have
 
 
 def scheduled(schedule: int, first_step: Any, stage: int, decay: Any) -> Any:

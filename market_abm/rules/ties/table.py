@@ -16,7 +16,7 @@ import numpy as np
 
 from market_abm.market import Market
 from market_abm.rules.demand import best_rates
-from market_abm.rules.prices import ADDITIVE, ENTROPIC, UPDATE_RULES, excess_demand, market_excess, next_price
+from market_abm.rules.prices import ADDITIVE, ENTROPIC, excess_demand, market_excess, next_price
 from market_abm.rules.prices.step_sizes import dual_gap
 from market_abm.rules.ties import Choice, is_built_in
 from market_abm.rules.ties.joint import JointRule, Situation
@@ -111,7 +111,7 @@ class TableRule(JointRule):
 def update_of(situation: Situation) -> Update | None:
     """The coming price update in floats, or None if the auctioneer's policy is more than an `Update` can say."""
     policy, market, gap = situation.price_rule, situation.market, 0.0
-    if not policy.is_plain:
+    if not policy.is_plain or policy.update.code is None:
         return None
     if polyak := policy.schedule == "polyak":
         prices, best = situation.prices, situation.equilibrium_prices
@@ -120,7 +120,7 @@ def update_of(situation: Situation) -> Update | None:
         )
     step_size = replace(policy, step_size=float(policy.step_size), decay=float(policy.decay)).step_at(situation.step)
     cap, floor, ceiling = map(float, policy.clamps)
-    return Update(UPDATE_RULES[policy.rule], step_size, cap, floor, ceiling, polyak, gap)
+    return Update(policy.update.code, step_size, cap, floor, ceiling, polyak, gap)
 
 
 def _tabulate(situation: Situation, exact: bool, update: Update, target: int) -> TieTable:

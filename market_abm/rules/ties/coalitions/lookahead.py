@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from market_abm.rules.dynamics import Dynamics
+from market_abm.rules.dynamics import Dynamics, Role
 from market_abm.rules.prices import total_spending
-from market_abm.rules.round import LEFT_OPEN, StandIn
+from market_abm.rules.round import LEFT_OPEN
 from market_abm.rules.ties import FIRST, NO_CHOICE, ROUND_ROBIN, STICKY, Shares, StockRule, TieRule
 from market_abm.rules.ties.coalitions.moves import Bloc, Move, Moves, Totals, blocs_of
 from market_abm.rules.ties.joint import JointRule
@@ -28,6 +28,11 @@ def remembered(buyer: int, rule: TieRule | None, previous: int, earlier_ties: in
         return {STICKY: ((buyer, previous, 0),), ROUND_ROBIN: ((buyer, NO_CHOICE, earlier_ties),)}.get(rule.code, ())
     forgets = rule is None or isinstance(rule, JointRule) or type(rule) is Scripted
     return () if forgets else ((buyer, previous, earlier_ties),)
+
+
+def _must_be_asked(rule: TieRule, options: tuple[int, ...]) -> bool:
+    """Whether a buyer's order, or what it remembers afterwards, depends on more than its options."""
+    return len(options) != 1 or rule.sees_every_round or bool(remembered(0, rule, 0, 0))
 
 
 class Fork:
@@ -49,23 +54,28 @@ class Fork:
             options[cohort.buyers[0]] if options else cohort.preferences.best_options(prices, dynamics.tolerance)
             for cohort in dynamics.cohorts
         ]
-        self._round = dynamics.open(step, prices)
+        roles = [
+            self._role(index, LEFT_OPEN if isinstance(rule, JointRule) else rule, best)
+            for (buyers, _, _, rule), best in zip(dynamics.cohorts, self._options, strict=True)
+            if rule and _must_be_asked(rule, best)
+            for index in buyers
+        ]
+        self._round = dynamics.rehearse(step, prices, roles)
+        orders = {buyer.index: buyer for buyer in self._round.buyers}
         spent: Totals = [0] * (len(prices) + 1)
         tied = []
         # A buyer who sits out after a shock forgets its last choice, but not its count of ties.
         after = [(buyer, NO_CHOICE, count) for buyer, _, count in memory if not dynamics.market.active_buyers[buyer]]
         for (buyers, budget, _, rule), best in zip(dynamics.cohorts, self._options, strict=True):
-            if len(best) == 1 and not (rule and (rule.sees_every_round or remembered(0, rule, 0, 0))):
-                spent[best[0]] += budget * len(buyers)
-            elif rule is None:
-                tied.append(Bloc(buyers, budget, best))
-            else:
-                for index in buyers:
-                    buyer = StandIn(self._round, index, budget, best, rule, *self._past.get(index, ()))
-                    choice = next(iter(buyer.spending), NO_CHOICE)
-                    after += remembered(index, rule, choice, buyer.earlier_ties + (len(best) > 1))
+            if buyers[0] in orders:
+                for buyer in map(orders.__getitem__, buyers):
+                    after += remembered(buyer.index, rule, buyer.previous, buyer.earlier_ties + (len(best) > 1))
                     for option, money in buyer.spending.items():
                         spent[option] += money
+            elif len(best) == 1:
+                spent[best[0]] += budget * len(buyers)
+            else:
+                tied.append(Bloc(buyers, budget, best))
         self.waiting = self._round.waiting
         self.memory: Memory = tuple(sorted(after))
         self.moves = Moves(blocs_of(tied), spent, dynamics.exact, dynamics.splits)
@@ -95,16 +105,15 @@ class Fork:
 
     def play_shares(self, chosen: Mapping[int, Shares]) -> tuple[dict[int, Shares], Totals]:
         """Like `play`, for any shares of the free buyers who are tied."""
-        dynamics, options, decided = self.dynamics, self.options(), self._round.shares | dict(chosen)
-        whole = dynamics.open(self.step, self.prices)
-        whole.buyers = buyers = []
-        for index, budget in enumerate(dynamics.market.quantities(dynamics.exact).budgets.tolist()):
-            rule = dynamics.rules[index] or StockRule(FIRST)  # which is what a coalition expects of a free buyer
-            asked = LEFT_OPEN if index in decided else rule  # no rule is asked the same question twice
-            buyer = StandIn(whole, index, budget, options.get(index, ()), asked, *self._past.get(index, ()))
-            if index in decided and index in whole.ties:
-                buyer.spend(whole.ties[index], decided[index])
-            buyer.tie_rule = rule
-            buyers.append(buyer)
-        whole.let_coalitions_decide()
+        options, decided = self.options(), self._round.shares | dict(chosen)
+        # A coalition expects a free buyer to play `first`. No rule is asked the same question twice.
+        roles = (
+            self._role(index, rule or StockRule(FIRST), options.get(index, ()), decided.get(index))
+            for index, rule in enumerate(self.dynamics.rules)
+        )
+        whole = self.dynamics.rehearse(self.step, self.prices, roles)
         return whole.shares, whole.totals()
+
+    def _role(self, buyer: int, rule: TieRule, options: tuple[int, ...], decided: Shares | None = None) -> Role:
+        previous, earlier_ties = self._past.get(buyer, (NO_CHOICE, 0))
+        return Role(buyer, rule, options, previous, earlier_ties, decided=decided)
