@@ -96,5 +96,5 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch, capsys):
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"market-abm\[cluster\]"):
+    with pytest.raises(InputError, match=r"pip install .dask\[distributed\]"):
         sweep("paper-cycling", scheduler="unused")
