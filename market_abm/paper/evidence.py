@@ -13,10 +13,11 @@ import pandas as pd
 from market_abm.errors import counted
 
 REPRODUCED, MOSTLY, PARTLY, NOT_REPRODUCED = "reproduced", "mostly", "partly", "not reproduced"
-MEASURED, NOT_RUN, NOT_TESTED = "measured", "not run", "not tested"
+CONSISTENT, MEASURED, NOT_RUN, NOT_TESTED = "consistent with", "measured", "not run", "not tested"
 SCALE = (
     "A claim about every case is reproduced if every case passes its test, mostly so from 90% of the cases, partly "
-    "from 50%, and otherwise not reproduced."
+    "from 50%, and otherwise not reproduced. Runs are only consistent with a rate that they keep to but cannot tell "
+    "from others. A claim about a cap or floor is not tested if no run touches it."
 )
 _SHORT_NAMES = {
     "market.utility": "utility",

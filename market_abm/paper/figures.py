@@ -16,7 +16,7 @@ from market_abm.figures.error_curves import draw_curve, draw_fit, log_slope, log
 from market_abm.figures.runs import draw_prices
 from market_abm.figures.style import COLOURS, INK, MUTED, Figure, dress, legend, new_figure, own_settings
 from market_abm.paper.evidence import arrival
-from market_abm.paper.table_rows import MOST_DECADES
+from market_abm.paper.rates import MOST_DECADES
 from market_abm.run import Run
 
 _MARKS = 4

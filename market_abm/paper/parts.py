@@ -12,13 +12,14 @@ from market_abm.paper import comparisons, convergence, coverage, examples, figur
 from market_abm.paper.evidence import Claim
 from market_abm.paper.figures import Plate
 from market_abm.scenario.scenario import Scenario
+from market_abm.sweeps.grid import Grid
 
 
 @dataclass(frozen=True)
 class Part:
     """An experiment. `quick` holds the changes that --quick makes to its scenario.
 
-    Asking for the part that it `comes_with` runs this one too.
+    Asking for the part that it `comes_with` runs this one too. `annotate` adds columns that a sweep does not record.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Part:
     quick: dict[str, Any] = field(default_factory=dict)
     needs_ratings: bool = False
     comes_with: str = ""
+    annotate: Callable[[pd.DataFrame, Grid], pd.DataFrame] | None = None
 
 
 _FEWER_MARKETS = {
@@ -53,6 +55,7 @@ PARTS = (
         (*convergence.CLAIMS, coverage.COVERAGE),
         figure_contents.synthetic,
         _FEWER_MARKETS,
+        annotate=coverage.with_promises,
     ),
     Part(
         "rules",
@@ -67,11 +70,19 @@ PARTS = (
         (*convergence.CLAIMS, coverage.COVERAGE, *comparisons.RULE_CLAIMS),
         figure_contents.movies,
         needs_ratings=True,
+        annotate=coverage.with_promises,
     ),
     Part("cycling", "The cycling example", (examples.CYCLING,), figure_contents.cycling),
     Part("tightness", "The tightness example", (examples.TIGHTNESS,), figure_contents.tightness),
     Part("adaptive", "Adaptive step sizes", (examples.ADAPTIVE,), figure_contents.adaptive, {"steps": 200_000}),
-    Part("comparison", "The results in Table 1", table_rows.CLAIMS, figure_contents.table, {"sweep.replications": 1}),
+    Part(
+        "comparison",
+        "The results in Table 1",
+        table_rows.CLAIMS,
+        figure_contents.table,
+        {"sweep.replications": 1},
+        annotate=table_rows.with_untouched_limits,
+    ),
     Part(
         "near-linear",
         "From CES buyers to linear ones",

@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from market_abm.errors import InputError, one_of, printable
-from market_abm.paper.coverage import COVERAGE, with_promises
 from market_abm.paper.evidence import NOT_RUN, SCALE, Finding, evidence
 from market_abm.paper.page import print_plate, write_page
 from market_abm.paper.parts import PARTS, Part
@@ -69,8 +68,8 @@ class Reproduction:
             runs = evidence(results.to_frame(), results.journal.curve)
         if len(failed := runs[runs.status == FAILED]):
             raise InputError(f"A run of the part {name} failed, so it cannot be judged. {failed.message.iloc[0]}")
-        if any(part.name == name and COVERAGE in part.claims for part in PARTS):
-            runs = with_promises(runs, grid)
+        if annotate := next(part.annotate for part in PARTS if part.name == name):
+            runs = annotate(runs, grid)
         self.done[name] = Done(runs, place)
 
     def _claims(self, part: Part) -> list[dict[str, Any]]:

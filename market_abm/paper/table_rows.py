@@ -5,31 +5,58 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from market_abm.paper.convergence import LINEAR_RATE_TEST, NEAR, falls_linearly, near_equilibrium, why_not_linear
-from market_abm.paper.evidence import Claim, Finding, arrival, exceptions, of_all, ratio, span, tally
+from market_abm.paper.evidence import (
+    CONSISTENT,
+    NOT_TESTED,
+    REPRODUCED,
+    Claim,
+    Finding,
+    exceptions,
+    of_all,
+    ratio,
+    span,
+    tally,
+)
+from market_abm.paper.rates import rate_of
+from market_abm.scenario.scenario import Scenario
+from market_abm.sweeps.grid import Grid
 
-LEAST_DECADES, MOST_DECADES = 3, 6  # further down, the solver's own error would show
 _SLACK = 0.2  # of a power
+_DECADES_FOR_A_LOG, _DECADES_FOR_A_POWER = 3, 1  # over less, other rates look the same
 _OUR_POLYNOMIAL = 3
+_LIMITS = {"cap": ("excess_cap",), "projection": ("price_floor", "price_ceiling")}
 
 
-def steps_per_decade(curve: np.ndarray) -> np.ndarray:
-    """The steps that each tenfold fall of the distance took, counted to when the distance stayed that low."""
-    staying = np.array([curve[0], np.maximum.accumulate(curve[1, ::-1])[::-1]])
-    arrivals = np.array([arrival(staying, curve[1, 0] / 100**decade) for decade in range(1, MOST_DECADES + 1)])
-    return np.diff(arrivals[np.isfinite(arrivals)], prepend=0)
+def with_untouched_limits(runs: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+    """The runs, each with the set of its limits that never acted."""
+    scenarios = [grid.base.with_settings(grid.settings(grid.point(int(run)))) for run in runs.run]
+    return runs.assign(untouched=[untouched_limits(scenario) for scenario in scenarios])
 
 
-def power_of(decades: np.ndarray) -> float:
-    """The k for which the last steps grow as 1/epsilon^k: each decade then takes 10^k times the one before.
+def untouched_limits(scenario: Scenario) -> set[str]:
+    """Of a run's "cap" and "projection", those without which it takes the very same path."""
+    untouched = set()
+    for name, keys in _LIMITS.items():
+        if all(getattr(scenario.spec.auctioneer, key) is None for key in keys):
+            continue
+        without = scenario.with_settings({f"auctioneer.{key}": None for key in keys})
+        if np.array_equal(*(one.model().run(one.steps).prices for one in (scenario, without))):
+            untouched.add(name)
+    return untouched
 
-    Steps that grow as log(1/epsilon) have k = 0. It is NaN if the distance fell too little to tell.
-    """
-    return math.log10(decades[-1] / decades[-2]) if len(decades) >= LEAST_DECADES else math.nan
+
+class Measured(NamedTuple):
+    """Which runs keep to a row's rate, whether some run shows that very rate, and the figures in words."""
+
+    passed: np.ndarray
+    is_shown: bool
+    text: str
 
 
 @dataclass(frozen=True)
@@ -62,30 +89,40 @@ class Row:
             test = f"{LINEAR_RATE_TEST} Every last price is within {NEAR:.0%} of its equilibrium price."
         else:
             test = (
-                f"The distance ε from equilibrium falls at least {10**LEAST_DECADES:,}-fold, and at the end the steps "
-                f"grow as 1/ε to a power of at most {self.power + _SLACK:g}."
+                "The distance ε from equilibrium does not stop falling, and at the end the steps grow as 1/ε to a "
+                f"power of at most {self.power + _SLACK:g}."
             )
             test += f" With E they grow at most {10**_SLACK:.1f} times as much as stated." * bool(self.factor)
         return Claim(self.name, f"{self.authors}. {self.setting}: {self.stated}.", test, self._judge)
 
     def _judge(self, runs: pd.DataFrame) -> Finding:
         runs = self.runs(runs)
-        passed, measured = _near_at_a_linear_rate(runs) if self.power is None else self._exact(runs, self.power)
+        passed, is_shown, text = _near_at_a_linear_rate(runs) if self.power is None else self._exact(runs, self.power)
         names = [f"{market}, seed {seed}" for market, seed in zip(runs.market, runs.seed, strict=True)]
-        note = f"{exceptions(names, passed)} {self.ours}".strip()
-        return Finding(of_all(passed), f"{tally(passed, 'run')}. {measured}", note)
+        verdict, notes = of_all(passed), [exceptions(names, passed)]
+        untouched = sorted(set.intersection(*runs.untouched)) if "untouched" in runs else []
+        if untouched:
+            notes.append(f"No run touches the {' or the '.join(untouched)}, so that part of the rule is untried.")
+        if verdict == REPRODUCED and not is_shown:
+            notes.append("The runs keep to the stated bound, but none shows that rate rather than a faster one.")
+            verdict = CONSISTENT
+        if untouched and all(passed):
+            verdict = NOT_TESTED
+        return Finding(verdict, f"{tally(passed, 'run')}. {text}", " ".join(filter(None, [*notes, self.ours])))
 
-    def _exact(self, runs: pd.DataFrame, power: int) -> tuple[np.ndarray, str]:
-        decades = [steps_per_decade(curve) for curve in runs.curve]
-        powers = np.array([power_of(steps) for steps in decades])
-        last = np.array([steps[-1] if len(steps) else math.nan for steps in decades])
+    def _exact(self, runs: pd.DataFrame, power: int) -> Measured:
+        decades, powers, last = np.array([rate_of(curve) for curve in runs.curve]).reshape(-1, 3).T
         passed = (runs.status == "completed").to_numpy() & (powers <= power + _SLACK)
-        steady, sentences = powers <= _SLACK, []
+        is_long = decades >= (_DECADES_FOR_A_POWER if power else _DECADES_FOR_A_LOG)
+        is_shown = bool((is_long & (abs(powers - power) <= _SLACK)).any())
+        steady, stopped, sentences = powers <= _SLACK, np.isinf(powers), []
         if steady.any():
             where = "" if steady.all() else f" in {steady.sum()}"
             sentences.append(f"Steps grow as log 1/ε{where}: a tenfold fall takes {span(last[steady].round())} steps.")
-        if (slowing := powers > _SLACK).any():
+        if (slowing := ~steady & ~stopped).any():
             sentences.append(f"In {slowing.sum()} they grow as 1/ε to the power {span(powers[slowing].round(2))}.")
+        if stopped.any():
+            sentences.append(f"In {stopped.sum()} the distance stops falling.")
         if self.factor:
             elasticities = runs["market.elasticity"].to_numpy(float)
             least = elasticities == elasticities.min()
@@ -97,16 +134,16 @@ class Row:
                 f"From E = {span(elasticities)} they grow {span(growth[~least])} times, and the stated bound "
                 f"{span(allowed[~least])} times."
             )
-        return passed, " ".join(sentences)
+        return Measured(passed, is_shown, " ".join(sentences))
 
 
-def _near_at_a_linear_rate(runs: pd.DataFrame) -> tuple[np.ndarray, str]:
+def _near_at_a_linear_rate(runs: pd.DataFrame) -> Measured:
     steps = ratio(math.log(100), runs.rate).round()  # the rate is that of the squared distance
     measured = (
         f"A tenfold fall of the distance takes {span(steps)} steps, and the worst last price is "
         f"{100 * runs.largest_relative_gap.max():.2g}% off. {why_not_linear(runs)}"
     )
-    return (falls_linearly(runs) & near_equilibrium(runs)).to_numpy(), measured.strip()
+    return Measured((falls_linearly(runs) & near_equilibrium(runs)).to_numpy(), True, measured.strip())
 
 
 _POTENTIAL = "Their ε is the gap in a potential function, and ours is the distance."

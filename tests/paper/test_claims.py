@@ -11,7 +11,7 @@ from market_abm.paper.evidence import arrival, of_all
 from market_abm.paper.figures import Line, Panel, panels
 from market_abm.paper.near_linear import FIXED_STEP
 from market_abm.paper.parts import PARTS
-from market_abm.paper.table_rows import ROWS, power_of, steps_per_decade
+from market_abm.paper.table_rows import ROWS
 from market_abm.theory.observed import observe
 
 CLAIMS = {claim.name: claim for part in PARTS for claim in part.claims}
@@ -88,7 +88,7 @@ CASES = [
     ("tightness", [run(lowest_price=0.0595, **TIGHT)], [run(lowest_price=0.0595 + 1e-15, **TIGHT)]),
     ("adaptive", schedules(STEPS**-2), schedules(STEPS**-4 + 1e-12)),
     *((name, table_row(row, row.power), table_row(row, row.power + 0.3)) for name, row in EXACT.items()),
-    *((name, table_row(row, 0), [one | STALLED for one in table_row(row, 0)]) for name, row in EXACT.items()),
+    *((name, table_row(row, row.power), [one | STALLED for one in table_row(row, 0)]) for name, row in EXACT.items()),
     *((name, [run(**own)], [run(fit=0.8, **own)]) for name, own in NEARLY.items()),
     *((name, [run(**own)], [run(largest_relative_gap=0.2, **own)]) for name, own in NEARLY.items()),
     ("step-shrinks", near_linear(), near_linear((0.1, 0.1, 0.001, 0))),
@@ -110,18 +110,9 @@ def test_every_claim_of_the_paper_can_fail():
 
 @pytest.mark.parametrize(("name", "allowed"), [("cole-fleischer", 5), ("goktas", 101 / 5)])
 def test_steps_may_grow_with_the_elasticity_only_as_stated(name, allowed):
-    verdicts = [CLAIMS[name].judge(pd.DataFrame(table_row(EXACT[name], 0, k * allowed))).verdict for k in (1, 2)]
+    row = EXACT[name]
+    verdicts = [CLAIMS[name].judge(pd.DataFrame(table_row(row, row.power, k * allowed))).verdict for k in (1, 2)]
     assert verdicts == ["reproduced", "partly"]
-
-
-@pytest.mark.parametrize("power", [0, 0.5, 1, 3])
-def test_the_power_of_a_known_curve_is_recovered(power):
-    assert power_of(steps_per_decade(table_row(ROWS[0], power)[0]["curve"])) == pytest.approx(power, abs=0.01)
-
-
-def test_a_distance_that_rises_again_has_not_arrived():
-    curve = np.array([[0, 1, 2, 3], [1, 1e-9, 1, 0.01]])
-    assert steps_per_decade(curve).tolist() == pytest.approx([3])
 
 
 def test_a_price_floor_is_judged_only_where_it_is_touched():

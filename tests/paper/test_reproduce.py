@@ -48,8 +48,10 @@ def test_a_quick_reproduction(capsys):
         "comparison": 16,
         "near-linear": 35,
     }
+    short_of_reproduced = dict.fromkeys(("price-floor", "codenotti", "cheung-2019", "cole-tao"), ("not tested",))
+    short_of_reproduced |= dict.fromkeys(("avigdor-elgrabli", "goktas"), ("consistent with",))
     for claim in facts["claims"]:
-        expected = ("not tested",) if "price floor" in claim["claim"] else ("reproduced", "measured")
+        expected = short_of_reproduced.get(claim["name"], ("reproduced", "measured"))
         assert claim["verdict"] in (("not run",) if claim["part"] == "movies" else expected)
 
     # The multiplicative run at 10 x 20, again in plain NumPy with the paper's step of m eta / B.
