@@ -68,4 +68,6 @@ class Equilibria:
             words = f"The search found {number}{where}. There may be others."
         if self.boundary:
             words += f" {len(self.boundary)} more {'has' if len(self.boundary) == 1 else 'have'} a good at price 0."
+        if self.isolated and not self.complete and (count + len(self.boundary)) % 2 == 0:
+            words += " Equilibria nearly always come in an odd number, so the search has probably missed one."
         return words

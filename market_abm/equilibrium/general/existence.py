@@ -22,15 +22,15 @@ from market_abm.preferences import CES, CobbDouglas
 def why_none(market: Market) -> str | None:
     """A proof in words that the economy has no equilibrium, or None if this test finds none."""
     n = market.n_buyers
-    _, circles = csgraph.connected_components(_flows(market, market.active_buyers), connection="strong")
+    labels = circles(market, _wants(market, market.active_buyers))
     # A good that someone never has enough of must have a price. So must all goods of a CES buyer with an income.
-    sure = _flows(market, market.active_buyers & [kind in (CES, CobbDouglas) for kind in market.kinds])
+    sure = _flows(market, _wants(market, market.active_buyers & [kind in (CES, CobbDouglas) for kind in market.kinds]))
     priced = n + np.flatnonzero(_insatiable(market) @ market.valuations)
     if not len(priced):
         return None
     reached = np.isfinite(csgraph.dijkstra(sure, indices=priced, unweighted=True, min_only=True))
     sources, targets = sure.nonzero()
-    for edge in np.flatnonzero(reached[sources] & (circles[sources] != circles[targets]))[::-1]:
+    for edge in np.flatnonzero(reached[sources] & (labels[sources] != labels[targets]))[::-1]:
         source, target = sources[edge], targets[edge]
         if source >= n:
             buyer, good = quoted(market.buyers[target]), quoted(market.goods[source - n])
@@ -75,8 +75,13 @@ def has_fixed_shares(economy: Economy) -> bool:
 
 def is_one_circle(market: Market) -> bool:
     """Whether money can flow from any buyer or good that takes part to any other."""
-    _, circles = csgraph.connected_components(_flows(market, market.active_buyers), connection="strong")
-    return len(set(circles[np.append(market.active_buyers, market.active_goods)])) == 1
+    labels = circles(market, _wants(market, market.active_buyers))
+    return len(set(labels[np.append(market.active_buyers, market.active_goods)])) == 1
+
+
+def circles(market: Market, wants: Any) -> np.ndarray:
+    """A label for each buyer and then each good, shared by those between which money can flow both ways."""
+    return csgraph.connected_components(_flows(market, wants), connection="strong")[1]
 
 
 def _insatiable(market: Market) -> np.ndarray:
@@ -85,8 +90,13 @@ def _insatiable(market: Market) -> np.ndarray:
     return market.active_buyers & [k.has_ties or (k is CES and r > 0) for k, r in zip(market.kinds, rho, strict=True)]
 
 
-def _flows(market: Market, spenders: np.ndarray) -> Any:
-    """The directed graph on buyers and then goods: from `spenders` to what they want, and from goods to owners."""
+def _wants(market: Market, spenders: np.ndarray) -> Any:
+    """The values of `spenders`, with empty rows for the other buyers."""
     wants = sparse.diags_array(spenders * 1.0) @ sparse.csr_array(market.valuations)
     wants.eliminate_zeros()
+    return wants
+
+
+def _flows(market: Market, wants: Any) -> Any:
+    """The directed graph on buyers and then goods: from buyers to what they want, and from goods to owners."""
     return sparse.block_array([[None, wants], [sparse.csr_array(market.endowments).T, None]], format="csr")

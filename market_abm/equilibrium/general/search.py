@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import chain, combinations, cycle, islice
 
 import numpy as np
 from scipy import optimize
 from threadpoolctl import ThreadpoolController
 
-from market_abm.equilibrium.general import existence, two_goods
+from market_abm.equilibrium.general import existence, two_goods, uniqueness
 from market_abm.equilibrium.general.economy import FLOOR, Economy, Point
 from market_abm.equilibrium.general.newton import clear, follow, newton
 from market_abm.equilibrium.general.stability import nearby
@@ -20,6 +21,7 @@ from market_abm.market import Market
 
 _SAME = 1e-6  # relative, between two answers' prices
 _MOST_STARTS = 48
+_MORE_STARTS = 4  # times as many again, where an equilibrium is known to be missing
 _WORK = 200_000  # the starts times the work of one, in entries of tables
 _SMOOTHED = 50.0  # the sharpness at which SciPy looks for roots among linear buyers
 _threads = cache(ThreadpoolController)
@@ -41,21 +43,25 @@ def search(market: Market, tolerance: float, report: Callable[[str], None]) -> E
 
 
 def _of_convex(economy: Economy) -> Equilibria | None:
-    """Where two equilibria would have a continuum between them, two starts tell whether there is only one."""
-    market = economy.market
+    """Where two equilibria would have a continuum between them, it is enough to look beside the first."""
     first = clear(economy).equilibrium()
     if not first.certified:
-        return None if market.is_exchange else Equilibria((first,), complete=False)
-    in_doubt = economy.may_have_free_goods
-    if market.is_exchange and not existence.has_fixed_shares(economy):
-        in_doubt = economy.has_ties or not existence.is_one_circle(market)
-    if in_doubt:
-        second = follow(economy, economy.even + np.random.default_rng(0).normal(size=economy.size)).equilibrium()
-        if not second.certified:
-            return Equilibria((first,), complete=False)
-        if not _same(first, second):
-            return Equilibria((first,), complete=False, isolated=False)
-    return Equilibria((replace(first, stable=True),))
+        return None if economy.market.is_exchange else Equilibria((first,), complete=False)
+    if is_unique := _is_unique(economy, first):
+        return Equilibria((replace(first, stable=True),))
+    return Equilibria((first,), complete=False, isolated=is_unique is None)
+
+
+def _is_unique(economy: Economy, first: Equilibrium) -> bool | None:
+    """Whether a convex set of equilibria is the one point `first`, or None if that is not known."""
+    if economy.market.is_exchange and not existence.has_fixed_shares(economy):
+        return uniqueness.is_unique_among_substitutes(first)
+    if not economy.may_have_free_goods:
+        return True
+    if uniqueness.has_room_to_rise(first):
+        return False
+    second = follow(economy, economy.even + np.random.default_rng(0).normal(size=economy.size)).equilibrium()
+    return _same(first, second) if second.certified else None
 
 
 def _of_two_goods(economy: Economy) -> Equilibria:
@@ -71,8 +77,8 @@ def _of_two_goods(economy: Economy) -> Equilibria:
 def _from_many_starts(economy: Economy, report: Callable[[str], None]) -> Equilibria:
     answers: list[tuple[Equilibrium, bool]] = []
     seen: list[np.ndarray] = []
-    nearest = None
-    for number, point in enumerate(_candidates(economy), start=1):
+    nearest, indices = None, []
+    for number, point in enumerate(_candidates(economy, lambda: _is_one_missing(answers, indices)), start=1):
         report(f"Looking for equilibria: {len(answers)} from {number} starts")
         shares = point.revenues / point.revenues.sum()
         if any(np.allclose(shares, other, rtol=1e-9, atol=0) for other in seen):
@@ -81,8 +87,10 @@ def _from_many_starts(economy: Economy, report: Callable[[str], None]) -> Equili
         nearest = min(nearest or answer, answer, key=lambda found: found.residual)
         if answer.certified:
             seen.append(shares)
-            stable, isolated = nearby(point.moved(np.where(answer.prices[economy.goods] > 0, 0, 2 * FLOOR)))
-            answers.append((replace(answer, stable=stable), isolated))
+            near = nearby(point.moved(np.where(answer.prices[economy.goods] > 0, 0, 2 * FLOOR)))
+            if not any(_same(answer, other) for other, _ in answers):
+                indices.append(near.sign)
+            answers.append((replace(answer, stable=near.stable), near.isolated))
     if not answers and nearest and not economy.market.is_exchange:
         return Equilibria((nearest,), complete=False)
     # Excess demand can vanish toward a corner that is no equilibrium, and then prices near it pass the certificate.
@@ -95,14 +103,19 @@ def _is_near_a_corner(answer: Equilibrium) -> bool:
     return bool(revenues[revenues > 0].min() < answer.certificate.tolerance * revenues.max())
 
 
-def _candidates(economy: Economy) -> Iterator[Point]:
+def _is_one_missing(answers: list[tuple[Equilibrium, bool]], indices: list[int]) -> bool:
+    """The indices of a regular economy's equilibria sum to 1. A continuum is not regular, and tells nothing."""
+    return all(isolated for _, isolated in answers) and sum(indices) != 1
+
+
+def _candidates(economy: Economy, is_one_missing: Callable[[], bool]) -> Iterator[Point]:
     """Following a path is the surer way, but seldom ends at an unstable equilibrium. A root finder has no bias."""
     yield clear(economy)
     size, random = economy.size, np.random.default_rng(0)
     work = economy.values.nnz * (100 if economy.has_others else 1) + size**2
-    for number in range(min(_MOST_STARTS, _WORK // work)):
-        logs = np.log(random.dirichlet(np.ones(size))) * (1 + number % 3 // 2)
-        logs -= np.logaddexp.reduce(logs)
+    count = min(_MOST_STARTS, _WORK // work)
+    for number in range(count):
+        logs = _random_logs(random, size, 1 + number % 3 // 2)
         if number % 16 == 3:
             yield follow(economy, logs)
             continue
@@ -110,6 +123,30 @@ def _candidates(economy: Economy) -> Iterator[Point]:
             logs[random.permutation(size)[: random.integers(size)]] = FLOOR
         if point := _root(economy, logs):
             yield point
+    for logs in islice(_further_starts(economy, random), _MORE_STARTS * count):
+        if not is_one_missing():
+            return
+        if point := _root(economy, logs):
+            yield point
+
+
+def _further_starts(economy: Economy, random: np.random.Generator) -> Iterator[np.ndarray]:
+    """Each set of goods in turn as the ones that have a price, again and again, from ever more uneven prices."""
+    size = economy.size
+    # A good is free too where all who want it have no income, which takes a break in the flow of money.
+    can_be_free = economy.may_have_free_goods or not existence.is_one_circle(economy.market)
+    counts = range(1, size + 1) if can_be_free else [size]
+    for spread in cycle((1, 2, 4, 8)):
+        for priced in chain.from_iterable(combinations(range(size), count) for count in counts):
+            logs = np.full(size, FLOOR)
+            logs[list(priced)] = _random_logs(random, len(priced), spread)
+            yield logs
+
+
+def _random_logs(random: np.random.Generator, size: int, spread: int) -> np.ndarray:
+    """Log revenues that sum to 1. They are evenly distributed if `spread` is 1, and nearer the corners if more."""
+    logs = np.log(random.dirichlet(np.ones(size))) * spread
+    return logs - np.logaddexp.reduce(logs)
 
 
 def _root(economy: Economy, logs: np.ndarray) -> Point | None:

@@ -18,6 +18,7 @@ _LEAST_SHARE = 1e-9  # a linear buyer's smaller shares are left over from smooth
 class Nearby(NamedTuple):
     stable: bool | None  # None where the first derivatives do not decide
     isolated: bool
+    sign: int = 0  # the index: the sign of det(-Jacobian), or 0 if it is not known
 
 
 def nearby(point: Point) -> Nearby:
@@ -52,14 +53,15 @@ def nearby(point: Point) -> Nearby:
     # If the symmetric part is negative definite, distance from the equilibrium falls whatever the goods' units.
     symmetric = (slopes + slopes.T) / np.sqrt(revenues) / np.sqrt(revenues)[:, None]
     if not len(slopes) or linalg.eigvalsh(symmetric)[-1] < -_ZERO:
-        return Nearby(stays_free or None, True)
+        return Nearby(stays_free or None, True, 1)
     if not np.isfinite(rates).all():
         return Nearby(None, True)
     roots = linalg.eigvals(rates)
     doubt = 100 * _ZERO * abs(roots) + 1e-13 * abs(roots).max()
+    sign = int(np.linalg.slogdet(-rates).sign)
     if (roots.real > doubt).any():
-        return Nearby(False, True)
-    return Nearby((stays_free and bool((roots.real < -doubt).all())) or None, True)
+        return Nearby(False, True, sign)
+    return Nearby((stays_free and bool((roots.real < -doubt).all())) or None, True, sign)
 
 
 def _blocks(point: Point) -> np.ndarray:
