@@ -104,7 +104,7 @@ class Row:
         if untouched:
             notes.append(f"No run touches the {' or the '.join(untouched)}, so that part of the rule is untried.")
         if verdict == REPRODUCED and not is_shown:
-            notes.append("The runs keep to the stated bound, but none shows that rate rather than a faster one.")
+            notes.append("The runs keep to the stated bound, but none singles out that rate.")
             verdict = CONSISTENT
         if untouched and all(passed):
             verdict = NOT_TESTED
@@ -203,8 +203,8 @@ ROWS = (
         "Capped entropic with a projection, in large linear markets",
         "a linear rate, to near equilibrium",
         None,
-        ours="Our projection is a price floor. Many small buyers stand in for their large-market assumption, which is "
-        "not checked.",
+        ours="Our projection is a price floor. Many small buyers stand in for their assumption of a large market, "
+        "which is not checked.",
     ),
     Row(
         "nan-gao-kroer",

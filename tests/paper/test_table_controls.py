@@ -56,7 +56,7 @@ def test_a_fall_to_a_floor_fails_every_rate(name, floor):
 
 def test_the_papers_market_that_never_converges_fails_every_rate():
     run = MarketModel(Market([[0.5, 0.5]]), 1e-3, rule="additive", initial_prices=[0.9, 0.1]).run(6_000)
-    assert run.observed.period == 2 and run.final_error < 1e-4 * run.errors[0]
+    assert run.observed.settled and 1e-7 < run.final_error < 1e-4 * run.errors[0]
     assert {finding(name, run.errors, run.recorded_steps).verdict for name in WITH_A_RATE} == {"not reproduced"}
 
 
