@@ -10,7 +10,8 @@ import numpy as np
 from market_abm.paper.evidence import arrival
 
 MOST_DECADES = 6  # further down, the solver's own error would show
-LEAST_LATE_FALL = 0.08  # of the distance, between 60% and 90% of a run; steps that grow as 1/ε³ give 13%
+_END, _LATE = 0.9, np.array([0.6, 0.8])  # shares of a run's steps
+_SLOWEST = 5  # the power of 1/ε beyond which a distance counts as having stopped
 _FEWEST_FALLS = 3
 
 
@@ -37,12 +38,13 @@ def rate_of(curve: np.ndarray) -> Rate:
     worst_ahead = np.maximum.accumulate(errors[::-1])[::-1]
     with np.errstate(all="ignore"):
         fallen = np.log10(errors[0] / worst_ahead).clip(max=4 * MOST_DECADES) / 2
-    earlier, decades = np.interp([0.6 * steps[-1], 0.9 * steps[-1]], steps, fallen).tolist()
+    decades = float(np.interp(_END * steps[-1], steps, fallen))
+    late_falls = decades - np.interp(_LATE * steps[-1], steps, fallen)
     staying = np.array([steps, worst_ahead])
     if decades >= MOST_DECADES:
         decades, end = MOST_DECADES, arrival(staying, errors[0] / 100**MOST_DECADES)
-    elif decades > 0 and 10 ** (earlier - decades) <= 1 - LEAST_LATE_FALL:
-        end = 0.9 * steps[-1]
+    elif decades > 0 and (late_falls >= np.log10(_END / _LATE) / _SLOWEST).all():
+        end = _END * steps[-1]
     else:
         return Rate(decades, math.inf, math.inf)
     size = min(decades / _FEWEST_FALLS, 1)

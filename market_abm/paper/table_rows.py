@@ -23,12 +23,12 @@ from market_abm.paper.evidence import (
     span,
     tally,
 )
-from market_abm.paper.rates import rate_of
+from market_abm.paper.rates import MOST_DECADES, rate_of
 from market_abm.scenario.scenario import Scenario
 from market_abm.sweeps.grid import Grid
 
 _SLACK = 0.2  # of a power
-_DECADES_FOR_A_LOG, _DECADES_FOR_A_POWER = 3, 1  # over less, other rates look the same
+_SLACK_CUT_SHORT = 0.02  # for log 1/ε in a run that ends early, since a floor first shows as a slight slowing
 _OUR_POLYNOMIAL = 3
 _LIMITS = {"cap": ("excess_cap",), "projection": ("price_floor", "price_ceiling")}
 
@@ -46,7 +46,8 @@ def untouched_limits(scenario: Scenario) -> set[str]:
         if all(getattr(scenario.spec.auctioneer, key) is None for key in keys):
             continue
         without = scenario.with_settings({f"auctioneer.{key}": None for key in keys})
-        if np.array_equal(*(one.model().run(one.steps).prices for one in (scenario, without))):
+        path, other_path = (one.model().run(one.steps).prices for one in (scenario, without))
+        if np.array_equal(path, other_path):
             untouched.add(name)
     return untouched
 
@@ -92,6 +93,8 @@ class Row:
                 "The distance ε from equilibrium does not stop falling, and at the end the steps grow as 1/ε to a "
                 f"power of at most {self.power + _SLACK:g}."
             )
+            if not self.power:
+                test += f" It is {_SLACK_CUT_SHORT:g} if the distance falls less than {10**MOST_DECADES:,}-fold."
             test += f" With E they grow at most {10**_SLACK:.1f} times as much as stated." * bool(self.factor)
         return Claim(self.name, f"{self.authors}. {self.setting}: {self.stated}.", test, self._judge)
 
@@ -112,10 +115,11 @@ class Row:
 
     def _exact(self, runs: pd.DataFrame, power: int) -> Measured:
         decades, powers, last = np.array([rate_of(curve) for curve in runs.curve]).reshape(-1, 3).T
-        passed = (runs.status == "completed").to_numpy() & (powers <= power + _SLACK)
-        is_long = decades >= (_DECADES_FOR_A_POWER if power else _DECADES_FOR_A_LOG)
+        is_long = decades >= (1 if power else MOST_DECADES)  # over a shorter fall, other rates look the same
+        slack = _SLACK if power else np.where(is_long, _SLACK, _SLACK_CUT_SHORT)
+        passed = (runs.status == "completed").to_numpy() & (powers <= power + slack)
         is_shown = bool((is_long & (abs(powers - power) <= _SLACK)).any())
-        steady, stopped, sentences = powers <= _SLACK, np.isinf(powers), []
+        steady, stopped, sentences = powers <= slack, np.isinf(powers), []
         if steady.any():
             where = "" if steady.all() else f" in {steady.sum()}"
             sentences.append(f"Steps grow as log 1/ε{where}: a tenfold fall takes {span(last[steady].round())} steps.")

@@ -60,6 +60,10 @@ def test_the_papers_market_that_never_converges_fails_every_rate():
     assert {finding(name, run.errors, run.recorded_steps).verdict for name in WITH_A_RATE} == {"not reproduced"}
 
 
+def test_a_run_that_stops_just_as_it_meets_its_floor_is_not_taken_to_converge():
+    assert finding("cheung-2012", np.exp(-STEPS / 350) + 5e-8).verdict == "not reproduced"
+
+
 def test_a_market_with_a_known_linear_rate_passes():
     # Each step multiplies this buyer's distance from equilibrium by exactly 1 - 0.05.
     model = MarketModel(Market([[1, 3]], utility="cobb-douglas"), 0.05, rule="multiplicative", initial_prices=1)

@@ -77,7 +77,8 @@ def _of_two_goods(economy: Economy) -> Equilibria:
 def _from_many_starts(economy: Economy, report: Callable[[str], None]) -> Equilibria:
     answers: list[tuple[Equilibrium, bool]] = []
     seen: list[np.ndarray] = []
-    nearest, indices = None, []
+    indices: list[int] = []
+    nearest = None
     for number, point in enumerate(_candidates(economy, lambda: _is_one_missing(answers, indices)), start=1):
         report(f"Looking for equilibria: {len(answers)} from {number} starts")
         shares = point.revenues / point.revenues.sum()
