@@ -55,18 +55,19 @@ class Buyer(mesa.Agent):
 
     def step(self) -> None:
         """Find the best options at the posted prices, and spend the budget on them."""
-        today, wants = self.model.round_under_way, self.market_preferences
-        self.count_income()
-        self.options = self.best_options(today.prices)
-        if not self.options:
+        today = self.model.round_under_way
+        if self.owns_goods:
+            self.count_income()
+        self.options = options = self.best_options(today.prices)
+        if not options:
             self.spending = {}
-        elif wants and today.price_rule.by_bids:
+        elif today.price_rule.by_bids and (wants := self.market_preferences):
             self.spending = next_bids(self._among_options(wants), self.spending, today.prices, self.budget)
-        elif len(self.options) == 1 and not self.tie_rule.sees_every_round:
-            self.spending = {self.options[0]: self.budget}
+        elif len(options) == 1 and not self.tie_rule.sees_every_round:
+            self.spending = {options[0]: self.budget}
         elif self.owns_goods and not self.budget:
             self.spending = {}
-        elif wants and not wants.has_ties:
+        elif (wants := self.market_preferences) and not wants.has_ties:
             self._buy_best_bundle(self._among_options(wants), today.prices)
         else:
             self._choose(today.open_tie(self), today)
@@ -79,7 +80,7 @@ class Buyer(mesa.Agent):
 
     def best_options(self, prices: np.ndarray) -> tuple[int, ...]:
         """A linear buyer's options with maximum bang-per-buck v_ij / p_j. Other buyers want some of each good."""
-        preferences = self.market_preferences
+        preferences = self._market_preferences or self.market_preferences
         return preferences.best_options(prices, self.model.tolerance) if preferences else ()
 
     def _buy_best_bundle(self, wants: Preferences, prices: np.ndarray) -> None:

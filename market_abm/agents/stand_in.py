@@ -26,7 +26,7 @@ class StandIn(Buyer):
     def __init__(self, today: Round, role: Role, wants: Preferences | None) -> None:
         self.model = _Stage(today, today.tolerance)  # type: ignore[assignment]
         self.index, self.earlier_ties, self._tie_rule = role.buyer, role.earlier_ties, role.rule
-        self.role, self.wants = role, wants
+        self.role, self._market_preferences = role, wants
         self.owns_goods = today.market.is_exchange
         self.budget = 0 if self.owns_goods else today.market.income(role.buyer, today.prices)
         if role.bids:
@@ -36,7 +36,7 @@ class StandIn(Buyer):
 
     @property
     def market_preferences(self) -> Preferences | None:
-        return self.wants
+        return self._market_preferences
 
     def best_options(self, prices: np.ndarray) -> tuple[int, ...]:
         return super().best_options(prices) if self.role.options is None else self.role.options

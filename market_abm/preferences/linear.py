@@ -29,7 +29,7 @@ class Linear(Preferences):
     is_rational = True
 
     def rates(self, prices: np.ndarray) -> np.ndarray:
-        """The bang-per-buck of each of `options`."""
+        """The bang-per-buck of each of `options`, as a new array."""
         return bang_per_buck(self.values, prices if len(self.goods) == self.keep else prices[self.goods])
 
     def utility(self, bundle: np.ndarray) -> Any:
@@ -37,7 +37,13 @@ class Linear(Preferences):
 
     def best_options(self, prices: np.ndarray, tolerance: Any) -> tuple[int, ...]:
         rates = self.rates(prices)
-        return tuple(self.options[rates >= cutoff(rates.item(rates.argmax()), tolerance)].tolist())
+        place = int(rates.argmax())
+        best, rates[place] = rates.item(place), 0
+        least = cutoff(best, tolerance)
+        if rates.item(rates.argmax()) < least:  # the runner-up falls short, as it nearly always does
+            return (self.options.item(place),)
+        rates[place] = best
+        return tuple(self.options[rates >= least].tolist())
 
     def waste(self, prices: np.ndarray, bundle: np.ndarray, kept: Any) -> Any:
         money = bundle @ prices[self.goods] + kept
