@@ -25,7 +25,7 @@ def describe_run(printer: Printer, run: Run, folder: Path, theory: bool = False)
         phrases.append("exact")
     print_heading(printer, sentences.headline(run), run, run.title, "".join(f"; {phrase}" for phrase in phrases))
     _print_prices(printer, run)
-    for sentence in sentences.details(run):
+    for sentence in (*sentences.details(run), *sentences.guarantee(run)):
         printer.line(sentence)
     if theory:
         _print_theory(printer, run)

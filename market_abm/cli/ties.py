@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -16,6 +16,8 @@ from market_abm.errors import counted
 
 if TYPE_CHECKING:
     from market_abm.adversary import Exploration
+    from market_abm.adversary.long_run import Extremes
+    from market_abm.run import Run
 
 _MOST_TIES, _MOST_OPTIONS = 12, 4
 _SHORT_FRACTION = 40
@@ -109,8 +111,6 @@ def _show_choices(printer: Printer, found: Exploration) -> None:
 
 
 def _findings(found: Exploration, summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    from market_abm.report.sentences import theory_line
-
     exact = summary["exact_value"]
     exactly = f" (exactly {exact})" if exact and len(exact) <= _SHORT_FRACTION else ""
     about = f" of {summary['good']}" if summary["good"] else ""
@@ -126,9 +126,18 @@ def _findings(found: Exploration, summary: dict[str, Any]) -> Iterator[tuple[str
         yield "Worst cycle", found.limit_cycle.describe()
     elif found.objective == "long-run":
         yield "Cycles", "The search met none. A greater depth gives prices more time to settle into one."
-    if found.extremes:
-        yield "Bound", found.extremes.sentence
-    yield "Theory", theory_line(found.run)
+    yield from _proved(found.extremes, [found.run])
+
+
+def _proved(extremes: Extremes | None, runs: Iterable[Run]) -> list[tuple[str, str]]:
+    """The worst found beside the most possible, then each different thing that the theory says of these runs."""
+    from market_abm.report.sentences import guarantee, theory_line
+
+    lines = [("Long run", extremes.sentence)] if extremes else []
+    for run in runs:
+        lines += [("Guarantee", sentence) for sentence in guarantee(run)]
+        lines.append(("Theory", theory_line(run)))
+    return list(dict.fromkeys(lines))
 
 
 def compare(
@@ -150,7 +159,6 @@ def compare(
 ) -> None:
     """Run a scenario under several tie rules, for one table and one figure."""
     from market_abm.adversary import comparison
-    from market_abm.report.sentences import theory_line
 
     scenario = console.open_scenario(source, console.with_shortcuts(assignments, steps, step_size, seed))
     files = [*comparison.DATA_FILES, *[comparison.FIGURE] * (not no_plots)]
@@ -171,9 +179,7 @@ def compare(
     columns = ("rule", "status", "long_run_error", "final_error", "lowest_price", "period", "ties")
     rows = (["-" if row[key] is None else row[key] for key in columns] for row in summary["rules"])
     printer.table([key.replace("long_run", "long-run").replace("_", " ") for key in columns], rows)
-    bound = [("Bound", found.extremes.sentence)] if found.extremes else []
-    verdicts = dict.fromkeys(map(theory_line, found.runs.values()))
-    printer.facts([*bound, *(("Theory", verdict) for verdict in verdicts), ("Saved in", str(folder))])
+    printer.facts([*_proved(found.extremes, found.runs.values()), ("Saved in", str(folder))])
     printer.result(summary)
     if any(run.status == "diverged" for run in found.runs.values()):
         raise typer.Exit(console.EXIT_DIVERGED)

@@ -63,7 +63,7 @@ def fan_chart(
         _draw_levels(axes, run, k, is_first=k == goods[0])
         dress(axes, label(market.goods[k]), "step", "price" if k == goods[0] else "")
     named = {name: artist for axes in page.axes for artist, name in zip(*axes.get_legend_handles_labels(), strict=True)}
-    page.legend(named.values(), named, loc="outside lower center", ncols=len(named), fontsize=9, frameon=False)
+    page.legend(named.values(), named, loc="outside lower center", ncols=min(len(named), 5), fontsize=9, frameon=False)
     return page
 
 
@@ -77,6 +77,12 @@ def _draw_levels(axes: Axes, run: Run, good: int, is_first: bool) -> None:
         levels.append(("proven lower bound", theory.price_lower_bounds(market, step_size)[good], _CYCLE, "-"))
     if "price upper bound" in proven:
         levels.append(("proven upper bound", theory.price_upper_bounds(market, step_size)[good], COLOURS[3], "-"))
+    if (band := run.theory.band) and band.low is not None and band.high is not None:
+        proven.add("price band")
+        levels += [
+            ("must end above", band.low[good], _REACHED, ":"),
+            ("must end below", band.high[good], _REACHED, "-."),
+        ]
     bottom, top = axes.get_ylim()
     room, far = 2 * (top - bottom), []
     for name, level, colour, dashes in levels:

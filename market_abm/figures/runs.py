@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -89,8 +89,20 @@ def _mark_events(axes: Axes, run: Run) -> None:
         axes.axvline(run.steps, color=COLOURS[1], linewidth=1, linestyle=":", label=f"diverged at step {run.steps:,}")
 
 
+def _draw_price_band(axes: Axes, bands: np.ndarray, colours: Sequence[str]) -> None:
+    """A low and a high edge for each colour. A band so wide that it would flatten the lines runs off the axes."""
+    bottom, top = axes.get_ylim()
+    for (low, high), colour in zip(bands, colours, strict=False):
+        axes.axhspan(low, high, facecolor=(colour, 0.09), edgecolor=colour, linestyle=":", linewidth=0.7, zorder=0.9)
+    key = {"facecolor": (MUTED, 0.09), "edgecolor": MUTED, "linestyle": ":", "linewidth": 0.7}
+    axes.fill_between([], [], label="where prices must end", **key)
+    lowest, highest = axes.get_ylim()
+    room = (top - bottom) / 4
+    axes.set_ylim(max(lowest, bottom - room), min(highest, top + room))
+
+
 def draw_prices(axes: Axes, run: Run) -> None:
-    """Each good's price, and its equilibrium price dashed."""
+    """Each good's price, its equilibrium price dashed, and any band in which it must end."""
     steps = run.recorded_steps if run.steps else np.array([0, 1])
     targets = drawable(run.equilibrium_at(steps))
     # The line breaks where the equilibrium changes: at a shock, or where another becomes the nearest.
@@ -106,6 +118,8 @@ def draw_prices(axes: Axes, run: Run) -> None:
     if known := np.isfinite(targets).any():
         name = "nearest equilibrium" if len(run.equilibria) > 1 else "equilibrium"
         axes.plot([], [], color=MUTED, linestyle="--", linewidth=1, label=name)
+    if (band := run.theory.band) and band.covered:
+        _draw_price_band(axes, np.array([band.low, band.high]).T, COLOURS)
     if run.status == "diverged":
         axes.axhline(0, color=INK, linewidth=0.8)
     _mark_events(axes, run)
@@ -131,6 +145,9 @@ def draw_price_ratios(axes: Axes, run: Run) -> None:
         if lowest.min() > 0 and highest.max() > 20 * lowest.min():
             axes.set_yscale("log")
     axes.axhline(1, color=INK, linestyle="--", linewidth=1, label="equilibrium")
+    if (band := run.theory.band) and band.covered:
+        edges = np.array([band.low, band.high])[:, traded] / targets[0, traded]
+        _draw_price_band(axes, np.array([[edges.min(), edges.max()]]), [MUTED])
     _mark_events(axes, run)
     dress(axes, "Prices against equilibrium", "step", "price / equilibrium price")
     legend(axes, loc="upper right" if sum(axes.get_ylim()) > 2 else "lower right")

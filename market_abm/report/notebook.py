@@ -23,7 +23,7 @@ def html(run: Any) -> str:
     """A run's overview and findings; or a market's or an equilibrium's tables."""
     picture = base64.b64encode(figure(run)._repr_png_()).decode()
     tables = [findings.price_table(run.equilibrium, choose_cast(run).goods, run)] if run.equilibrium else []
-    remarks = [*sentences.observations(run), sentences.theory_line(run), *run.notices]
+    remarks = [*sentences.observations(run), *sentences.guarantee(run), sentences.theory_line(run), *run.notices]
     return _display("Run", "; ".join(setting(run)), tables, remarks, picture)
 
 

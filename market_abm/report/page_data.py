@@ -78,6 +78,7 @@ def story(
                 "errors": drawable(run.errors[rows]),
                 "bands": _bands(run, cast) if len(rows) <= run.steps else None,
                 "envelope": envelope(run.recorded_steps[rows]) if envelope and envelope.informative else None,
+                "priceBand": _price_band(run, cast),
                 "path": path,
                 "diagrams": fixed,
             }
@@ -181,6 +182,12 @@ def _trade(told: Round, cast: Cast) -> dict[str, Any]:
 
     undecided = units(told.undecided) if told.step_size is None else None
     return shown | {"demand": units(told.spending), "undecided": undecided, "flows": list(flows.values())}
+
+
+def _price_band(run: Run, cast: Cast) -> np.ndarray | None:
+    """For each good, the low and the high price between which it must end."""
+    band = run.theory.band
+    return drawable(np.array([band.low, band.high]).T[cast.goods]) if band and band.covered else None
 
 
 def _bands(run: Run, cast: Cast) -> dict[str, Any]:

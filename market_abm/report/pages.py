@@ -19,7 +19,6 @@ from market_abm.report.diagrams import DIAGRAMS
 from market_abm.report.page_data import story
 from market_abm.report.selection import Cast, choose_cast, table_cast
 from market_abm.run import Run
-from market_abm.theory.scope import why_uncovered
 
 ASSETS = Path(__file__).with_name("assets")
 _BULK = ("frames", "diagrams", "path", "shown")
@@ -50,7 +49,6 @@ def findings_html(run: Run, cast: Cast) -> str:
         run=run,
         subject=_subject(run),
         tables=tables,
-        covered=not why_uncovered(run.market, run.settings.price_rule),
         observations=sentences.observations(run),
         assumptions=findings.assumptions(run),
         promises=findings.promises(run),

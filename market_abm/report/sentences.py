@@ -165,12 +165,17 @@ def _names(run: Run, goods: list[int]) -> str:
     return joined([good_name(run.market, good) for good in goods[:_MOST_NAMED]], len(goods))
 
 
+def guarantee(run: Run) -> list[str]:
+    """Where prices must end, or what a guarantee would take. Nothing, for a market or rule that no theory treats."""
+    band = run.theory.band
+    return [f"{band.sentence} {band.small_print}".strip()] if band else []
+
+
 def theory_line(run: Run) -> str:
     """Whether the paper's theorem covers the run, in one line."""
     theory = run.theory
     unmet = [hypothesis.name for hypothesis in theory.hypotheses if not hypothesis.holds]
-    ours = theory.our_lower_bound
-    if theory.violations or (ours and ours.proven and not ours.held) or not set(unmet) <= HYPOTHESES.keys():
+    if theory.contradicted or not set(unmet) <= HYPOTHESES.keys():
         return theory.headline
     if not unmet:
         return "The paper's theorem covers this run, and every bound in it held."

@@ -82,6 +82,11 @@ class Verdicts:
         return tuple(bound for bound in self.bounds if bound.proven and bound.held is False)
 
     @property
+    def contradicted(self) -> bool:
+        """Whether any bound failed that is proven for this run: the paper's, or our lower bound on prices."""
+        return any(bound and bound.proven and bound.held is False for bound in (*self.bounds, self.our_lower_bound))
+
+    @property
     def headline(self) -> str:
         """The verdict in a sentence or two."""
         if self.violations:

@@ -22,6 +22,7 @@ def test_the_summary_leads_with_what_happened_in_the_reports_words(cli):
 def test_the_theory_takes_one_line_unless_it_is_asked_for(cli):
     brief, full = (cli("run", "textbook", "--no-plots", *flag).out for flag in ([], ["--theory"]))
     assert (brief.count("theorem"), "e+06" in brief) == (1, False)
+    assert "However ties are broken, every price ends within 11% of equilibrium. That holds from step" in brief
     assert "What it assumes" in full
     assert "not peer-reviewed" in full
 

@@ -18,6 +18,12 @@ function bandTrace(edges, low, high, colour) {
   return areaTrace([...stairs, ...[...stairs].reverse()], [...side(low), ...side(high).reverse()], `${colour}33`);
 }
 
+/** The band in which a price must end. */
+function endingTraces([low, high], [from, to], colour) {
+  const edges = [low, high].map((price) => lineTrace([from, to], [price, price], colour, 0.8, "dot"));
+  return [areaTrace([from, to, to, from], [low, low, high, high], `${colour}17`), ...edges];
+}
+
 /** The least and the greatest y of some traces. */
 function extent(traces) {
   let [least, most] = [Infinity, -Infinity];
@@ -61,6 +67,7 @@ export class PriceChart {
     );
     const equilibria = Math.max(...story.epochs.map(({ equilibria, equilibrium }) => (equilibrium.includes(null) ? 0 : equilibria)));
     if (equilibria) keys.push(lineKey(equilibria > 1 ? `nearest of ${equilibria} equilibria` : "equilibrium", MUTED, "dashed"));
+    if (story.priceBand) keys.push(html("li", {}, html("span", { class: "band" }), html("small", {}, "where prices must end")));
     if (pinned) keys.push(lineKey(pinned.label, MUTED, "dotted"));
     byId("legend").replaceChildren(...keys);
     const total = formatted(story.goods.length + story.otherGoods);
@@ -83,8 +90,13 @@ export class PriceChart {
       ];
     });
     const [least, most] = extent(traces);
-    const range = least <= most ? this.chart.steadyRange(least, most) : [0, 1];
-    this.chart.draw(traces, { ...TIMELINE_FRAME, x: time, y: { range } });
+    const endings = (story.priceBand ?? []).flatMap((band, good) => (band[1] ? endingTraces(band, time.range, story.goods[good].colour) : []));
+    // A band that is much wider than the prices' own range would flatten them, so it runs off the chart.
+    const [bottom, top] = extent([...traces, ...endings]);
+    const room = (most - least) / 4;
+    const [from, to] = [Math.max(bottom, least - room), Math.min(top, most + room)];
+    const range = least <= most ? this.chart.steadyRange(from, to) : [0, 1];
+    this.chart.draw([...endings, ...traces], { ...TIMELINE_FRAME, x: time, y: { range } });
   }
 
   show(frame) {

@@ -125,8 +125,9 @@ def _uncovered(anchor: Anchor, step: float, tolerance: float, start: np.ndarray)
 def _kept_to(way: list[tuple[int, Box]], anchor: Anchor, record: Record) -> bool:
     """Whether the lowest and highest prices in each band of steps lie in the box that held when that band began."""
     active, firsts = anchor.market.active_goods, np.searchsorted(record.band_steps, [step for step, _ in way])
-    for (first, end), (_, box) in zip(itertools.pairwise([*firsts, None]), way, strict=True):
-        low, high = (prices[first:end, active] / anchor.prices for prices in (record.low, record.high))
-        if (low < (1 - ROUNDING) * box.low).any() or (high > (1 + ROUNDING) * box.high).any():
+    low = record.low[:, active] * ((1 + ROUNDING) / anchor.prices)
+    high = record.high[:, active] * ((1 - ROUNDING) / anchor.prices)
+    for (first, end), (_, box) in zip(itertools.pairwise([*firsts, len(low)]), way, strict=True):
+        if first < end and ((low[first:end] < box.low).any() or (high[first:end] > box.high).any()):
             return False
     return True

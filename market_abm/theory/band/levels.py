@@ -14,7 +14,8 @@ from typing import NamedTuple
 from market_abm.theory.band.parts import ROUNDING, Anchor, Box, Part
 
 _MOST_NOISE = 0.01
-_MOST_REFINEMENTS = 30
+_HEADROOM = 10_000  # a cheap good's first purchase can lift it far above every starting price
+_MOST_REFINEMENTS = 60
 _SETTLED = 1e-4
 
 
@@ -80,7 +81,7 @@ class Proof:
 
     def tightened(self, lower: float, dearest: float) -> Levels:
         """This lower level, and the least upper one that can be held beside it with room for an x of `dearest`."""
-        highest = upper = 4 * max(dearest, 1)
+        highest = upper = _HEADROOM * max(dearest, 1)
         for _ in range(_MOST_REFINEMENTS):
             side, before = self.upper_side(Levels(lower, upper)), upper
             upper = max(side.limit, dearest + side.curvature * self.part.total)

@@ -82,6 +82,7 @@ class Anchor:
         # The share by which the money on a good may be off: in the solver's answer, a tie rule's shares or a sum.
         self.money_error = 4 * equilibrium.residual + 2 * SHARES_ROUNDING + ROUNDING * sum(market.valuations.shape)
         self.choice_error = _choice_error(market) + 2 * ROUNDING
+        self._last_split: tuple[bytes, list[Part]] = b"", []
 
     def tie_ratio(self, tolerance: float) -> float:
         """A buyer leaves good k for good j only if p_k / p*_k is at least this share of p_j / p*_j."""
@@ -102,10 +103,19 @@ class Anchor:
 
     def split(self, box: Box, tolerance: float) -> list[Part]:
         """The parts into which the market falls while its prices stay in the box."""
-        market, (rates, spending) = self.market, self._tables
-        budgets, keep_rates = market.budgets[market.active_buyers], market.keep_rates[market.active_buyers]
+        rates, keep_rates = self._tables[0], self.market.keep_rates[self.market.active_buyers]
         least_accepted = self.tie_ratio(tolerance) * np.maximum((rates / box.high).max(axis=1), keep_rates)
-        links = (rates / box.low >= least_accepted[:, None]).astype(float)
+        links, may_keep = rates / box.low >= least_accepted[:, None], keep_rates >= least_accepted
+        # The last two boxes of a band have the same links, and so have those of many runs in a sweep.
+        key, (last_key, parts) = links.tobytes() + may_keep.tobytes(), self._last_split
+        if key != last_key:
+            parts = self._linked_parts(links.astype(float), may_keep)
+            self._last_split = key, parts
+        return parts
+
+    def _linked_parts(self, links: np.ndarray, may_keep: np.ndarray) -> list[Part]:
+        """`links` is 1 where a buyer might buy a good."""
+        spending, budgets = self._tables[1], self.market.budgets[self.market.active_buyers]
         # Entry (i, j): the share of good i's revenue whose buyers may leave it for good j.
         movable = spending @ links / self.revenues[:, None]
         np.fill_diagonal(movable, 0)
@@ -114,7 +124,7 @@ class Anchor:
         parts = []
         for goods in (np.flatnonzero(labels == label) for label in range(count)):
             buyers = links[:, goods].any(axis=1)
-            loose_money = float(budgets[buyers].sum()) if (keep_rates >= least_accepted)[buyers].any() else 0.0
+            loose_money = float(budgets[buyers].sum()) if may_keep[buyers].any() else 0.0
             parts.append(self._part(goods, crowding[goods], at_stake[goods], loose_money))
         return parts
 
