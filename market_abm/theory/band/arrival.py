@@ -13,6 +13,7 @@ from market_abm.theory.band.parts import Box
 _MOST_HALVINGS = 200
 
 
+@np.errstate(over="ignore")  # the proof refuses an infinite height
 def starting_levels(proof: Proof, start: np.ndarray) -> Levels:
     """The closest levels that hold at these prices of the traded goods, and that the proof can keep."""
     heights, side = (start / proof.anchor.prices)[proof.part.goods] ** proof.anchor.power, proof.lower_side()

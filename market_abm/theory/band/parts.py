@@ -137,6 +137,7 @@ class Anchor:
         values, spending = ((table.toarray() if market.is_sparse else table)[traded] for table in tables)
         return bang_per_buck(values, self.prices), sparse.csr_array(spending.T)
 
+    @np.errstate(over="ignore")  # the proof refuses an infinite constant
     def _part(self, goods: np.ndarray, crowding: np.ndarray, at_stake: np.ndarray | float, loose_money: float) -> Part:
         weights, pulls = self.weights[goods], self.pulls[goods]
         per_money, order = pulls / self.revenues[goods], np.argsort(pulls)
