@@ -41,7 +41,7 @@ def _coverage(runs: pd.DataFrame) -> Finding:
     if not len(ours):
         return Finding(MEASURED, f"{measured}.")
     factors = ratio(ours.band, ours.largest_relative_gap)
-    measured += f". It is {span(100 * ours.band)}% wide, which is {_times(factors)} the worst last price's gap."
+    measured += f". It allows a gap of {span(100 * ours.band)}%, which is {_times(factors)} the largest last gap."
     arrived = (ours.band_from_step <= ours.last_step).to_numpy(dtype=bool)
     return Finding(MEASURED, measured, f"It is proved to hold by the last step in {tally(arrived, 'such run')}.")
 

@@ -158,5 +158,5 @@ def test_coverage_counts_each_bound_and_sets_it_against_the_runs():
     runs = {"radius": [400, None, None], "floor": 1.0, "band": [0.1, 0.4, None], "largest_relative_gap": 0.01}
     found = CLAIMS["coverage"].judge(pd.DataFrame(runs | {"band_from_step": [5, 50, None], "last_step": 10}))
     assert "theorem covers 1 of 3 runs, and allows 20 times" in found.measured
-    assert "covers 2 of 3 runs. It is 10 to 40% wide, which is 10 to 40 times (median 25)" in found.measured
+    assert "covers 2 of 3 runs. It allows a gap of 10 to 40%, which is 10 to 40 times (median 25)" in found.measured
     assert "1 of 2 such runs" in found.note
