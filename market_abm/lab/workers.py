@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import functools
 import gc
 import math
 import queue
@@ -15,12 +16,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from market_abm.errors import InputError
-from market_abm.processes import Interrupted, WorkerProcess, core_count
+from market_abm.processes import Interrupted, WorkerProcess, core_count, shared_lock
 
 _QUICK_SECONDS = 0.5
 _LONG_RUNS_AT_ONCE, _LONG_DOWNLOADS_AT_ONCE = 2, 1
 _MOST_FOR_QUICK_JOBS = 3  # processes besides those that long jobs may take
 _MOST_TRIES = 2
+_LONGEST_COMPILING_SECONDS = 300
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Workers:
         """Start the first process. Each starts the next when it has loaded, so that the first answers come soon."""
         for_quick_jobs = max(1, min(core_count() - 1, _MOST_FOR_QUICK_JOBS))
         self._wanted = for_quick_jobs + _LONG_RUNS_AT_ONCE + _LONG_DOWNLOADS_AT_ONCE
+        self._prepare = functools.partial(_prepare, shared_lock())
         self._hire()
 
     def stop(self) -> None:
@@ -77,7 +80,7 @@ class Workers:
     def _hire(self) -> None:
         with self._hiring:
             if len(self._processes) < self._wanted:
-                process = WorkerProcess(_prepare)
+                process = WorkerProcess(self._prepare)
                 self._processes.append(process)
                 threading.Thread(target=self._attend, args=(process,), daemon=True).start()
 
@@ -114,12 +117,24 @@ def _result(task: _Task, process: WorkerProcess) -> bytes:
 # The rest runs in the workers. It imports late, so that the first of them can load while the server does.
 
 
-def _prepare() -> None:
-    from market_abm.lab import replies, scenarios
+def _prepare(compiling: Any) -> None:
+    from market_abm.lab import replies
 
     replies.warm_up()
     gc.freeze()  # or now and then a redraw would wait while the collector looks through every library
-    threading.Thread(target=scenarios.load_loop, daemon=True).start()
+    threading.Thread(target=_load_loop_in_turn, args=(compiling,), daemon=True).start()
+
+
+def _load_loop_in_turn(compiling: Any) -> None:
+    """The first time ever, one process compiles the loop and the others find it in the cache."""
+    from market_abm.lab import scenarios
+
+    has_turn = compiling.acquire(timeout=_LONGEST_COMPILING_SECONDS)  # its holder may have been killed
+    try:
+        scenarios.load_loop()
+    finally:
+        if has_turn:
+            compiling.release()
 
 
 def _do(scratch: str, job: Callable[..., bytes], arguments: tuple[Any, ...]) -> bytes:

@@ -29,6 +29,11 @@ def core_count() -> int:
     return loky.cpu_count()
 
 
+def shared_lock() -> Any:
+    """A lock that several processes can be given, as part of their `prepare`."""
+    return get_context("loky").Lock()
+
+
 class WorkerProcess:
     """One process, which does one call at a time. It leaves Ctrl-C to its parent, and never outlives it.
 
