@@ -158,7 +158,7 @@ def _demand_shortfall(
         bundle, cost = held[wants.goods], asked[wants.goods]
         held[goods[own]] = 0
         if income:
-            lacking = np.maximum(wants.demand(cost, income) - bundle, 0)
+            lacking = np.maximum(wants.nearest_demand(cost, income, bundle) - bundle, 0)
             errors.append(lacking @ cost / income)
             missing[wants.goods] += lacking
         if any_free and (gift := (free * market.supplies)[wants.goods]).any():

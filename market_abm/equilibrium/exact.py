@@ -144,7 +144,12 @@ def _verified(market: Market, prices: np.ndarray, allocation: np.ndarray) -> Exa
         w.payoff(x[w.goods], paid if w.keep_rate else 0) for w, x, paid in zip(tastes, allocation, spent, strict=True)
     )
     utilities = [payoff if isinstance(payoff, float) else Fraction(payoff) for payoff in payoffs]
-    numbers = (*prices, *(Fraction(utility) for utility in utilities), *spent, *allocation[allocation != 0])
+    numbers = (
+        *prices,
+        *(utility for utility in utilities if isinstance(utility, Fraction)),
+        *spent,
+        *allocation[allocation != 0],
+    )
     if max(map(digits, numbers)) > limits.MAX_EXACT_DIGITS or not is_equilibrium(market, prices, allocation):
         return None
     kept = (market.income(buyer, prices) - paid for buyer, paid in enumerate(spent))

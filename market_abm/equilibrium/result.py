@@ -142,7 +142,7 @@ class Equilibrium:
         gain[abs(gain) <= (_ROUNDING if self.market.is_linear_fisher else TOLERANCE) * worth] = 0  # a tie with money
         utilities = np.bincount(buyers, gain * self._units, self.market.n_buyers).astype(float)
         starts, held = np.searchsorted(buyers, np.arange(self.market.n_buyers + 1)), np.zeros(self.market.n_goods)
-        for buyer in np.flatnonzero(~tied_buyers(self.market)).tolist():
+        for buyer in np.flatnonzero(~_has_summed_utility(self.market)).tolist():
             own = slice(starts[buyer], starts[buyer + 1])
             held[goods[own]] = self._units[own]
             utilities[buyer] = _utility(self.market.preferences(buyer), held)
@@ -211,7 +211,7 @@ class Equilibrium:
         table = (sparse.csr_array(market.valuations[among]) @ per_money.T).toarray()
         table -= np.outer(market.keep_rates[among], per_money @ self.prices)
         table *= self.incomes[among, None]
-        others = np.flatnonzero(~tied_buyers(market)[among]).tolist()
+        others = np.flatnonzero(~_has_summed_utility(market)[among]).tolist()
         bundles = per_money.toarray() if others else ()
         for row in others:
             wants, income = market.preferences(among[row]), self.incomes[among[row]]
@@ -237,9 +237,16 @@ class Equilibrium:
         return frozen(table if self.market.is_sparse else table.toarray())
 
 
+def _has_summed_utility(market: Market) -> np.ndarray:
+    """True for each buyer whose utility is a sum of values. A formula has a scale of its own, even a linear one."""
+    if not market.formulas:
+        return tied_buyers(market)
+    return tied_buyers(market) & [formula is None for formula in market.formulas]
+
+
 def _utility(wants: Preferences, units: np.ndarray) -> float:
     with np.errstate(all="ignore"):
-        return float(wants.utility(units[wants.goods])) if len(wants.goods) else 0.0
+        return float(wants.payoff(units[wants.goods], 0)) if len(wants.goods) else 0.0
 
 
 def _sparse_table(market: Market, buyers: np.ndarray, goods: np.ndarray, numbers: np.ndarray) -> Any:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from market_abm import limits
-from market_abm.errors import InputError
+from market_abm.errors import InputError, quoted
 from market_abm.market.inputs import with_entry
 from market_abm.market.market import Market
 from market_abm.numeric import Number, amount, to_fraction, whole
@@ -52,6 +52,11 @@ class Event:
         if _CHANGED[key] not in numbers:
             cure = "an endowment" if market.is_exchange else "a budget or a supply"
             raise InputError(f"{where}: this market gives no {_CHANGED[key]} to change. Change {cure} instead.")
+        if key == "value" and buyer is not None and market.formula_of(buyer):
+            raise InputError(
+                f"{where}: {quoted(market.buyers[buyer])} has a formula, and so no values to change. "
+                "Change a budget, a supply or an endowment instead."
+            )
         number = amount(given, f"{where}, {key}", zero=key != "supply")
         position = tuple(index for index in (buyer, good) if index is not None)
         try:

@@ -13,12 +13,13 @@ from scipy import sparse
 
 from market_abm import conveniences, limits
 from market_abm.errors import InputError, counted, listed, quoted, spelling, suggestion
-from market_abm.market import inputs, utilities
+from market_abm.market import formulas, inputs, utilities
 from market_abm.market.endowments import endowments_of, totals
 from market_abm.market.inputs import frozen
 from market_abm.numeric import to_fraction
 from market_abm.preferences import Preferences
 from market_abm.preferences.arithmetic import as_read, lanes_of, ordered_sum
+from market_abm.preferences.formula_shape import Shape
 from market_abm.user_code.digests import digest_of, digests_by_name
 
 UTILITIES = ("linear", "quasi-linear")
@@ -40,16 +41,17 @@ class Market:
 
     Args:
         valuations: v_ij, the value to buyer i of one unit of good j. A list of rows, an array, a DataFrame,
-            a SciPy sparse matrix (which stays sparse), or `{buyer: {good: value}}`.
+            a SciPy sparse matrix (which stays sparse), or `{buyer: {good: value}}`. None if every buyer has a formula.
         budgets: B_i. One number for all, a list, or a mapping by name. Default 1.
         supplies: Units of each good, given like `budgets`. Default 1.
-        utility: "linear"; "quasi-linear" for buyers who value the money they keep; "ces", "cobb-douglas", "leontief"
-            or "nested-ces"; or a subclass of `Preferences`. One for all buyers, or one for each.
+        utility: "linear"; "quasi-linear" for buyers who value the money they keep; "ces", "cobb-douglas", "leontief",
+            "nested-ces" or "formula"; or a subclass of `Preferences`. One for all buyers, or one for each.
         goods: Names of the goods.
         buyers: Names of the buyers.
         rho: For CES buyers, a number below 1 and not 0, given like `budgets`.
         elasticity: Another way to give rho: 1 / (1 - rho).
         nests: For nested CES buyers, a list like `[{"goods": ["tea", "coffee"], "rho": 0.8}]`.
+        formula: For "formula" buyers, the utility of two goods x and y, such as "ln(x) + y". Given like `budgets`.
         endowments: The units of each good that each buyer owns, given like `valuations`. They make an exchange
             economy, in which income is what the endowment is worth. `supplies` are then their totals, and `budgets`
             the incomes when every price is 1.
@@ -63,9 +65,11 @@ class Market:
     utility: str | tuple[str, ...]  # one name for each buyer, if they differ
     goods: tuple[str, ...]
     buyers: tuple[str, ...]
-    kinds: tuple[type[Preferences], ...]  # of each buyer
+    kinds: tuple[type[Preferences], ...]  # of each buyer; a formula that is a built-in utility has that kind
     rho: tuple[Any, ...] | None  # a fraction for each buyer whose utility has one
     nests: tuple[Any, ...]
+    formulas: formulas.Formulas | None
+    _named_kinds: tuple[type[Preferences], ...]  # those that `utility` names
     endowments: Any  # None in a Fisher market
     _unrounded: tuple[inputs.Unrounded, ...]
     _unrounded_endowments: inputs.Unrounded
@@ -83,8 +87,13 @@ class Market:
         elasticity: Any = None,
         nests: Any = None,
         endowments: Any = None,
+        formula: Any = None,
     ) -> None:
-        table, buyer_labels, good_labels = inputs.unlabel(valuations)
+        if valuations is None and formula is not None:
+            for_buyers = (budgets, utility, formula)
+            table, buyer_labels, good_labels = formulas.blank_table(buyers, goods, supplies, endowments, for_buyers)
+        else:
+            table, buyer_labels, good_labels = inputs.unlabel(valuations)
         n, m = inputs.shape_of(table)
         buyer_names = inputs.names_of(buyer_labels if buyers is None else buyers, n, "buyer")
         good_names = inputs.names_of(good_labels if goods is None else goods, m, "good")
@@ -105,6 +114,11 @@ class Market:
                 raise InputError(
                     f"valuations: {quoted(name)} would be read as a good. Drop it, and give it as {spelling(name)}."
                 )
+        played, curvature = kinds, utilities.rho_of(kinds, rho, elasticity, buyer_names)
+        if typed := utilities.formulas_of(kinds, formula, buyer_names):
+            formulas.check_market(typed, buyer_names, good_names, has_valuations=valuations is not None)
+            matrix, exact_values = formulas.with_their_values(typed, matrix, exact_values, buyer_names, good_names)
+            played, curvature = formulas.as_played(typed, kinds, curvature)
         owned, exact_owned = None, inputs.Unrounded()
         if endowments is not None:
             if budgets is not None or supplies is not None:
@@ -125,8 +139,10 @@ class Market:
             goods=good_names,
             buyers=buyer_names,
             _unrounded=(exact_values, exact_money, exact_units),
-            kinds=kinds,
-            rho=utilities.rho_of(kinds, rho, elasticity, buyer_names),
+            kinds=played,
+            _named_kinds=kinds,
+            rho=curvature,
+            formulas=typed,
             endowments=owned,
             _unrounded_endowments=exact_owned,
         )
@@ -204,7 +220,8 @@ class Market:
     @property
     def is_linear_fisher(self) -> bool:
         """Whether this is the paper's market: fixed budgets, and buyers who are all linear or all quasi-linear."""
-        return self.utility in UTILITIES and not self.is_exchange
+        first, *others = self.distinct_kinds
+        return first.name in UTILITIES and not others and not self.is_exchange
 
     @property
     def is_exchange(self) -> bool:
@@ -218,9 +235,10 @@ class Market:
 
     @cached_property
     def representatives(self) -> list[int]:
-        """One active buyer for each kind of preferences and each rho in the market."""
-        rho = self.rho or [None] * self.n_buyers
-        return list({(self.kinds[k], rho[k]): k for k in np.flatnonzero(self.active_buyers).tolist()[::-1]}.values())
+        """One active buyer for each kind of preferences, each rho and each formula in the market."""
+        rho, typed = (given or [None] * self.n_buyers for given in (self.rho, self.formulas))
+        active = np.flatnonzero(self.active_buyers).tolist()
+        return list({(self.kinds[k], rho[k], typed[k]): k for k in active[::-1]}.values())
 
     @property
     def has_ties(self) -> bool:
@@ -271,6 +289,8 @@ class Market:
         parts = [matrix.data, matrix.indices, matrix.indptr, self.budgets, self.supplies]
         if self.rho or self.is_exchange:
             digest.update(repr([self.rho, self.nests, sorted(self._unrounded_endowments.items())]).encode())
+        if self.formulas:
+            digest.update(json.dumps(utilities.plain_formulas(self.formulas)).encode())
         if self.is_exchange:
             owned = sparse.csr_array(self.endowments)
             parts += [owned.data, owned.indices, owned.indptr]
@@ -314,12 +334,19 @@ class Market:
     def preferences(self, buyer: int, exact: bool = False, among: Sequence[int] | None = None) -> Preferences:
         """The tastes of the buyer at a position; with `among`, as if it valued no other goods."""
         kind: Any = self.kinds[buyer]
-        given = {"rho": self.rho and self.rho[buyer], "nests": self.nests}
+        given = {"rho": self.rho and self.rho[buyer], "nests": self.nests, "formula": self.formula_of(buyer)}
         goods, values = self.row(buyer, exact)
         if among is not None:
             kept = np.isin(goods, among)
             goods, values = goods[kept], values[kept]
-        return kind(goods, values, self.keep, **{key: given[key] for key in kind.parameters})
+        wants = kind(goods, values, self.keep, **{key: given[key] for key in kind.parameters})
+        if given["formula"]:
+            wants.typed = given["formula"]
+        return wants
+
+    def formula_of(self, buyer: int) -> Shape | None:
+        """The formula that was typed for the buyer at a position, if one was."""
+        return self.formulas[buyer] if self.formulas else None
 
     def income(self, buyer: int, prices: np.ndarray) -> Any:
         """A buyer's budget or, in an exchange economy, what its endowment is worth."""
@@ -355,11 +382,12 @@ class Market:
         if self.is_exchange:
             owned = inputs.lossless(self.endowments, self._unrounded_endowments)
             numbers = {"valuations": numbers["valuations"], "endowments": owned}
-        kinds = [kind.name if kind.is_built_in() else kind for kind in self.kinds]
-        tastes = {
-            "utility": kinds[0] if len(self.distinct_kinds) == 1 else kinds,
-            **({"rho": utilities.plain_rho(self.rho)} if self.rho else {}),
-        }
+        kinds = [kind.name if kind.is_built_in() else kind for kind in self._named_kinds]
+        tastes: dict[str, Any] = {"utility": kinds[0] if len(set(self._named_kinds)) == 1 else kinds}
+        if any(rho := [None if self.formula_of(k) else number for k, number in enumerate(self.rho or ())]):
+            tastes["rho"] = utilities.plain_rho(rho)
+        if self.formulas:
+            tastes["formula"] = utilities.plain_formulas(self.formulas)
         if any("nests" in kind.parameters for kind in self.distinct_kinds):
             tastes["nests"] = utilities.plain_nests(self.nests, self.goods)
         return tastes | {"goods": self.goods, "buyers": self.buyers} | numbers
@@ -367,9 +395,11 @@ class Market:
     def replace(self, **changes: Any) -> Market:
         """A copy with some of the constructor's arguments changed."""
         current, given = self._arguments(), {key for key, value in changes.items() if value is not None}
-        kinds = utilities.kinds_of(changes["utility"], self.buyers) if "utility" in given and self.rho else self.kinds
+        kinds = self._named_kinds
+        if "utility" in given and (self.rho or self.formulas):
+            kinds = utilities.kinds_of(changes["utility"], self.buyers)
         # What the changes take the place of, or leave without a use, goes.
-        stale = {key for key in ("rho", "nests") if not any(key in kind.parameters for kind in set(kinds))}
+        stale = {key for key in ("rho", "nests", "formula") if not any(key in kind.parameters for kind in set(kinds))}
         stale |= {"rho"} if "elasticity" in given else set()
         stale |= {"budgets", "supplies"} if "endowments" in given else set()
         return Market(**({key: value for key, value in current.items() if key not in stale} | changes))

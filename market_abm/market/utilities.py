@@ -1,4 +1,4 @@
-"""Check a market's `utility`, `rho`, `elasticity` and `nests`, and write them out again."""
+"""Check a market's `utility`, `rho`, `elasticity`, `nests` and `formula`, and write them out again."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from market_abm.errors import InputError, counted, one_of, quoted
 from market_abm.market.inputs import Names, in_order
 from market_abm.numeric import amount, to_fraction, to_plain
 from market_abm.preferences import KINDS, Preferences
+from market_abm.preferences.formula_shape import Shape, shape_of
 from market_abm.preferences.nested_ces import NEST_KINDS, Nest
 
 _NEST_KEYS = ("goods", "nests", "utility", "rho", "elasticity", "weight")
@@ -55,6 +56,22 @@ def rho_of(kinds: Sequence[type[Preferences]], rho: Any, elasticity: Any, buyers
     key, given, read = _curvature(rho, elasticity, "")
     taker = _taker(kinds, "rho", key, given, "Give rho, such as 0.5 for substitutes or -1 for complements.")
     return _for_each(given, buyers, key, read, ["rho" in kind.parameters for kind in kinds]) if taker else None
+
+
+def formulas_of(kinds: Sequence[type[Preferences]], given: Any, buyers: Names) -> tuple[Shape | None, ...] | None:
+    """Each buyer's formula, or None for one whose utility is not typed as one. None if no buyer's is."""
+    if not _taker(kinds, "formula", "formula", given, 'Give one, such as formula = "ln(x) + y".'):
+        return None
+    return _for_each(given, buyers, "formula", _formula, ["formula" in kind.parameters for kind in kinds])
+
+
+def _formula(given: Any, where: str) -> Shape:
+    if not isinstance(given, str):
+        raise InputError(f'{where}: {quoted(given)} is not text. Give a formula in quotes, such as "ln(x) + y".')
+    try:
+        return shape_of(given)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
 
 
 def _taker(kinds: Sequence[type[Preferences]], parameter: str, key: str, given: Any, cure: str) -> bool:
@@ -143,6 +160,13 @@ def plain_nests(nests: Sequence[Nest], goods: Names) -> list[dict[str, Any]]:
         for nest in nests
     )
     return [{key: value for key, value in table.items() if value} for table in tables]
+
+
+def plain_formulas(formulas: Sequence[Shape | None]) -> str | list[str]:
+    """One text if all who have a formula share it, or else a list, in which those who have none get an empty text."""
+    texts = [formula.text if formula else "" for formula in formulas]
+    distinct = set(filter(None, texts))
+    return distinct.pop() if len(distinct) == 1 else texts
 
 
 def plain_rho(rho: Sequence[Fraction | None]) -> Any:

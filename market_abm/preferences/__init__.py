@@ -8,5 +8,6 @@ from market_abm.preferences.ces import CES
 from market_abm.preferences.cobb_douglas import CobbDouglas
 from market_abm.preferences.leontief import Leontief
 from market_abm.preferences.nested_ces import NestedCES
+from market_abm.preferences.formula import Formula
 
-__all__ = ["CES", "KINDS", "CobbDouglas", "Leontief", "Linear", "NestedCES", "Preferences", "QuasiLinear"]
+__all__ = ["CES", "KINDS", "CobbDouglas", "Formula", "Leontief", "Linear", "NestedCES", "Preferences", "QuasiLinear"]

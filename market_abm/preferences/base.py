@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from market_abm.errors import InputError, quoted, spelling
 from market_abm.preferences.arithmetic import as_read, is_wide, lanes_of
 from market_abm.preferences.powers import LONG_ROW
 from market_abm.preferences.price_index import PriceIndex
+
+if TYPE_CHECKING:
+    from market_abm.preferences.formula_shape import Shape
 
 KINDS: dict[str, type[Preferences]] = {}
 """Every kind of preferences, by the name that `Market(utility=...)` takes."""
@@ -28,17 +31,22 @@ class Preferences:
         elasticity: How sharply demand can react to a price. Default step sizes are smaller where it is larger.
         is_rational: Whether demand at rational prices is rational, which exact arithmetic needs.
         value_power: Set by a built-in kind that spends on good j in proportion to v_j^value_power p_j^(1 - elasticity).
+        typed: The formula that the user gave for these tastes, if any. It is then the scale of `payoff`.
     """
 
     name: ClassVar[str]
     motive: ClassVar[str] = "buys the best bundle that the budget allows"  # the report says this after a buyer's name
-    parameters: ClassVar[tuple[str, ...]] = ()  # the market's keys that the constructor takes: "rho", "nests"
+    parameters: ClassVar[
+        tuple[str, ...]
+    ] = ()  # the market's keys that the constructor takes: "rho", "nests", "formula"
     has_ties: ClassVar[bool] = False  # whether several bundles can be best, so that a tie rule must choose
     keep_rate: ClassVar[int] = 0  # the utility of one unit of money that is not spent
     compiles: ClassVar[bool] = False  # see `has_compiled_twin`
+    effort: ClassVar[int] = 1  # roughly how many times as long `demand` takes as a closed form
     elasticity: float = 1.0
     is_rational: bool = False
     value_power: float | None = None
+    typed: Shape | None = None
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__)
@@ -70,6 +78,10 @@ class Preferences:
     def demand(self, prices: np.ndarray, income: Any) -> np.ndarray:
         """The best bundle that `income` buys, given the price of each of `goods`. A buyer with ties has no one best."""
         raise NotImplementedError
+
+    def nearest_demand(self, prices: np.ndarray, income: Any, bundle: np.ndarray) -> np.ndarray:
+        """`demand`; or, for tastes that can leave several bundles equally good, the one of them nearest `bundle`."""
+        return self.demand(prices, income)
 
     @cached_property
     def options(self) -> np.ndarray:
@@ -117,10 +129,12 @@ class Preferences:
     def waste(self, prices: np.ndarray, bundle: np.ndarray, kept: Any) -> Any:
         """The money that buying `bundle` and keeping `kept` puts to less than its best use. 0 at an optimum."""
         cost = prices[self.goods]
-        return np.maximum(self.demand(cost, bundle @ cost + kept) - bundle, 0) @ cost
+        return np.maximum(self.nearest_demand(cost, bundle @ cost + kept, bundle) - bundle, 0) @ cost
 
     def payoff(self, bundle: np.ndarray, paid: Any) -> Any:
         """The utility of a bundle, less what the money paid for it was worth to the buyer."""
+        if self.typed:
+            return self.typed.utility(self.goods, bundle)
         return self.utility(bundle) - self.keep_rate * paid
 
     def contributions(self, units: np.ndarray) -> np.ndarray | None:

@@ -214,7 +214,7 @@ def demand_work(market: Market) -> float:
     def count(nests: Iterable[Any]) -> int:
         return sum(1 + count(nest.nests) for nest in nests)
 
-    return 25 * (1 + count(market.nests))
+    return 25 * (max(kind.effort for kind in market.distinct_kinds) + count(market.nests))
 
 
 def _is_memoryless(rule: TieRule) -> bool:

@@ -20,7 +20,7 @@ from market_abm.settings.resolved import CHOSEN_BY_AUTO
 Document = dict[str, Any]
 
 _SYMBOLS = {"eta": "step_size", "η": "step_size", "values": "valuations", "rounds": "steps", "iterations": "steps"}
-_PARAMETERS = {"rho": "rho", "elasticity": "rho", "nests": "nests"}
+_PARAMETERS = {"rho": "rho", "elasticity": "rho", "nests": "nests", "formula": "formula"}
 _REPLACES = {
     "rho": ("elasticity",),
     "elasticity": ("rho",),

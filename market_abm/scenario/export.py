@@ -54,7 +54,7 @@ def scenario_document(settings: Settings, steps: int, title: str = "", descripti
 
 
 def _format_of(settings: Settings) -> int:
-    if settings.population.names:
+    if settings.population.names or settings.epochs[0].market.formulas:
         return 3
     return 1 if settings.is_the_papers_model else 2
 
@@ -177,7 +177,9 @@ def _save_table(path: Path, matrix: Any, market: Market, **vectors: np.ndarray) 
 def write_scenario(path: Path, document: Document, market: Market, comment: str = "") -> None:
     """Write the scenario with its market inside it or, if that is large, in market.npz beside it."""
     parts = market.arguments()
-    if _is_large(parts["valuations"]):
+    if market.formulas and all(market.formulas):
+        del parts["valuations"]
+    if _is_large(parts.get("valuations")):
         # The file holds the names and the vectors too. Vectors of fractions stay here as well, and override them.
         vectors = {key: getattr(market, key) for key in ("budgets", "supplies") if key in parts}
         parts["file"] = _save_table(path.with_name("market.npz"), parts["valuations"], market, **vectors)

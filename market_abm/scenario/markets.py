@@ -10,8 +10,9 @@ import numpy as np
 from market_abm import limits
 from market_abm.errors import InputError, counted, printable, spelling
 from market_abm.market import Market
-from market_abm.market.inputs import check_size
+from market_abm.market.inputs import check_size, names_of
 from market_abm.numeric import amount
+from market_abm.preferences import Formula
 from market_abm.readers.reading import Reading
 from market_abm.scenario.random_markets import random_budgets, random_values, rows_summing_to_one
 from market_abm.scenario.schema import MarketSpec
@@ -35,11 +36,13 @@ def build_market(spec: MarketSpec, seed: int) -> tuple[Market, tuple[str, ...]]:
     for key in ("goods", "buyers"):
         if isinstance(getattr(spec, key), list):
             parts[key] = getattr(spec, key)
+        elif getattr(spec, key) is not None and parts["valuations"] is None:
+            parts[key] = names_of(None, getattr(spec, key), key[:-1])
         elif getattr(spec, key) is not None and not _is_single_value(spec):
             raise InputError(f"market.{key}: a number goes with a single number for valuations. Give a list of names.")
     random = _has_random_budgets(spec)
     given = {"budgets": 1 if random else spec.budgets, "supplies": spec.supplies}
-    given |= {key: getattr(spec, key) for key in ("rho", "elasticity", "nests", "endowments")}
+    given |= {key: getattr(spec, key) for key in ("rho", "elasticity", "nests", "formula", "endowments")}
     parts |= {"utility": spec.utility} | {key: value for key, value in given.items() if value is not None}
     if spec.endowments_file is not None:
         market, more = _with_endowments_in_file(spec, spec.endowments_file, parts)
@@ -49,6 +52,8 @@ def build_market(spec: MarketSpec, seed: int) -> tuple[Market, tuple[str, ...]]:
     else:
         market = Market(**parts)
 
+    if market.formulas and all(market.formulas) and parts["valuations"] is not None:
+        notices += ("Every buyer has a formula, so the valuations have no effect.",)
     changes = {"budgets": random_budgets(market.n_buyers, drawn_from)} if random else {}
     by_recipe = bool(spec.random or spec.movies)
     # Typed numbers are scaled as fractions, so that exact arithmetic still gets what the user meant.
@@ -93,6 +98,10 @@ def _from_source(spec: MarketSpec, seed: int) -> tuple[dict[str, Any], tuple[str
     if spec.movies and spec.file is None:
         raise InputError(f"The movie market needs a ratings file. {_RATINGS_ADVICE}")
     given = [source for source in SOURCES if getattr(spec, source) is not None]
+    if not given and spec.formula is not None:
+        return {"valuations": None}, ()
+    if not given and spec.utility == Formula.name:
+        raise InputError('The utility "formula" needs formula. Give one, such as formula = "ln(x) + y".')
     if len(given) != 1:
         raise InputError(
             f"[market] gives {' and '.join(given) or 'no valuations'}. Give one of valuations = [[8, 4], [2, 6]], "

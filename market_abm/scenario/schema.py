@@ -58,6 +58,9 @@ def _utility(given: Any) -> Any:
 _KIND = {"enum": list(KINDS)}
 _KINDS = [_KIND, {"type": "array", "items": _KIND}, {"type": "object", "additionalProperties": _KIND}]
 Utility = Annotated[Any, BeforeValidator(_utility), WithJsonSchema({"anyOf": _KINDS})]
+_TEXT = {"type": "string"}
+_TEXTS = [_TEXT, {"type": "array", "items": _TEXT}, {"type": "object", "additionalProperties": _TEXT}]
+Formulas = Annotated[Any, WithJsonSchema({"anyOf": _TEXTS})]
 Nests = Annotated[Any, WithJsonSchema({"type": "array", "items": {"type": "object"}})]
 
 
@@ -84,12 +87,13 @@ class MoviesSpec(Table):
 
 
 class MarketSpec(Table):
-    """The buyers and goods. Give one of valuations, file and random."""
+    """The buyers and goods. Give one of valuations, file and random, unless every buyer has a formula."""
 
     utility: Utility = key("The buyers' utility: one for all, a list, or {buyer = utility}.", "linear")
     rho: Vector = key("For CES buyers: below 1 and not 0. One number, a list, or {buyer = rho}.")
     elasticity: Vector = key("Another way to give rho: 1 / (1 - rho).")
     nests: Nests = key("For nested CES buyers: groups of goods, each with goods, and rho or utility.")
+    formula: Formulas = key('For formula buyers: a utility such as "ln(x) + y". One, a list, or {buyer = formula}.')
     valuations: Matrix = key("A row for each buyer, or {buyer = {good = value}}, or one number for every pair.")
     file: Text | None = key("A table of valuations, relative to the scenario file.")
     read: ReadOptions = key("How to read the file.", ReadOptions())

@@ -37,15 +37,20 @@ CROSSED = list(
 def drawn(buyer, auctioneer, utility, rule):
     """A small random scenario with ties and a shock. Some are exchange economies, and some mix kinds of buyer."""
     rng = np.random.default_rng(zlib.crc32(f"{buyer} {auctioneer} {utility} {rule}".encode()))
-    market = {"utility": utility, "valuations": rng.integers(1, 5, (3, 3)).tolist()}
+    is_typed = utility == "formula"
+    size = (3, 2 if is_typed else 3)
+    market = {"utility": utility, "valuations": rng.integers(1, 5, size).tolist()}
     parameters = {"rho": 0.5, "nests": [{"goods": ["Good 1", "Good 2"], "utility": "leontief"}]}
+    parameters["formula"] = ["ln(x) + y", "2x + y", "(x - 0.1)(y - 0.2)"]
     market |= {key: parameters[key] for key in preferences.KINDS[utility].parameters}
     shock = {"step": SHOCK, "buyer": "Buyer 2", "good": "Good 1", "value": 7}
     if rule != "proportional-response" and not preferences.KINDS[utility].keep_rate and rng.random() < 0.3:
-        market["endowments"] = rng.integers(1, 4, (3, 3)).tolist()
+        market["endowments"] = rng.integers(1, 4, size).tolist()
+        if is_typed:
+            shock = {"step": SHOCK, "buyer": "Buyer 2", "good": "Good 1", "endowment": 7}
     else:
         market["budgets"] = rng.integers(1, 5, 3).tolist()
-        if rng.random() < 0.5:
+        if rng.random() < 0.5 or is_typed:
             shock = {"step": SHOCK, "buyer": "Buyer 1", "budget": 6}
     document = {
         "steps": STEPS,

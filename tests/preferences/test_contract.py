@@ -9,16 +9,17 @@ from market_abm.preferences import KINDS
 
 KINDS = {name: kind for name, kind in KINDS.items() if kind.is_built_in()}
 CASES = [(name, seed) for name in KINDS for seed in range(6)]
+FORMULAS = ["ln(x) + y", "(x - 0.01)(y - 0.02)", "min(2x + y, x + 3y)", "x + 2sqrt(y)", "min(x, y^2)", "(x + 2)y"]
 
 
 def shopping(name, seed):
     """One buyer who has answered random prices."""
     rng = np.random.default_rng(seed)
-    goods = rng.integers(2, 6)
+    goods = 2 if name == "formula" else rng.integers(2, 6)
     values = rng.uniform(0.3, 3, goods) * np.append(rng.random(goods - 2) < 0.7, [1, 1])
     rho, inner = rng.choice([-3, -0.5, 0.3, 0.7], 2)
     nest = [{"rho": inner}, {"utility": "leontief"}, {"utility": "cobb-douglas"}][seed % 3]
-    given = {"rho": rho, "nests": [{"goods": [0, 1], "weight": 1.5} | nest]}
+    given = {"rho": rho, "nests": [{"goods": [0, 1], "weight": 1.5} | nest], "formula": FORMULAS[seed]}
     parameters = {key: given[key] for key in KINDS[name].parameters}
     market = Market([values, np.ones(goods)], rng.uniform(0.5, 5, 2), utility=name, **parameters)
     prices = rng.uniform(0.5, 4, goods)

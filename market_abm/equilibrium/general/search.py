@@ -37,6 +37,9 @@ def search(market: Market, tolerance: float, report: Callable[[str], None]) -> E
         report("Looking for prices that clear the market")
         if market.is_exchange and economy.size == 2:
             return _of_two_goods(economy)
+        # Where all money is spent, one ratio is the only unknown of a Fisher market too.
+        if economy.size == 2 and economy.has_others and not market.keeps_money and (listed := _of_two_goods(economy)):
+            return listed
         if existence.is_convex(economy) and (answer := _of_convex(economy)):
             return answer
         return _from_many_starts(economy, report)
@@ -66,7 +69,7 @@ def _is_unique(economy: Economy, first: Equilibrium) -> bool | None:
 
 def _of_two_goods(economy: Economy) -> Equilibria:
     roots, whole = two_goods.roots(economy)
-    answers = [(replace(root.point.equilibrium(), stable=root.stable), root.isolated) for root in roots]
+    answers = [(root.equilibrium(), root.isolated) for root in roots]
     *inner, _, _ = answers
     listed = _listed(answers, complete=whole and all(answer.certified for answer, _ in inner))
     if listed or not listed.complete:

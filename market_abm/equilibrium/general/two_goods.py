@@ -1,8 +1,9 @@
-"""Every equilibrium of an exchange economy with two goods, where one relative price is the only unknown."""
+"""Every equilibrium of a market with two goods and no money kept, where one relative price is the only unknown."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache
 from itertools import groupby
 from typing import NamedTuple
@@ -10,15 +11,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from market_abm.equilibrium.certificate import entries
 from market_abm.equilibrium.general.economy import FLOOR, Economy, Point
 from market_abm.equilibrium.general.newton import newton
+from market_abm.equilibrium.general.stability import nearby
+from market_abm.equilibrium.result import Equilibrium
 
 _CORE = 16.0  # log ratios of revenue up to this are scanned evenly, and larger ones ever more thinly
 _NOISE = 2e-14
+_ASKED_NOISE = 1e-12  # that of a demand which is itself found by a search
 _FINEST = 1e-7
 _LEAST_CONTINUUM = 2e-3  # a triple root is within noise of 0 over a shorter stretch than this
 _LEAST_BETWEEN_TIES = 1e-6  # between two linear buyers' ties, though, a short stretch is a true one
 _MOST_SAMPLES = 20_000
+_BESIDE = 2e-13  # in log price, to either side of a jump in demand
 
 
 class Root(NamedTuple):
@@ -27,6 +33,25 @@ class Root(NamedTuple):
     point: Point
     stable: bool | None
     isolated: bool = True
+
+    def equilibrium(self) -> Equilibrium:
+        economy, answer, stable = self.point.economy, self.point.equilibrium(), self.stable
+        if economy.has_others and not answer.certified:
+            answer = self._across_a_jump(answer)
+        elif stable and not economy.market.is_exchange:  # there the level of prices must settle too
+            stable = nearby(self.point).stable
+        return replace(answer, stable=stable)
+
+    def _across_a_jump(self, answer: Equilibrium) -> Equilibrium:
+        """With convex preferences, any mix of the bundles on the two sides of a jump is best too, and one clears."""
+        market, sides = answer.market, (self.point.moved(np.array([by, -by])) for by in (-_BESIDE, _BESIDE))
+        more, less = (side.equilibrium().allocation for side in sides)
+        good = self.point.economy.goods[0]
+        over, under = (units.sum(axis=0)[good] - market.supplies[good] for units in (more, less))
+        if not over * under < 0:
+            return answer
+        mix = (less * over - more * under) / (over - under)
+        return Equilibrium.from_purchases(market, answer.prices, entries(mix), "auto", answer.certificate.tolerance)
 
 
 def roots(economy: Economy) -> tuple[list[Root], bool]:
@@ -39,11 +64,13 @@ def roots(economy: Economy) -> tuple[list[Root], bool]:
     def pressure(ratio: float) -> float:
         """Positive where the first good is short, so that its relative price rises."""
         first, second = point(ratio).excess
-        return float(np.arcsinh(first - second))
+        return 0.0 if economy.has_others and abs(first - second) < _ASKED_NOISE else float(np.arcsinh(first - second))
 
     def settled(ratio: float) -> Point:
         near = point(ratio)
-        return newton(near, near.logs)[0] if economy.has_ties else near  # ties must be split to clear the market
+        if economy.has_ties and not economy.has_others:  # ties must be split to clear the market
+            return newton(near, near.logs)[0]
+        return near
 
     shortest = _LEAST_BETWEEN_TIES if economy.has_ties else _LEAST_CONTINUUM
     ratios, values, whole = _scan(pressure, shortest)
