@@ -12,6 +12,7 @@ from market_abm.lab.bodies import Screen, Setup
 from market_abm.lab.game import play_game
 from market_abm.lab.replies import cast_of
 from market_abm.report import pages
+from market_abm.report.diagrams import DIAGRAMS
 from market_abm.report.page_data import setting, story
 from market_abm.report.workbook import workbook_bytes
 from market_abm.run import Run
@@ -43,9 +44,13 @@ def _described(screen: Screen) -> tuple[Run, Run | None]:
 def report(screen: Screen) -> bytes:
     run, worst = _described(screen)
     pinned = _played(screen.pinned)[0] if screen.pinned else None
-    behind = {"pinned": pinned, "worst": worst}
-    shown = {key: story(other, 2, cast_of(other, screen.follow)) for key, other in behind.items() if other}
-    shown |= {"look": screen.look.model_dump()}
+    shown = {"look": screen.look.model_dump()}
+    if pinned:
+        diagrams = dict.fromkeys(DIAGRAMS, "") | screen.look.picks
+        cast = cast_of(pinned, screen.follow)
+        shown["pinned"] = story(pinned, cast=cast, near=pinned.steps, diagrams=diagrams, everyone=True)
+    if worst:
+        shown["worst"] = story(worst, 2, cast_of(worst, screen.follow))
     return pages.report_html(run, cast_of(run, screen.follow), shown).encode(errors="replace")
 
 

@@ -10,6 +10,7 @@ from market_abm.market import Market
 from market_abm.numeric import round_up
 
 ROUNDING = 1e-13  # a relative difference that floats cannot be trusted to show
+DUST = 1e-7  # a share of a whole that is too small to be worth a figure, and may be a solver's rounding
 _MOST_DIGITS = 17
 _LONGEST_DENOMINATOR = 999
 _LONGEST_NAME = 60
@@ -30,6 +31,11 @@ def number(value: Any, digits: int = 3) -> str:
     if 1 <= abs(value) < 1e9:
         return f"{value:,.0f}"
     return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+
+
+def without_dust(part: Any, whole: Any) -> Any:
+    """A part of some whole, or 0 if it is next to nothing."""
+    return 0.0 if abs(part) < DUST * whole else part
 
 
 def told_apart(first: Any, second: Any, fewest: int = 3) -> tuple[str, str]:

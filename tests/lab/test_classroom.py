@@ -144,10 +144,10 @@ def test_on_a_phone_the_chart_stays_in_view(visit, lab_address):
     page = visit(lab_address, {"width": 375, "height": 667})
     expect(page.locator(".goal")).to_be_in_viewport(ratio=1)
     set_anns_budget(page, 100)
-    expect(page.locator("#prices")).to_be_in_viewport(ratio=1)
+    expect(page.locator("#flows")).to_be_in_viewport(ratio=1)
     open_tab(page, "Rules")
     field(page, "steps").fill("50")
     page.locator("#play").click()
-    for part in (page.locator("#prices"), field(page, "steps"), page.get_by_label("Hide later steps")):
+    for part in (page.locator("#flows"), field(page, "steps"), page.get_by_label("Hide later steps")):
         expect(part).to_be_in_viewport(ratio=0.95)
     assert page.evaluate("() => document.documentElement.scrollWidth") == 375

@@ -58,7 +58,7 @@ export function clearProblem() {
 export function showProblem({ message, field }, suspect) {
   clearProblem();
   const control = (field && controlOf(field)) || suspect;
-  if (!control?.isConnected) return false;
+  if (!control?.closest("#side")) return false;
   control.setAttribute("aria-invalid", true);
   control.setAttribute("aria-describedby", "problem");
   (control.closest(".field, .shock, .row") ?? control).after(html("p", { id: "problem", class: "problem", role: "alert" }, message));

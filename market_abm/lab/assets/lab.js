@@ -28,6 +28,10 @@ class Lab {
         await this.screen.fillDiagrams(this.queue.signal);
         await this.#record(this.screen.state, { amend: true });
       }),
+      onEndow: (endowments, control) => {
+        this.editor.set(Object.fromEntries(endowments.flatMap((row, i) => row.map((units, j) => [`market.endowments.${i}.${j}`, units]))));
+        this.#edited(control);
+      },
       onFollow: (kind, name) => {
         this.state.follow[kind] = [...new Set([name, ...this.state.follow[kind]])].slice(0, MOST_FOLLOWED);
         this.#redraw();

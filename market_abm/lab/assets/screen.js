@@ -13,8 +13,8 @@ export function say(id, text) {
 
 export class RunScreen {
   /** `onFollow(kind, name)` is called when someone picks from a large market's "buyers" or "goods". */
-  constructor({ onLook, onFollow }) {
-    this.viewer = new Viewer(onLook);
+  constructor({ onLook, onEndow, onFollow }) {
+    this.viewer = new Viewer(onLook, onEndow);
     this.player = this.viewer.player;
     this.state = null; // the set-up on the screen, with `pinned` and `follow`
     byId("follow").addEventListener("change", ({ target }) => {
@@ -39,7 +39,7 @@ export class RunScreen {
     const near = sketch && !this.player.timer ? Math.min(place(), Number.MAX_SAFE_INTEGER) : null;
     const lookAt = setup.original.lesson?.look_at ?? [];
     const diagrams = this.viewer.diagramsFor(lookAt);
-    const [view, behind] = await Promise.all([runOf(setup, { follow, near, diagrams }, signal), this.#pinnedStory(pinned, follow, signal)]);
+    const [view, behind] = await Promise.all([runOf(setup, { follow, near, diagrams }, signal), this.#pinnedStory(pinned, follow, diagrams, signal)]);
     Object.assign(this, { state, view });
     const { story, worst, horizon } = view;
     const description = setup.trying ? `Trying ${setup.trying.join(", ")}` : isEdited(setup) ? `Edited: ${story.setting.join("; ")}` : story.description;
@@ -63,10 +63,12 @@ export class RunScreen {
     return { ...request(setup), edited: isEdited(setup), pinned: pinned && request(pinned), follow, look };
   }
 
-  async #pinnedStory(pinned, follow, signal) {
+  /** A sketch with the diagrams of its last round. The pinned run has no path, and its box is the same whatever is switched off. */
+  async #pinnedStory(pinned, follow, { path, box, ...others }, signal) {
     if (!pinned) return null;
-    const key = JSON.stringify([pinned, follow]);
-    if (this.pinned?.key !== key) this.pinned = { key, story: (await runOf(pinned, { follow, near: 0, diagrams: {} }, signal)).story };
+    const request = { follow, near: Number.MAX_SAFE_INTEGER, diagrams: box === undefined ? others : { ...others, box: "" } };
+    const key = JSON.stringify([pinned, request]);
+    if (this.pinned?.key !== key) this.pinned = { key, story: (await runOf(pinned, request, signal)).story };
     return this.pinned.story;
   }
 

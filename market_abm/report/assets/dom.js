@@ -47,6 +47,11 @@ const SHAPES = [
   "M-1.1 0 .9 1.15v-2.3z",
 ];
 export const BUYER_SHAPE = "M-.45-.55a.45.45 0 1 0 .9 0a.45.45 0 1 0-.9 0M-.9 1a.9.95 0 0 1 1.8 0z";
+// The two agents of a diagram have colours and shapes that no good has. Where they meet, one fits inside the other.
+export const AGENTS = [
+  { colour: "#7b2cbf", shape: "M-1-.6-.6-1 0-.4.6-1 1-.6.4 0 1 .6.6 1 0 .4-.6 1-1 .6-.4 0z" },
+  { colour: "#8a4b12", shape: "M-1.2 0-.6-1.04H.6L1.2 0 .6 1.04H-.6zM-.8 0-.4.69H.4L.8 0 .4-.69H-.4z" },
+];
 export const STAR = "M0-1.3.35-.45 1.25-.4.55.2.8 1.05 0 .58-.8 1.05-.55.2-1.25-.4-.35-.45z";
 export const STAR_GOLD = "#e69f00";
 export const shapeOf = (good) => SHAPES[good];

@@ -1,15 +1,17 @@
 // Which views are on the stage, and how they share its rows.
 import { byId, html } from "./dom.js";
+import { FullScreen } from "./fullscreen.js";
 
 const COLUMNS = 24;
 const MOST_IN_A_ROW = 3;
 const ALWAYS_AT_THE_START = ["prices", "words"];
 
 export class Layout {
-  /** `onChoice` is called when someone ticks or unticks a view. */
+  /** `onChoice` is called when someone ticks or unticks a view, or gives one the screen. */
   constructor(onChoice) {
     this.cards = [...document.querySelectorAll("[data-view]")];
     this.chosen = null; // the ids of the views, once someone has chosen
+    this.fullScreen = new FullScreen(this.cards, onChoice);
     this.boxes = this.cards.map(({ dataset }) => html("input", { type: "checkbox", value: dataset.view }));
     byId("view-choices").append(...this.boxes.map((box, place) => html("label", {}, box, this.cards[place].dataset.title)));
     byId("view-choices").addEventListener("change", () => {
@@ -18,16 +20,17 @@ export class Layout {
     });
   }
 
-  /** A lesson names a view by starting a hint with its title and a colon. If it names none, all but the extras are shown. */
+  /** The views that a lesson names, in its order. It names one by starting a hint with its title and a colon. */
   #namedBy(hints) {
-    const isNamed = ({ title }) => hints.some((hint) => hint.toLowerCase().replaceAll("’", "'").startsWith(`${title.toLowerCase()}:`));
-    const named = this.cards.filter(({ dataset }) => isNamed(dataset)).map(({ dataset }) => dataset.view);
-    return named.length ? [...ALWAYS_AT_THE_START, ...named] : this.cards.filter(({ dataset }) => !("extra" in dataset)).map(({ dataset }) => dataset.view);
+    const names = (hint, { title }) => hint.toLowerCase().replaceAll("’", "'").startsWith(`${title.toLowerCase()}:`);
+    return hints.flatMap((hint) => this.cards.filter(({ dataset }) => names(hint, dataset)).map(({ dataset }) => dataset.view));
   }
 
-  /** The ids of the views to show, as far as a story allows. */
+  /** The ids of the views to show, as far as a story allows. If a lesson names none, all but the extras are shown. */
   wantedWith(hints) {
-    return this.chosen ?? this.#namedBy(hints);
+    const named = this.#namedBy(hints);
+    if (this.chosen) return this.chosen;
+    return named.length ? [...ALWAYS_AT_THE_START, ...named] : this.cards.filter(({ dataset }) => !("extra" in dataset)).map(({ dataset }) => dataset.view);
   }
 
   /** Shows the wanted views, of those that `suits` allows. Returns their ids. */
@@ -39,7 +42,12 @@ export class Layout {
       box.parentNode.hidden = !suits(box.value);
       card.hidden = !box.checked || !suits(box.value);
     });
+    const { card: enlarged } = this.fullScreen;
+    if (enlarged && !enlarged.hidden) for (const card of this.cards) card.hidden = card !== enlarged;
     const shown = this.cards.filter((card) => !card.hidden);
+    const lead = this.#namedBy(hints).find((id) => shown.some(({ dataset }) => dataset.view === id));
+    for (const card of this.cards) card.classList.toggle("lead", card.dataset.view === lead);
+    byId("stage").classList.toggle("alone", shown.length === 1);
     const hasTall = shown.length === 3 && "tall" in shown[1].dataset;
     const waiting = hasTall ? [] : [...shown];
     byId("stage").classList.toggle("has-tall", hasTall);

@@ -59,7 +59,7 @@ export class PathChart {
     return area.within(
       line(points.slice(frame.point), "future"),
       line(points.slice(0, frame.point + 1), ""),
-      ...drawable(equilibria[frame.epoch]).map((at) => marker(STAR, STAR_GOLD, ...at, 0.55 * rem)),
+      ...drawable(equilibria[frame.epoch]).map((at) => svg("g", { class: "ending" }, marker(STAR, STAR_GOLD, ...at, 0.55 * rem))),
       ...drawable([points[frame.point]]).map((at) => marker(shapeOf(0), INK, ...at, 0.25 * rem)),
     );
   }

@@ -26,8 +26,8 @@ const VIEWS = {
 };
 
 export class Viewer {
-  /** `onLook` is called when someone changes `look`. */
-  constructor(onLook = () => {}) {
+  /** `onLook` is called when someone changes `look`. With `onEndow`, the endowment can be moved: see endowment.js. */
+  constructor(onLook = () => {}, onEndow = null) {
     const seek = (step) => this.player.seek(step);
     this.views = Object.fromEntries(Object.entries(VIEWS).map(([id, View]) => [id, new View(seek)]));
     this.player = new Player((position) => this.#show(position));
@@ -37,12 +37,7 @@ export class Viewer {
     };
     this.layout = new Layout(drawAgain);
     this.diagrams = Object.values(this.views).filter((view) => view.lacks);
-    for (const diagram of this.diagrams) {
-      diagram.menu?.addEventListener("change", () => {
-        diagram.picked = diagram.menu.value;
-        drawAgain();
-      });
-    }
+    for (const diagram of this.diagrams) diagram.connect?.(drawAgain, onEndow);
     byId("hide-future").addEventListener("change", () => {
       this.#show(this.player.position);
       onLook();
@@ -55,7 +50,7 @@ export class Viewer {
     new ResizeObserver(() => this.size !== this.#size() && this.#draw()).observe(byId("stage"));
   }
 
-  /** The views that someone chose, or null; whether later steps are hidden; whom diagrams show. It counts from the next `load`. */
+  /** The views that someone chose, or null; whether later steps are hidden; what each diagram shows. It counts from the next `load`. */
   get look() {
     const picks = Object.fromEntries(this.diagrams.filter(({ picked }) => picked).map(({ id, picked }) => [id, picked]));
     return { views: this.layout.chosen, hide: byId("hide-future").checked, picks };

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from itertools import pairwise
@@ -22,6 +23,7 @@ MOST_WORK = 1_000_000  # for all the curves of one diagram; see `Round.work`
 _UNSEEN = 0.004  # a relative change that moves a curve by about a pixel
 _SAMPLED_STEPS = 30
 _NARROWEST = 1e-7
+_LEAST_USED = 1 / 8  # of an axis
 
 
 class Diagram:
@@ -84,6 +86,13 @@ def axis_end(values: Sequence[float]) -> float:
     return min(shown[-1], 3 * shown[len(shown) // 2])
 
 
+def fitted(usual: float, needed: float) -> float:
+    """The end of an axis in one round: the usual one, doubled or halved if what is drawn would leave it or be lost."""
+    if not 0 < needed / usual < np.inf or _LEAST_USED <= needed / usual <= 1:
+        return usual
+    return usual * 2.0 ** math.ceil(math.log2(needed / usual))
+
+
 def as_drawn(numbers: np.ndarray) -> bytes:
     """A key that is equal for numbers which a drawing could not tell apart."""
     return np.round(np.log(numbers) / _UNSEEN).tobytes()
@@ -112,3 +121,29 @@ def traced(point: Callable[[float], Point], knots: Sequence[float], stride: floa
 
     ends = [(knot, point(knot)) for knot in knots]
     return np.array([ends[0][1], *(found for one, other in pairwise(ends) for found in after(*one, *other))])
+
+
+def followed(point: Callable[[float], Sequence[float]], knots: Sequence[float], bend: float) -> np.ndarray:
+    """Points of an unbroken curve from the first knot to the last, so that it strays under `bend` from their lines.
+
+    So points gather at kinks, and a straight stretch needs none. Far from the unit square, it may stray more.
+    """
+
+    def after(start: float, first: np.ndarray, end: float, last: np.ndarray) -> list[np.ndarray]:
+        middle = np.array(point(halfway := (start + end) / 2))
+        strays = off_segment(middle, first, last) / max(1, middle.max()) ** 2
+        if not strays > bend / 10 or abs(end - start) < _NARROWEST:
+            return [last]
+        if strays < bend:
+            return [middle, last]
+        return after(start, first, halfway, middle) + after(halfway, middle, end, last)
+
+    ends = [(knot, np.array(point(knot))) for knot in knots]
+    return np.array([ends[0][1], *(found for one, other in pairwise(ends) for found in after(*one, *other))])
+
+
+def off_segment(point: np.ndarray, start: np.ndarray, end: np.ndarray) -> float:
+    """The distance from a point to the straight line between two others."""
+    along = end - start
+    share = min(max((point - start) @ along / (along @ along or 1), 0), 1)
+    return math.dist(point, start + share * along)

@@ -6,23 +6,19 @@ everything else, spent in the mix that the buyer now chooses.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
-from market_abm.preferences import Preferences
-from market_abm.report.diagrams.base import Diagram, Point, as_drawn, axis_end, places
-from market_abm.report.phrases import buyer_name, good_name
+from market_abm.report.diagrams.base import Diagram, Point, as_drawn, axis_end, fitted, places
+from market_abm.report.diagrams.indifference import IndifferenceCurve, has_constant_returns
+from market_abm.report.phrases import buyer_name, good_name, without_dust
 from market_abm.report.replay import Round, demand_work
 from market_abm.report.selection import Cast
 from market_abm.run import Run
 
-# A curve is found on rays from the origin. These are their angles, in a picture whose axes have the same length.
-_RAYS = np.arctan(np.exp([-np.inf, -9, -6, -4, *np.linspace(-3, 3, 25), 4, 6, 9, np.inf]))
-_FEW_RAYS = _RAYS[[0, 1, -2, -1]]  # enough for a straight line, even one that never meets an axis
-_FARTHEST = 1e4  # times the length of an axis
+_ROOM = 1.1  # times the longest budget line
 
 
 class BudgetLine(Diagram):
@@ -40,7 +36,7 @@ class BudgetLine(Diagram):
             buyer = cast.buyers[place]
             good = self.goods[place] = 0 if self.two_goods else self._favourite(buyer, samples)
             ends = [self._intercepts(then.income(buyer, prices), prices, good) for then, prices in samples]
-            self.windows[place] = 1.15 * axis_end([x for x, _ in ends]), 1.15 * axis_end([y for _, y in ends])
+            self.windows[place] = _ROOM * axis_end([x for x, _ in ends]), _ROOM * axis_end([y for _, y in ends])
         self._levels: dict[int, float] = {}  # the utility on each curve
         self._scaling: dict[tuple[int, int], bool] = {}
 
@@ -60,10 +56,7 @@ class BudgetLine(Diagram):
     def fixed(self) -> dict[str, Any]:
         market = self.run.market
         up = good_name(market, 1) if self.two_goods else "money for everything else"
-        axes = {
-            place: {"names": [good_name(market, good), up], "window": self.windows[place]}
-            for place, good in self.goods.items()
-        }
+        axes = {place: {"names": [good_name(market, good), up]} for place, good in self.goods.items()}
         return {"axes": axes, "curves": self.curves}
 
     def at(self, told: Round) -> dict[int, Any]:
@@ -79,27 +72,39 @@ class BudgetLine(Diagram):
         across, up = self._intercepts(float(budget), prices, good)
         share = shares.pop(good, 0.0)
         bundle = across * share, up * sum(shares.values())
-        choice: dict[str, Any] = {"line": (across, up), "bundle": bundle if known else None}
+        window = self.window(told, place, (across, up))
+        shown = without_dust(bundle[0], across), without_dust(bundle[1], up)
+        choice: dict[str, Any] = {"line": (across, up), "bundle": shown if known else None, "window": window}
         if self.two_goods and told.market.is_exchange:
             choice["owns"] = told.market.endowments[[buyer]].sum(axis=0)
         wants = self.preferences(told.epoch, buyer)
         basket = np.append(wants.goods == 1, 0.0) if self.two_goods else _basket(wants, prices, good, shares)
-        return choice | self._indifference(told.epoch, place, basket, bundle)
+        return choice | self._indifference(told.epoch, place, basket, bundle, window)
 
-    def _indifference(self, epoch: int, place: int, basket: np.ndarray, bundle: Point) -> dict[str, Any]:
+    def window(self, told: Round, place: int, line: Point) -> Point:
+        """The ends of the axes in a round, which hold the whole of a budget `line`."""
+        usual = self.windows[place]
+        return fitted(usual[0], 1.02 * line[0]), fitted(usual[1], 1.02 * line[1])
+
+    def _indifference(self, epoch: int, place: int, basket: np.ndarray, bundle: Point, window: Point) -> dict[str, Any]:
         wants = self.preferences(epoch, self.cast.buyers[place])
         unit = wants.goods == self.goods[place]
-        cost = (5 if wants.has_ties else demand_work(self.run.market)) + 0.02 * len(unit)
+        cost = (5 if wants.has_ties else demand_work(self.run.market) / 2) + 0.02 * len(unit)
 
         def utility(across: float, up: float) -> float:
             self.work += cost
             return float(wants.utility(across * unit + up * basket[:-1])) + wants.keep_rate * up * basket[-1]
 
+        def trace() -> np.ndarray:
+            width, height = window
+            through = bundle[0] / width, bundle[1] / height
+            return IndifferenceCurve(lambda x, y: utility(x * width, y * height), through, scales).points() * window
+
         if (epoch, place) not in self._scaling:
             self._scaling[epoch, place] = has_constant_returns(wants)
-        scales, rays = self._scaling[epoch, place], _FEW_RAYS if wants.has_ties else _RAYS
-        key = epoch, place, as_drawn(basket if scales else np.append(basket, bundle))
-        curve = self.curve(key, lambda: indifference_curve(utility, bundle, self.windows[place], rays, scales))
+        scales = self._scaling[epoch, place]
+        key = epoch, place, window, as_drawn(basket if scales else np.append(basket, bundle))
+        curve = self.curve(key, trace)
         if curve is None or not scales:
             return {"curve": curve, "scale": 1}
         level = np.float64(utility(*bundle))
@@ -115,31 +120,3 @@ def _basket(wants: Any, prices: np.ndarray, good: int, shares: Mapping[int, floa
         else:
             money[:-1] = wants.spending(prices * np.where(np.arange(len(prices)) == good, 1e3, 1), 1.0) * others
     return money / (money.sum() or 1) / np.append(prices[wants.goods], 1)
-
-
-def has_constant_returns(wants: Preferences) -> bool:
-    """Whether k times a bundle has k times the utility, so that one indifference curve gives all the others."""
-    bundle = np.linspace(1, 2, len(wants.goods))
-    once = float(wants.utility(bundle))
-    return all(abs(wants.utility(times * bundle) - times * once) <= 1e-6 * times * once for times in (0.01, 30))
-
-
-def indifference_curve(
-    utility: Callable[[float, float], float], through: Point, window: Point, rays: np.ndarray, scales: bool
-) -> np.ndarray:
-    """The points with the utility of `through`, on each of the `rays` that has one, and on its own for any kink."""
-    level, points = utility(*through), []
-    for angle in sorted([*rays.tolist(), np.arctan2(through[1] / window[1], through[0] / window[0])]):
-        across, up = window[0] * np.sin(np.pi / 2 - angle), window[1] * np.sin(angle)
-
-        def surplus(length: float, across: float = across, up: float = up) -> float:
-            return utility(length * across, length * up) - level
-
-        if scales:
-            length: float = level / np.float64(utility(across, up))
-        else:
-            bracketed = surplus(1 / _FARTHEST) < 0 < surplus(_FARTHEST)
-            length = brentq(surplus, 1 / _FARTHEST, _FARTHEST, rtol=1e-6, disp=False) if bracketed else np.inf
-        if 0 < length < np.inf:
-            points.append((min(length, _FARTHEST**2) * across, min(length, _FARTHEST**2) * up))
-    return np.array(points).reshape(-1, 2)

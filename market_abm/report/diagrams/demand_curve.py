@@ -9,7 +9,7 @@ import numpy as np
 
 from market_abm.equilibrium import equilibria_of
 from market_abm.market import Market
-from market_abm.report.diagrams.base import MOST_WORK, Diagram, Point, as_drawn, axis_end, places, traced
+from market_abm.report.diagrams.base import MOST_WORK, Diagram, Point, as_drawn, axis_end, fitted, places, traced
 from market_abm.report.phrases import good_name
 from market_abm.report.replay import Round, demand_work
 from market_abm.report.selection import Cast
@@ -18,6 +18,7 @@ from market_abm.run import Run
 _FEWEST_ROUNDS = 8  # a diagram that could not draw so many is not offered
 _MOST_JUMPS = 50
 _STRIDE = 0.06
+_MOST_WIDENED = 4
 # Prices, as shares of the axis.
 _KNOTS, _GRID, _FINE_GRID = (np.linspace(0.01**0.5, 1, count) ** 2 for count in (7, 28, 100))
 
@@ -38,6 +39,7 @@ class DemandCurve(Diagram):
         drawn = places([good_name(run.market, good) for good in cast.goods], picked, everyone)
         samples = [prices for _, prices in self.sampled_steps()]
         self.windows = {place: self._window(cast.goods[place], samples) for place in drawn}
+        self._widths = {place: window[0] for place, window in self.windows.items()}
 
     @staticmethod
     def suits(run: Run) -> bool:
@@ -54,20 +56,27 @@ class DemandCurve(Diagram):
         return 2.5 * max(market.supplies[good] for market in markets), 1.5 * top
 
     def fixed(self) -> dict[str, Any]:
+        """`width` is the least that the axis of quantities shows, so that it stays still while demand swings."""
         rule = self.run.settings.price_rule
         limits = {"floor": rule.price_floor, "ceiling": rule.price_ceiling}
         return {
-            "axes": {place: {"window": window} for place, window in self.windows.items()},
+            "axes": {place: {"width": width} for place, width in self._widths.items()},
             "limits": {name: float(limit) for name, limit in limits.items() if limit},
             "curves": self.curves,
         }
 
-    def at(self, told: Round) -> dict[int, int | None]:
+    def at(self, told: Round) -> dict[int, Any]:
         prices, found = told.prices.astype(float), {}
-        for place, window in self.windows.items():
+        spending: Any = told.spending
+        for place, (width, height) in self.windows.items():
             good = self.cast.goods[place]
-            key = told.epoch, good, as_drawn(np.delete(prices, good))
-            found[place] = self.curve(key, partial(self._trace, told, prices, good, window))
+            units = float(spending[good] + told.undecided[good]) / prices[good]
+            window = fitted(width, max(width, 1.05 * units)), fitted(height, 1.1 * prices[good])
+            if window[0] <= _MOST_WIDENED * width:
+                self._widths[place] = max(self._widths[place], window[0])
+            key = told.epoch, good, window, as_drawn(np.delete(prices, good))
+            curve = self.curve(key, partial(self._trace, told, prices, good, window))
+            found[place] = {"curve": curve, "window": window}
         return found
 
     def _trace(self, told: Round, prices: np.ndarray, good: int, window: Point) -> np.ndarray:
