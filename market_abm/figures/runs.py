@@ -92,10 +92,10 @@ def _mark_events(axes: Axes, run: Run) -> None:
 def _draw_price_band(axes: Axes, bands: np.ndarray, colours: Sequence[str]) -> None:
     """A low and a high edge for each colour. A band so wide that it would flatten the lines runs off the axes."""
     bottom, top = axes.get_ylim()
+    edge: dict[str, Any] = {"linestyle": ":", "linewidth": 0.7}
     for (low, high), colour in zip(bands, colours, strict=False):
-        axes.axhspan(low, high, facecolor=(colour, 0.09), edgecolor=colour, linestyle=":", linewidth=0.7, zorder=0.9)
-    key = {"facecolor": (MUTED, 0.09), "edgecolor": MUTED, "linestyle": ":", "linewidth": 0.7}
-    axes.fill_between([], [], label="where prices must end", **key)
+        axes.axhspan(low, high, facecolor=(colour, 0.09), edgecolor=colour, zorder=0.9, **edge)
+    axes.fill_between([], [], facecolor=(MUTED, 0.09), edgecolor=MUTED, label="where prices must end", **edge)
     lowest, highest = axes.get_ylim()
     room = (top - bottom) / 4
     axes.set_ylim(max(lowest, bottom - room), min(highest, top + room))

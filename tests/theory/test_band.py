@@ -99,7 +99,8 @@ def test_a_covered_run_says_what_is_guaranteed_and_from_when(tmp_path):
     assert band.held and run.steps < band.from_step
     np.testing.assert_allclose([band.low, band.high], theory.price_band(run.market, 0.25))
     saved = json.loads((run.save(tmp_path / "run", plots=False) / "summary.json").read_text())
-    assert saved["theory"]["price_band"] == load_run(tmp_path / "run").theory.band.to_dict()
+    assert saved["theory"]["price_band"] == band.to_dict()
+    assert load_run(tmp_path / "run").theory == run.theory
 
 
 @pytest.mark.parametrize(("when", "edge", "factor"), [(0, "low", 0.5), (-1, "low", 0.999), (-1, "high", 1.001)])
@@ -178,3 +179,8 @@ def test_hostile_rules_never_leave_the_band(seed):
     late = run.prices[run.recorded_steps >= band.from_step]
     assert band.held and len(late) > 100
     assert (band.low <= late).all() and (late <= band.high).all()
+
+
+@pytest.mark.parametrize("agents", [{"agents.auctioneer": "momentum"}, {"agents.buyers": "inattentive"}])
+def test_other_kinds_of_agent_switch_the_guarantee_off(agents):
+    assert "plain agents" in load_scenario("textbook", agents).run(10).theory.band.sentence

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from market_abm.theory.band.parts import POWERS, ROUNDING, Anchor, Box, anchor_o
 from market_abm.theory.falls import OURS
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Guarantee:
     """The price band, set beside a run. The bound is ours, and has not been peer-reviewed.
 
@@ -36,8 +36,8 @@ class Guarantee:
 
     needs: tuple[str, ...] = ()
     step_size_that_would: float | None = None
-    low: np.ndarray | None = None
-    high: np.ndarray | None = None
+    low: np.ndarray | None = field(default=None, compare=False)
+    high: np.ndarray | None = field(default=None, compare=False)
     accuracy: float = math.inf
     squared_error: float = math.inf
     from_step: int | None = None
@@ -85,7 +85,12 @@ def guarantee(
     low, high = in_prices(anchor, band)
     misses = np.maximum(1 - band.low, band.high - 1) * anchor.prices
     return Guarantee(
-        (), None, low, high, band.accuracy, float(misses @ misses), from_step, _kept_to(way, anchor, record)
+        low=low,
+        high=high,
+        accuracy=band.accuracy,
+        squared_error=float(misses @ misses),
+        from_step=from_step,
+        held=_kept_to(way, anchor, record),
     )
 
 
@@ -96,7 +101,7 @@ def _lacking(rule: PriceRule, changes: bool) -> tuple[str, ...]:
     if rule.schedule != "constant":
         needs.append("a constant step size")
     if rule.excess_cap or rule.price_floor or rule.price_ceiling:
-        needs.append("no cap, floor or ceiling")
+        needs.append("prices that move with no cap, floor or ceiling")
     if changes:
         needs.append("plain agents in a market that does not change")
     return tuple(needs)
