@@ -8,6 +8,7 @@ from importlib.metadata import version
 
 NAMES = (
     "simulation",
+    "agents",
     "adversaries",
     "economies",
     "equilibrium",
