@@ -13,12 +13,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from market_abm import limits
-from market_abm.equilibrium import equilibria_of
 from market_abm.numeric import whole
 from market_abm.record.yardstick import NEAR
 from market_abm.rules import Scripted
 from market_abm.settings import auto, defaults, starts
-from market_abm.settings.advice import blocked_goods
 
 if TYPE_CHECKING:
     from market_abm.bookkeeping import RecordedModel
@@ -115,16 +113,15 @@ def _next_attempt(run: Run) -> auto.Attempt | None:
 
 def _has_failed(run: Run) -> bool:
     """Whether a run has ended in a way that another price rule might mend."""
-    plan, market = run.plan, run.epochs[-1].market
+    plan = run.plan
     if run.departures or any(isinstance(rule, Scripted) for rule in run.settings.distinct_tie_rules):
         return False  # what was done by hand, or by a script, was meant for these prices
     if run.status == "diverged":
-        known = equilibria_of(market)
-        return bool(known) or not known.complete
+        return bool(run.equilibria) or not run.equilibria.complete
     had_its_time = run.status == "completed" and plan.open_ended and not plan.most_steps and not run.settings.exact
     if not had_its_time or (plan.rule == "default" and not plan.restarts):
         return False
-    return run.largest_gap > NEAR and not any(blocked_goods(run.settings.price_rule, market, run.equilibrium_prices))
+    return run.largest_gap > NEAR and not run.binding_limits
 
 
 class Runner:

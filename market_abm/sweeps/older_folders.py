@@ -35,14 +35,17 @@ def refuse_changed_rules(grid: Grid, journal: Journal) -> None:
 def drop_outdated_rows(grid: Grid, journal: Journal) -> None:
     """Have those rows played again that an older version may have ended or judged otherwise than this one does.
 
-    It never started a run again under another rule, and it took some economies' equilibria to be what they are not.
+    It never started a run again under another rule. Outside linear Fisher markets it also misjudged some equilibria
+    and outcomes, on which a run's length depends.
     """
     has_auto = any(spelled_by(given, ["auto"]) for given in grid.values_under(("auctioneer.rule",)))
     is_exchange = any(True for _ in grid.values_under(("market.endowments", "market.endowments_file")))
+    is_linear = all(spelled_by(given, ["linear", "quasi-linear"]) for given in grid.values_under(("market.utility",)))
 
     def is_outdated(row: dict[str, Any]) -> bool:
         gap = row.get("largest_relative_gap")
-        return is_exchange or row["status"] == "diverged" or (has_auto and (gap is None or gap > NEAR))
+        has_failed = row["status"] == "diverged" or (has_auto and (gap is None or gap > NEAR))
+        return has_failed or is_exchange or not is_linear
 
     journal.drop_older(1, is_outdated)
 
