@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from typing import TYPE_CHECKING, Any
 
 import mesa
@@ -54,34 +55,46 @@ class Buyer(mesa.Agent):
         self.read_market()
 
     def step(self) -> None:
-        """Find the best options at the posted prices, and spend the budget on them."""
-        today = self.model.round_under_way
+        """Answer the posted prices."""
         if self.owns_goods:
-            self.count_income()
-        self.options = options = self.best_options(today.prices)
+            self._count_income()
+        self.order_at(self.model.round_under_way.prices)
+
+    def order_at(self, prices: np.ndarray) -> None:
+        """Find the best options at some prices, and spend the budget on them."""
+        today, options = self.model.round_under_way, self.best_options(prices)
+        self.options = options = options if type(options) is tuple else self._as_options(options)
         if not options:
             self.spending = {}
         elif today.price_rule.by_bids and (wants := self.market_preferences):
-            self.spending = next_bids(self._among_options(wants), self.spending, today.prices, self.budget)
+            self.spending = next_bids(self._among_options(wants), self.spending, prices, self.budget)
         elif len(options) == 1 and not self.tie_rule.sees_every_round:
             self.spending = {options[0]: self.budget}
         elif self.owns_goods and not self.budget:
             self.spending = {}
         elif (wants := self.market_preferences) and not wants.has_ties:
-            self._buy_best_bundle(self._among_options(wants), today.prices)
+            self._buy_best_bundle(self._among_options(wants), prices)
         else:
             self._choose(today.open_tie(self), today)
 
-    def count_income(self) -> None:
+    def _count_income(self) -> None:
         """In an exchange economy the budget is p . e_i, what the endowment sells for at the posted prices."""
-        if self.owns_goods:
-            today = self.model.round_under_way
-            self.budget = self._income = today.market.income(self.index, today.prices)
+        today = self.model.round_under_way
+        self.budget = self._income = today.market.income(self.index, today.prices)
 
     def best_options(self, prices: np.ndarray) -> tuple[int, ...]:
         """A linear buyer's options with maximum bang-per-buck v_ij / p_j. Other buyers want some of each good."""
         preferences = self._market_preferences or self.market_preferences
         return preferences.best_options(prices, self.model.tolerance) if preferences else ()
+
+    def _as_options(self, given: Any) -> tuple[int, ...]:
+        """What a subclass's `best_options` gave, if that is a list or an array."""
+        try:
+            return tuple(map(operator.index, given))
+        except TypeError:
+            raise InputError(
+                f"best_options gave {quoted(given)} for {quoted(self.name)}. Return a tuple of positions, such as (0,)."
+            ) from None
 
     def _buy_best_bundle(self, wants: Preferences, prices: np.ndarray) -> None:
         money = wants.spending(prices, self.budget)
@@ -89,7 +102,7 @@ class Buyer(mesa.Agent):
 
     def _among_options(self, wants: Preferences) -> Preferences:
         """The tastes of a buyer without ties, for only the goods that `best_options` allows."""
-        if wants.has_ties or tuple(self.options) == wants.all_options:
+        if wants.has_ties or self.options == wants.all_options:
             return wants
         allowed = self.model.market.preferences(self.index, self.model.settings.exact, among=self.options)
         if not len(allowed.goods):

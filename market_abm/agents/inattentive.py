@@ -33,7 +33,6 @@ class Inattentive(Buyer):
             self.last_look = today.step
             super().step()
             return
-        self.count_income()
         total = sum(self.spending.values())
         self.spending = {option: self.budget * (money / total) for option, money in self.spending.items()}
 

@@ -14,6 +14,7 @@ from market_abm.numeric import digits
 from market_abm.record.tie_log import TieBreak
 from market_abm.rules.prices import are_valid, market_excess
 from market_abm.rules.round import Round
+from market_abm.rules.ties import SHARES_ROUNDING
 from market_abm.settings import advice
 
 if TYPE_CHECKING:
@@ -23,10 +24,10 @@ if TYPE_CHECKING:
 def keep_round(model: RecordedModel, today: Round, last_excess: np.ndarray) -> None:
     """Record a round that the agents have played. `last_excess` is the auctioneer's from the round before."""
     auctioneer = model.auctioneer
-    for buyer in model.settings.population.buyers_of_a_kind if not model.departures else ():
-        today.check_order(model.buyers[buyer])
     if model.departures or type(auctioneer) is not Auctioneer:
         _complete_auctioneer(model, today, last_excess)
+    if model.settings.population.names and not model.departures:
+        _check_kinds(model, today)
     if model.settings.exact and (reason := _too_many_digits(model, today)):
         auctioneer.prices = auctioneer.posted_prices  # the round is taken back, so that all that is kept can be written
         model.end_run("interrupted", reason)
@@ -67,14 +68,39 @@ def _complete_auctioneer(model: RecordedModel, today: Round, last_excess: np.nda
         ) from None
 
 
+def _check_kinds(model: RecordedModel, today: Round) -> None:
+    """Agents of further kinds must keep to what the scenario says, since all that we say of the run assumes it."""
+    auctioneer, population = model.auctioneer, model.settings.population
+    prices, auctioneer.prices = auctioneer.prices, auctioneer.posted_prices  # a round that is refused moves nothing
+    for buyer in map(model.buyers.__getitem__, population.buyers_of_a_kind):
+        today.check_order(buyer)
+        if (total := sum(buyer.spending.values())) > buyer.budget * (1 + 2 * SHARES_ROUNDING):
+            raise InputError(
+                f"Step {today.step}, buyer {quoted(buyer.name)}: it spends {float(total):g} of a budget of "
+                f"{float(buyer.budget):g}. Spend less or, if it borrows or has saved, raise self.budget first."
+            )
+    if population.auctioneer in population.names:
+        rule, moved = auctioneer.price_rule, prices != auctioneer.posted_prices
+        is_numeraire = np.arange(len(prices)) == rule.numeraire
+        is_outside = (prices < (rule.price_floor or -np.inf)) | (prices > (rule.price_ceiling or np.inf))
+        for good in np.flatnonzero(moved & (is_numeraire | is_outside)).tolist():
+            raise InputError(
+                f"Step {today.step}: the auctioneer {quoted(population.names[population.auctioneer])} moved the price "
+                f"of {quoted(today.market.goods[good])} to {float(prices[good]):g}, which the floor, ceiling "
+                "or numeraire forbids. Get the prices from super().adjust, which keeps to those, or remove the setting."
+            )
+    auctioneer.prices = prices
+
+
 def _too_many_digits(model: RecordedModel, today: Round) -> str:
     shares = [share for chosen in today.shares.values() for share in chosen.values()]
     numbers_kept: list[Any] = [*model.auctioneer.prices, *shares]
     if not all(isinstance(number, numbers.Rational) for number in numbers_kept):
         model.auctioneer.prices = model.auctioneer.posted_prices
+        culprit = type(model.auctioneer).__name__ if type(model.auctioneer) is not Auctioneer else "a buyer or a rule"
         raise InputError(
-            f"Step {today.step}: an agent or a rule has brought a float into a run in exact arithmetic. Have it work "
-            'in fractions, or use arithmetic = "float".'
+            f"Step {today.step}: {culprit} has brought a float into prices in exact arithmetic. Have it work in "
+            'fractions, which 1 / 10 and 0.1 are not, or use arithmetic = "float".'
         )
     length, most = max(map(digits, numbers_kept)), model.settings.max_digits
     if length <= most:

@@ -147,6 +147,7 @@ class RecordedModel(PortableModel):
         self.round_under_way = today = self._new_round()
         last_excess = self.auctioneer.excess_demand
         try:
+            self._pay_incomes()
             economics(self)
             keeping.keep_round(self, today, last_excess)
         finally:
@@ -166,6 +167,12 @@ class RecordedModel(PortableModel):
             self.round, prices, self.market, rule, self.tolerance, seed, self._target, self.buyers, self._ask_again
         )
 
+    def _pay_incomes(self) -> None:
+        """A buyer of a further kind finds its budget up to date, whatever its `step` goes on to do."""
+        for buyer in self.buyers if self.market.is_exchange and self.settings.population.names else ():
+            if buyer.owns_goods and type(buyer) is not Buyer:
+                buyer._count_income()
+
     def _target(self) -> np.ndarray:
         return self.run_recorder.yardstick.target(self.auctioneer.prices)
 
@@ -175,6 +182,7 @@ class RecordedModel(PortableModel):
         try:
             with memory.undone(self.buyers):
                 self.round_under_way = trial = self._new_round()
+                self._pay_incomes()
                 trial.take_orders()
                 return trial.totals()
         finally:

@@ -32,9 +32,9 @@ _NEAR_OPENINGS = {
 # For each hypothesis of the theorem, the claim that it holds, and what a run needs to meet it.
 HYPOTHESES = {
     "unit supplies": ("There is one unit of each good", "one unit of each good"),
-    "plain additive rule": ("Prices follow the plain additive rule", "the plain additive rule"),
+    "plain additive rule": ("The price rule is the plain additive one", "the plain additive rule"),
     "constant step": ("The step size is constant", "a constant step size"),
-    "true ties": ("Buyers take only their very best options", "buyers who take only their very best options"),
+    "true ties": ("Only the very best options count as ties", "buyers who take only their very best options"),
     "unchanging market": (
         "The agents are plain, and the market does not change",
         "plain agents in a market that does not change",

@@ -98,7 +98,7 @@ def with_settings(document: Document, settings: Mapping[str, Any]) -> Document:
     _drop_replaced_source(document.get("market"), [path for key, path in paths.items() if settings[key] is not None])
     given = {".".join(map(str, path)): settings[dotted] for dotted, path in paths.items()}
     replaces_kinds = any(key.startswith(("agents.auctioneer", "agents.buyers")) for key in given)
-    kinds_before = _kinds_in(document.get("agents"))
+    kinds_before = kinds_in(document.get("agents"))
     for table, _, key in (dotted.partition(".") for dotted in displaced(given)):
         if isinstance(document.get(table), dict):
             document[table].pop(key, None)
@@ -119,7 +119,7 @@ def with_settings(document: Document, settings: Mapping[str, Any]) -> Document:
     return document
 
 
-def _kinds_in(agents: Any) -> list[Any]:
+def kinds_in(agents: Any) -> list[Any]:
     """The names of the kinds in an [agents] table that has not been checked yet."""
     table = agents if isinstance(agents, dict) else {}
     buyers = table.get("buyers")
@@ -129,7 +129,7 @@ def _kinds_in(agents: Any) -> list[Any]:
 def _drop_settings_of(earlier_kinds: list[Any], agents: Any, spare: Container[str]) -> None:
     """Remove the settings that only kinds which are gone had, unless they are being set."""
     if isinstance(agents, dict) and isinstance(agents.get("settings"), dict) and "agents.settings" not in spare:
-        unused = settings_named(earlier_kinds) - settings_named(_kinds_in(agents))
+        unused = settings_named(earlier_kinds) - settings_named(kinds_in(agents))
         for key in list(agents["settings"]):
             if spelled_by(key, unused) and f"agents.settings.{key}" not in spare:
                 del agents["settings"][key]

@@ -127,6 +127,6 @@ def _respelled(given: Mapping[str, Any], known: list[str]) -> dict[str, Any]:
         try:
             chosen[one_of(key, known, "")] = value
         except InputError:
-            cure = suggestion(key, known) if known else "Remove it, or choose a kind that has it."
+            cure = f"Remove it, or choose a kind that has it. {suggestion(key, known) if known else ''}".strip()
             raise InputError(f"agents.settings: no kind of agent in use has {quoted(key)}. {cure}") from None
     return chosen

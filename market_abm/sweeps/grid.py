@@ -11,17 +11,19 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from market_abm.errors import InputError, quoted, spelling
+from market_abm.errors import InputError, quoted, spelled_by, spelling
 from market_abm.numeric import whole
 from market_abm.scenario import documents
 from market_abm.scenario.documents import displaced
 from market_abm.scenario.paths import is_path_key
 from market_abm.scenario.scenario import Scenario, load_scenario
+from market_abm.settings.population import settings_named
 from market_abm.sweeps import axes
 from market_abm.sweeps.axes import MATCH_STEPS, MAX_RUNS, REPLICATIONS, Axis
 
 # The tables that decide which markets a run meets, from the slowest to change to the fastest.
 MARKET_TABLES = ("market", "seed", "events")
+_KINDS_OF_AGENT = ("agents.auctioneer", "agents.buyers")
 
 
 class Point(NamedTuple):
@@ -104,7 +106,18 @@ class Grid:
         seed = self.base.spec.seed if given is None else _seed_or_none(given)
         chosen["seed"] = given if seed is None else seed + (point.replication - 1) * self._seed_stride
         chosen |= dict.fromkeys(displaced(chosen) & chosen.keys())  # as a swept rho is where the utility is linear
+        chosen |= dict.fromkeys(self._unused_agent_settings(chosen))
         return dict(sorted(chosen.items(), key=lambda item: item[0].count(".")))
+
+    def _unused_agent_settings(self, chosen: dict[str, Any]) -> list[str]:
+        """The swept settings that only other runs' kinds of agent have."""
+        keys = [key for key in chosen if key.startswith("agents.settings.")]
+        kinds = {key: value for key, value in chosen.items() if key.startswith(_KINDS_OF_AGENT)}
+        if not keys or not kinds:
+            return []
+        own = documents.with_settings({"agents": self.base.document.get("agents", {})}, kinds)["agents"]
+        unused = settings_named(self.values_under(_KINDS_OF_AGENT)) - settings_named(documents.kinds_in(own))
+        return [key for key in keys if spelled_by(key.removeprefix("agents.settings."), unused)]
 
     @cached_property
     def _seed_stride(self) -> int:

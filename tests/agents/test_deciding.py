@@ -69,6 +69,18 @@ def test_a_buyer_who_rules_out_a_good_buys_as_if_it_had_no_value(tastes, rule):
     assert spending([1, 3, 2], buyer_class={0: Boycott}) == pytest.approx(spending([1, 3, 0]))
 
 
+def test_options_may_be_a_list_or_an_array_but_not_a_bare_position():
+    def spending(options):
+        kind = type("Fixed", (Buyer,), {"best_options": lambda self, prices: options})
+        model = MarketModel(Market([[1, 2]]), 0.1, buyer_class=kind)
+        model.step()
+        return model.buyers[0].spending
+
+    assert spending([0]) == spending(np.array([0])) == {0: 1}
+    with pytest.raises(InputError, match="tuple of positions"):
+        spending(0)
+
+
 class Walras(Auctioneer):
     def step(self):
         demand = sum(np.array([buyer.spending[j] for j in range(2)]) for buyer in self.model.buyers) / self.prices

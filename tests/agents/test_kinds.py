@@ -139,7 +139,13 @@ def test_what_is_no_kind_is_refused_where_it_is_defined():
 
 @pytest.mark.parametrize(
     ("order", "message"),
-    [({"tea": 1}, "Give a position"), ({-1: 1}, "Give a position"), ({0: -1}, "below 0"), (None, "Set it to")],
+    [
+        ({"tea": 1}, "Give a position"),
+        ({-1: 1}, "Give a position"),
+        ({0: -1}, "below 0"),
+        ({0: 61}, "61 of a budget of 60"),
+        (None, "Set it to"),
+    ],
 )
 def test_an_order_that_makes_no_sense_is_refused(order, message):
     odd = agent_kind("odd")(type("Odd", (Buyer,), {"step": lambda self: setattr(self, "spending", order)}))
@@ -147,9 +153,39 @@ def test_an_order_that_makes_no_sense_is_refused(order, message):
         MarketModel(cafe(), 0.1, buyer_class=odd).run(1)
 
 
+@pytest.mark.parametrize("limit", [{"price_ceiling": 1.05}, {"price_floor": 0.95}, {"numeraire": 0}])
+def test_an_auctioneer_who_breaks_the_scenarios_limits_is_refused(limit):
+    blunt = agent_kind("blunt")(type("Blunt", (Auctioneer,), {"adjust": lambda self, prices, excess: prices + excess}))
+    traders = Market([[1, 2], [1, 3]], utility="cobb-douglas", endowments=[[1, 0], [0, 1]])
+    model = MarketModel(traders, 0.1, auctioneer_class=blunt, **limit)
+    with pytest.raises(InputError, match='Step 0: the auctioneer "blunt" moved'):
+        model.step()
+    assert model.prices.tolist() == [1, 1]
+
+
+def test_a_kind_finds_its_income_counted_and_can_buy_at_prices_that_it_believes_in():
+    @agent_kind("believer")
+    class Believer(Buyer):
+        def step(self):
+            self.order_at(np.array([1.0, 3.0]))
+
+    traders = Market([[1, 1], [1, 1]], utility="ces", rho=0.5, endowments=[[1, 0], [0, 2]])
+    model = MarketModel(traders, 0.1, buyer_class={0: Believer}, initial_prices=[2, 1])
+    income = model.run(3).final_prices[0]
+    model.step()
+    assert model.buyers[0].spending == pytest.approx({0: 0.75 * income, 1: 0.25 * income})
+
+
+def test_a_sweep_compares_a_kind_at_several_settings_with_the_plain_one():
+    grid = {"agents.auctioneer": ["plain", "momentum"], "agents.settings.inertia": [0, 0.5]}
+    plain, again, none, some = sweep("cycling", grid, workers=1).final_error
+    assert plain == again == none != some
+    assert set(sweep("cycling", grid | {"agents.settings.inertai": [1]}, workers=1).status) == {"failed"}
+
+
 def test_a_float_in_an_exact_run_is_refused():
     rough = type("Rough", (Auctioneer,), {"current_step_size": lambda self: 0.1})
-    with pytest.raises(InputError, match="brought a float"):
+    with pytest.raises(InputError, match="Rough has brought a float"):
         MarketModel(cafe(), 0.1, arithmetic="exact", auctioneer_class=rough).run(1)
 
 
