@@ -139,17 +139,15 @@ def _prices(found: Equilibrium) -> str:
 
 
 def _purchases(found: Equilibrium, buyer: int) -> str:
-    """What a buyer gets, the goods that take most of its money first."""
-    from market_abm.report import phrases
+    """What a buyer gets: the goods that take most of its money, in the market's order."""
+    from market_abm.report import findings, phrases
 
-    market, row = found.market, found.allocation[[buyer]]
-    units = (row.toarray() if market.is_sparse else row)[0]
+    market, units = found.market, findings.bundle_of(found, buyer)
     bought = sorted(units.nonzero()[0].tolist(), key=lambda good: -round(units[good] * found.prices[good], 12))
-    parts = [
-        f"{phrases.number(units[good])} of {phrases.good_name(market, good)}" for good in bought[: _MOST_NAMED + 1]
-    ]
-    if len(bought) > _MOST_NAMED + 1:
-        parts[_MOST_NAMED:] = [f"some of {counted(len(bought) - _MOST_NAMED, 'other good')}"]
+    named = bought[:_MOST_NAMED] if len(bought) > _MOST_NAMED + 1 else bought
+    parts = [f"{phrases.number(units[good])} of {phrases.good_name(market, good)}" for good in sorted(named)]
+    if len(bought) > len(named):
+        parts.append(f"some of {counted(len(bought) - len(named), 'other good')}")
     kept = found.leftover[buyer]
     keeps = f", and keeps {phrases.number(kept, 4)} of its money" * bool(kept > 1e-9 * found.incomes[buyer])
     return f"{phrases.buyer_name(market, buyer)} gets {phrases.joined(parts) if parts else 'nothing'}{keeps}"

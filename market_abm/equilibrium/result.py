@@ -196,7 +196,7 @@ class Equilibrium:
     def envy(self, buyers: Sequence[str | int] | None = None) -> np.ndarray:
         """Entry (i, k) is the utility to buyer i of buyer k's bundle, scaled by B_i / B_k so that i could afford it.
 
-        The diagonal holds `utilities`. In equilibrium no entry exceeds its row's diagonal: nobody envies anybody.
+        The diagonal holds `utilities`. No entry exceeds its row's diagonal, so nobody envies anybody who is no richer.
         `buyers`, by name or position, limits the table to those buyers.
         """
         market = self.market

@@ -12,11 +12,14 @@ from scipy import sparse
 from market_abm.equilibrium import Equilibrium
 from market_abm.errors import counted
 from market_abm.market import Market
-from market_abm.report.phrases import buyer_name, good_name, joined, number
+from market_abm.preferences import Preferences
+from market_abm.report.phrases import DUST, buyer_name, good_name, joined, number, without_dust
 from market_abm.report.sentences import HYPOTHESES, distance
 from market_abm.run import Run
 
 _MOST_PURCHASES = 3
+_ENVY_MARGIN = 1e-6
+_SMALL_LOSS = 1e-3
 _PROMISES = {
     "price lower bound": "Prices stay above the proven lower bound",
     "excess demand bound": "Excess demand stays bounded",
@@ -71,19 +74,25 @@ def _utility(market: Market, buyer: int) -> str:
     return market.kinds[buyer].name + (f", rho {number(float(rho))}" if rho else "")
 
 
+def _prices(equilibrium: Equilibrium, run: Run | None) -> np.ndarray:
+    """The equilibrium prices that all tables use. Where only relative prices matter, they are at the run's level."""
+    if run is not None and np.isfinite(run.equilibrium_prices).all():
+        return run.equilibrium_prices
+    return equilibrium.prices
+
+
 def price_table(equilibrium: Equilibrium, goods: Sequence[int], run: Run | None = None) -> Table:
     """Equilibrium prices, beside a run's last and average ones if it is given and did not diverge."""
-    market, prices = equilibrium.market, equilibrium.prices
-    if run is not None and np.isfinite(run.equilibrium_prices).all():
-        prices = run.equilibrium_prices
+    market, prices = equilibrium.market, _prices(equilibrium, run)
     columns = {"equilibrium price": prices, "supply": market.supplies, "revenue": prices * market.supplies}
     check = "every good clears, and every buyer gets the best it can afford"
     if run is not None:
         check = "these equilibrium prices would match demand to supply"
     if not prices[market.active_goods].all():
         check += ", though a free good may be left over"
-    check = f"Checked: {check}" if equilibrium.certified else "NOT certified: the equilibrium prices may be off"
-    note = f"{check} (residual {number(equilibrium.residual, 1)})."
+    note = f"Checked: {check}."
+    if not equilibrium.certified:
+        note = f"NOT certified: the equilibrium prices may be off (residual {number(equilibrium.residual, 1)})."
     note += " Only relative prices matter here." * market.is_exchange
     if run is not None and run.status == "diverged":
         note = f"The run diverged at step {run.steps:,}, and never reached these prices. {note}"
@@ -94,37 +103,84 @@ def price_table(equilibrium: Equilibrium, goods: Sequence[int], run: Run | None 
     return Table("Prices", ["", *columns], rows, note + _part(goods, market.n_goods, "good"))
 
 
-def buyer_table(equilibrium: Equilibrium, buyers: Sequence[int]) -> Table:
-    """What each buyer ends up with."""
-    market, bundles = equilibrium.market, sparse.csr_array(equilibrium.allocation[list(buyers)])
-    columns = {"income" if market.is_exchange else "budget": equilibrium.incomes, "utility": equilibrium.utilities}
-    note = "Where buyers are indifferent, other bundles can be just as good." * market.has_ties
-    note += " Incomes are at prices that sum to 1." * market.is_exchange
+def buyer_table(equilibrium: Equilibrium, buyers: Sequence[int], run: Run | None = None) -> Table:
+    """What each buyer gets in an equilibrium, which a run need not have reached."""
+    market, title, notes = equilibrium.market, "Who gets what", []
+    columns = {"budget": equilibrium.incomes, "utility": equilibrium.utilities}
+    if run is not None and run.binding_limits:
+        title = f"Who would get what without {limits_of(run)}"
+        notes.append("In the run some market does not clear, and the model does not say who then goes without.")
+    elif run is not None and run.outcome != "converged":
+        notes.append("This is the equilibrium, and not the run's last round.")
     if market.keeps_money and market.is_linear_fisher:
         columns |= {"keeps": equilibrium.leftover, "pacing": equilibrium.pacing}
-        note = "Utility is value less money paid. Pacing is the share of its value that a buyer pays."
-    rows = []
-    for place, buyer in enumerate(buyers):
-        bought = slice(*bundles.indptr[place : place + 2])
-        goods, units = bundles.indices[bought], bundles.data[bought]
-        largest = np.argsort(-units, kind="stable")[:_MOST_PURCHASES]
-        parts = [f"{number(units[k])} of {good_name(market, goods[k])}" for k in largest]
-        figures = [number(column[buyer], 4) for column in columns.values()]
-        rows.append([buyer_name(market, buyer), joined(parts, len(goods)) or "nothing", *figures])
-    return Table("Who gets what", ["", "gets", *columns], rows, note + _part(buyers, market.n_buyers, "buyer"))
+        notes.append("Utility is value less money paid. Pacing is the share of its value that a buyer pays.")
+    elif market.has_ties:
+        notes.append("Where buyers are indifferent, other bundles can be just as good.")
+    if market.is_exchange:
+        columns = {"income": market.endowments @ _prices(equilibrium, run), "utility": equilibrium.utilities}
+        notes.append("An income is what the buyer's goods sell for at the equilibrium prices shown.")
+    rows = [
+        [buyer_name(market, buyer), purchases(equilibrium, buyer), *(number(c[buyer], 4) for c in columns.values())]
+        for buyer in buyers
+    ]
+    return Table(title, ["", "gets", *columns], rows, " ".join(notes) + _part(buyers, market.n_buyers, "buyer"))
+
+
+def limits_of(run: Run) -> str:
+    """The limits on prices that keep a run from equilibrium, such as "the price ceiling"."""
+    return f"the price {joined(list(dict.fromkeys(limit.name for limit in run.binding_limits)))}"
+
+
+def bundle_of(equilibrium: Equilibrium, buyer: int) -> np.ndarray:
+    """A buyer's units of every good, without the dust: next to none of a good, which the buyer would not miss."""
+    market, row = equilibrium.market, equilibrium.allocation[[buyer]]
+    units = (row.toarray() if market.is_sparse else row)[0]
+    wealth = equilibrium.prices @ market.supplies if market.is_exchange else equilibrium.incomes[buyer]
+    is_dust = (units < DUST * market.supplies) & (units * equilibrium.prices <= DUST * wealth)
+    wants = market.preferences(buyer)
+    cleaned = np.where(is_dust, 0.0, units)
+    is_needed = cleaned.any() and _utility_of(wants, cleaned) < _utility_of(wants, units * (1 - _SMALL_LOSS))
+    return units if is_needed else cleaned
+
+
+def purchases(equilibrium: Equilibrium, buyer: int) -> str:
+    """The goods that take most of a buyer's money, in the market's order."""
+    units = bundle_of(equilibrium, buyer)
+    bought = np.flatnonzero(units)
+    largest = bought[np.argsort(-(units * equilibrium.prices)[bought], kind="stable")[:_MOST_PURCHASES]]
+    parts = [f"{number(units[good])} of {good_name(equilibrium.market, good)}" for good in sorted(largest)]
+    return joined(parts, len(bought)) or "nothing"
 
 
 def envy_table(equilibrium: Equilibrium, buyers: Sequence[int]) -> Table:
-    """Each buyer's utility for its own bundle and for the others'."""
-    names = [buyer_name(equilibrium.market, buyer) for buyer in buyers]
-    envy = equilibrium.envy(buyers)
-    envy[abs(envy) < 1e-12 * abs(envy).max(axis=1, keepdims=True)] = 0
-    rows = [[name, *(number(utility + 0.0, 4) for utility in row)] for name, row in zip(names, envy, strict=True)]
-    note = (
-        "What each row's buyer would get from each column's bundle, scaled to its own budget. In equilibrium "
-        "nothing in a row beats the marked cell, so nobody envies anybody."
-    )
-    return Table("Envy", ["", *names], rows, note + _part(buyers, equilibrium.market.n_buyers, "buyer"), diagonal=True)
+    """Each buyer's utility for its own bundle and for the others', and who would rather have another's."""
+    market, bundles = equilibrium.market, [bundle_of(equilibrium, buyer) for buyer in buyers]
+    names = [buyer_name(market, buyer) for buyer in buyers]
+    rows, envious = [], []
+    for place, buyer in enumerate(buyers):
+        wants = market.preferences(buyer)
+        payoffs = [_payoff(wants, bundle, equilibrium.prices) for bundle in bundles]
+        rows.append([names[place], *(number(payoff, 4) for payoff in payoffs)])
+        # Within the certificate's tolerance, two bundles are equally good.
+        if max(payoffs) > _payoff(wants, bundles[place] * (1 + _ENVY_MARGIN), equilibrium.prices / (1 + _ENVY_MARGIN)):
+            envious.append(f"{names[place]} envies {names[int(np.argmax(payoffs))]}")
+    verdict = "Nothing in a row beats the marked cell, so nobody here envies anybody."
+    if envious:
+        verdict = f"{joined(envious)}. In equilibrium, a buyer can envy only someone who is richer."
+    note = f"The utility that each row's buyer would get from each column's bundle in equilibrium. {verdict}"
+    return Table("Envy", ["", *names], rows, note + _part(buyers, market.n_buyers, "buyer"), diagonal=True)
+
+
+def _payoff(wants: Preferences, bundle: np.ndarray, prices: np.ndarray) -> float:
+    """The utility of a bundle of the market's goods, less its cost to a buyer who values money."""
+    cost = wants.keep_rate * float(bundle @ prices)
+    return without_dust(_utility_of(wants, bundle) - cost, cost)
+
+
+def _utility_of(wants: Preferences, bundle: np.ndarray) -> float:
+    with np.errstate(all="ignore"):
+        return float(wants.utility(bundle[wants.goods])) if len(wants.goods) else 0.0
 
 
 def _part(shown: Sequence[int], count: int, noun: str) -> str:

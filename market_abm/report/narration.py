@@ -11,7 +11,7 @@ import numpy as np
 
 from market_abm.agents.kinds import conduct_of
 from market_abm.errors import counted
-from market_abm.report.phrases import ROUNDING, buyer_name, good_name, joined, number, percent, told_apart
+from market_abm.report.phrases import DUST, ROUNDING, buyer_name, good_name, joined, number, percent, told_apart
 from market_abm.report.replay import Decision, Replay, Round
 from market_abm.report.selection import Cast
 from market_abm.report.sentences import distance
@@ -155,13 +155,16 @@ class Narrator:
         if self.rule.by_bids:
             spends = "bids" if told.played else "would bid"
         largest = nlargest(_MOST_NAMED, (good for good in shares if good != keep), key=shares.__getitem__)
-        parts = [f"{number(budget * shares[good])} on {self._goods[good]}" for good in sorted(largest)]
+        parts = [f"{self._money(budget, shares[good])} on {self._goods[good]}" for good in sorted(largest)]
         if (others := len(shares) - (keep in shares) - len(parts)) > 0:
             parts.append(f"more on {counted(others, 'other good')}")
         actions = [f"{spends} {whole}{joined(parts)}"] if parts else []
         if keep in shares:
             actions.append(f"{keeps} {whole}{number(budget * shares[keep])}")
         return joined(actions)
+
+    def _money(self, budget: Any, share: Any) -> str:
+        return "next to nothing" if 0 < share < DUST else number(budget * share)
 
     def _good(self, told: Round, good: int) -> str:
         name, price = self._goods[good], told.prices.item(good)
@@ -199,11 +202,16 @@ class Narrator:
     def _clears(self, excess: Any, supply: Any) -> bool:
         return abs(excess) <= (0 if self.settings.exact else ROUNDING * supply)
 
+    def _all_but_clears(self, excess: Any, supply: Any) -> bool:
+        return not self.settings.exact and abs(excess) < DUST * supply
+
     def _balance(self, demand: Any, excess: Any, supply: Any) -> str:
         if not demand:
             return f"finds no buyer for its supply of {number(supply)}"
         if self._clears(excess, supply):
             return f"clears, with demand equal to its supply of {number(supply)}"
+        if self._all_but_clears(excess, supply):
+            return f"all but clears its supply of {number(supply)}"
         side = "over" if excess > 0 else "under"
         return f"is {side}-demanded by {number(abs(excess))}"
 
@@ -225,6 +233,8 @@ class Narrator:
             return f", so its price stays at {number(price, _PRICE_DIGITS)}"
         if after == price:
             return f"{cap}, but the step is too small to move its price from {number(price, _PRICE_DIGITS)}"
+        if self._all_but_clears(excess, supply) and math.isclose(after, price, rel_tol=10 * DUST):
+            return f", so its price barely moves from {number(price, _PRICE_DIGITS)}"
         return f"{cap}, so its price {_move(price, after)}"
 
 

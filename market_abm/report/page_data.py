@@ -13,7 +13,7 @@ from market_abm.numeric import plain_data
 from market_abm.report.diagrams import Diagram, diagrams_of, suitable
 from market_abm.report.narration import Narrator
 from market_abm.report.palette import COLOURS, DRAWABLE, drawable
-from market_abm.report.phrases import buyer_name, good_name
+from market_abm.report.phrases import buyer_name, good_name, without_dust
 from market_abm.report.price_path import path_in_plane
 from market_abm.report.replay import Replay, Round
 from market_abm.report.selection import Cast, choose_cast, ranked_rows
@@ -171,14 +171,17 @@ def _trade(told: Round, cast: Cast) -> dict[str, Any]:
         for option in options:
             ends = place, places.get(option, others)
             flow = flows.setdefault(ends, [*ends, 0.0, tied])
-            flow[2] += float(budget * shares.get(option, 0)) if shares else 0
+            flow[2] += float(budget * without_dust(shares.get(option, 0), 1)) if shares else 0
     for good, place in places.items() if len(cast.buyers) < market.n_buyers else ():
         rest = float(told.spending[good]) - sum(flow[2] for flow in flows.values() if flow[1] == place)
         if rest > 1e-9 * told.spending[good]:
             flows[len(cast.buyers), place] = [len(cast.buyers), place, rest, False]
 
     def units(money: list[Any]) -> list[float]:
-        return [min(float(money[j]) / p, DRAWABLE) if p else 0 for j, p in zip(cast.goods, prices, strict=True)]
+        return [
+            without_dust(min(float(money[good]) / price, DRAWABLE), market.supplies.item(good)) if price else 0
+            for good, price in zip(cast.goods, prices, strict=True)
+        ]
 
     undecided = units(told.undecided) if told.step_size is None else None
     return shown | {"demand": units(told.spending), "undecided": undecided, "flows": list(flows.values())}

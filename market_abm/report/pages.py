@@ -41,7 +41,7 @@ def findings_html(run: Run, cast: Cast) -> str:
     if equilibrium:
         tables += [
             findings.price_table(equilibrium, goods, run),
-            findings.buyer_table(equilibrium, buyers),
+            findings.buyer_table(equilibrium, buyers, run),
             findings.envy_table(equilibrium, cast.buyers),
         ]
     return render(
@@ -60,6 +60,8 @@ def _subject(run: Run) -> str:
     known = run.equilibria
     if not known:
         return "The market"
+    if run.binding_limits:
+        return f"The equilibrium without {findings.limits_of(run)}"
     if not known.isolated:
         return "One of many equilibria"
     return "The nearest equilibrium" if len(known) > 1 else "The equilibrium"

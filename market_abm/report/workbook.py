@@ -20,6 +20,7 @@ from scipy import sparse
 from market_abm.market import Market
 from market_abm.numeric import to_fraction
 from market_abm.preferences.nested_ces import Nest
+from market_abm.report.findings import limits_of
 from market_abm.run import Run
 
 EXCEL_ROWS, EXCEL_COLUMNS, EXCEL_CHARACTERS = 1_048_576, 16_384, 32_767
@@ -247,6 +248,8 @@ def _write_about(page: Any, run: Run, sheets: Sequence[_Sheet]) -> None:
         remarks.append(
             "Only relative prices matter here. Equilibrium prices and incomes are at the last prices' level."
         )
+    if run.equilibrium and run.binding_limits:
+        remarks.append(f"The Allocation sheet is the equilibrium without {limits_of(run)}.")
     if run.settings.exact:
         remarks.append("The run used exact fractions, which are rounded here. prices_exact.csv has them in full.")
     if any(len(_escaped(name)) > EXCEL_CHARACTERS for name in (*run.market.goods, *run.market.buyers)):

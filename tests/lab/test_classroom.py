@@ -16,6 +16,7 @@ def test_hiding_later_steps_hides_the_ending_until_the_last_step(visit, lab_addr
         page.locator("#verdict"),
         page.locator(".lesson details").first,
         page.locator("#prices").get_by_text("shock"),
+        page.locator("#prices .line.ending").first,
     ]
     page.get_by_label("Hide later steps").check()
     for spoiler in spoilers:

@@ -227,6 +227,20 @@ def test_an_efficient_endowment_has_no_lens(values, endowments, utility):
     assert len(found["lens"]) == 0
 
 
+def test_the_contract_curves_of_formulas():
+    x, y = box(None, [[1, 5], [5, 1]], utility="formula", formula=["ln(x) + y", "2*ln(x) + y"])["contract"].T
+    assert x[(y > 0.02) & (y < 5.98)] == approx(2, abs=0.01)  # from 1 / x = 2 / (6 - x)
+    assert (x.min(), x.max()) == approx((0, 6), abs=0.01)
+    needy = {"utility": "formula", "formula": "(x - 1)*(y - 2)"}
+    found = box(None, [[10, 0], [0, 10]], **needy)
+    x, y = found["contract"].T
+    assert y - 2 == approx((x - 1) * 6 / 8, abs=0.02)  # the diagonal of what is left when both have their needs
+    assert (x.min(), x.max()) == approx((1, 9), abs=0.02)
+    assert area(found["lens"]) == approx(8 * 6, rel=0.01)
+    found = box(None, [[1, 1], [0.5, 2]], **needy)
+    assert len(found["contract"]) == len(found["lens"]) == 0
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_no_allocation_is_better_for_both_than_one_on_the_contract_curve(seed):
     rng = np.random.default_rng(seed)

@@ -13,15 +13,18 @@ export const lineTrace = (x, y, colour, width, dash = "solid") => ({ x, y, colou
 /** A shaded area within some points. */
 export const areaTrace = (x, y, colour) => ({ x, y, colour, isArea: true });
 
-function traced({ x, y, colour, width, dash, isArea }, area) {
+/** The same trace, kept back with the ending. */
+export const asEnding = (trace) => ({ ...trace, kind: "ending" });
+
+function traced({ x, y, colour, width, dash, isArea, kind = "" }, area) {
   let [d, isBroken] = ["", true];
   x.forEach((across, place) => {
     const isGap = across === null || y[place] === null || (area.isLog && y[place] <= 0);
     if (!isGap) d += `${isBroken ? "M" : "L"}${Math.round(10 * area.x(across)) / 10} ${Math.round(10 * area.y(y[place])) / 10}`;
     isBroken = isGap && (isBroken || !isArea);
   });
-  if (isArea) return svg("path", { d, fill: colour });
-  return svg("path", { d, class: "line", fill: "none", stroke: colour, "stroke-width": width * area.pixel, "stroke-dasharray": DASH_PATTERNS[dash], "stroke-linejoin": "bevel" });
+  if (isArea) return svg("path", { d, class: kind, fill: colour });
+  return svg("path", { d, class: `line ${kind}`, fill: "none", stroke: colour, "stroke-width": width * area.pixel, "stroke-dasharray": DASH_PATTERNS[dash], "stroke-linejoin": "bevel" });
 }
 
 export class Chart {

@@ -1,5 +1,5 @@
 // The two charts over time: prices, and their distance from equilibrium.
-import { Chart, areaTrace, lineTrace } from "./chart.js";
+import { Chart, areaTrace, asEnding, lineTrace } from "./chart.js";
 import { INK, MUTED, byId, caption, formatted, html, lineKey, marker, remInPixels, shapeOf, svg, swatch } from "./dom.js";
 
 const TIMELINE_FRAME = { look: "grid", margin: { l: 3.3, r: 0.9, t: 0.5, b: 1.4 } };
@@ -85,7 +85,7 @@ export class PriceChart {
       return [
         ...(bands ? [bandTrace(bands.edges, bands.low[good], bands.high[good], colour)] : []),
         ...(earlier >= 0 ? [lineTrace(pinned.steps, pinned.prices[earlier], `${colour}99`, 1.6, "dot")] : []),
-        lineTrace(...targets, colour, 1.4, "dash"),
+        asEnding(lineTrace(...targets, colour, 1.4, "dash")),
         lineTrace(story.steps, story.prices[good], colour, lineWidth(story)),
       ];
     });
@@ -96,7 +96,7 @@ export class PriceChart {
     const room = (most - least) / 4;
     const [from, to] = [Math.max(bottom, least - room), Math.min(top, most + room)];
     const range = least <= most ? this.chart.steadyRange(from, to) : [0, 1];
-    this.chart.draw([...endings, ...traces], { ...TIMELINE_FRAME, x: time, y: { range } });
+    this.chart.draw([...endings.map(asEnding), ...traces], { ...TIMELINE_FRAME, x: time, y: { range } });
   }
 
   show(frame) {

@@ -89,7 +89,7 @@ class BudgetLine(Diagram):
     def _indifference(self, epoch: int, place: int, basket: np.ndarray, bundle: Point, window: Point) -> dict[str, Any]:
         wants = self.preferences(epoch, self.cast.buyers[place])
         unit = wants.goods == self.goods[place]
-        cost = (5 if wants.has_ties else demand_work(self.run.market) / 2) + 0.02 * len(unit)
+        cost = (5 if wants.has_ties else demand_work(self.run.market) / wants.effort / 2) + 0.02 * len(unit)
 
         def utility(across: float, up: float) -> float:
             self.work += cost

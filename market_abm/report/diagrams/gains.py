@@ -33,26 +33,36 @@ class Agent(NamedTuple):
     def curve(self, through: Point) -> IndifferenceCurve:
         return IndifferenceCurve(self.utility, through, self.scales)
 
+    def lack(self, bundle: Point) -> float:
+        """How much more of both goods it needs to get by, which is to have a utility above minus infinity."""
+        if self.utility(*bundle) > -math.inf:
+            return 0.0
+        return _last_that(lambda more: self.utility(bundle[0] + more, bundle[1] + more) > -math.inf, 1.0, 0.0)
+
+    def at_least(self, bundle: Point) -> Point:
+        """A bundle or, if it cannot get by on that, one on which it just can."""
+        return (self.lack((0.0, 0.0)),) * 2 if self.lack(bundle) else bundle
+
     def level(self, bundle: Point) -> float:
         """A utility, as the share of both goods that is just as good as `bundle`."""
-        return min(self.curve(bundle).reach(0.5) / 2, 1.0)
+        return min(self.curve(self.at_least(bundle)).reach(0.5) / 2, 1.0)
 
 
 def best_for(other: Agent, curve: IndifferenceCurve) -> tuple[Point, Point]:
     """The two ends of the stretch of an agent's curve that leaves the other best off. Mostly they are one point."""
 
     def merit(mix: float, extra: float = 0.0) -> tuple[float, float]:
-        """Being in the box counts first, and then the other's utility, with some `extra` of both goods."""
+        """Being in the box counts first, then that the other gets by, then its utility with `extra` of both goods."""
         length = min(curve.reach(mix), _FAR)
         x, y = length * (1 - mix), length * mix
         if (beyond := max(x, y) - 1 - _SLACK) > 0:
-            return -beyond - abs(mix - 0.5), 0.0
-        return 0.0, other.utility(max(1 - x, 0) + extra, max(1 - y, 0) + extra)
+            return -1 - beyond - abs(mix - 0.5), 0.0
+        rest = max(1 - x, 0) + extra, max(1 - y, 0) + extra
+        utility = other.utility(*rest)
+        return (0.0 if utility > -math.inf else -other.lack(rest)), utility
 
     mix = _peak(merit)
     best = merit(mix)
-    if best[1] == -math.inf:  # the other cannot get by on any of them
-        return curve.point(mix), curve.point(mix)
     ends = (_last_that(lambda tried: merit(tried, _SLACK) >= best, mix, edge) for edge in (0.0, 1.0))
     one, another = map(curve.point, ends)
     return (one, another) if math.dist(one, another) > _THIN else (curve.point(mix), curve.point(mix))
@@ -102,6 +112,8 @@ def efficient(first: Agent, second: Agent, least: Point, least_of_second: Point)
     low = max(first.level(least), most((1.0, 1.0)))
     high = max(low, most(least_of_second))
     sides = followed(ends, np.linspace(low, high, 5).tolist(), _BEND).clip(0, 1)
+    # The box may be too small for both to get by.
+    sides = sides[[second.lack((1 - x, 1 - y)) < _THIN for x, y in sides[:, :2]]]
     return np.vstack([sides[:, :2], sides[::-1, 2:]])
 
 
@@ -117,12 +129,12 @@ def core(first: Agent, second: Agent) -> np.ndarray:
 
 def is_efficient(endowment: Point, its_core: np.ndarray) -> bool:
     """Whether an endowment is on the contract curve, as far as a drawing can tell."""
-    return off_segment(np.array(endowment), its_core[0], its_core[-1]) < _THIN
+    return len(its_core) > 0 and off_segment(np.array(endowment), its_core[0], its_core[-1]) < _THIN
 
 
 def endowment_curve(agent: Agent) -> np.ndarray:
-    """The indifference curve through what an agent owns. If that is worth nothing to it, the curve is its axes."""
-    curve = agent.curve(agent.owns)
+    """The indifference curve through what an agent owns. If that is worthless to it, the curve bounds its needs."""
+    curve = agent.curve(agent.at_least(agent.owns))
     points = curve.points()
     if not len(points):
         return points
