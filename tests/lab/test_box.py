@@ -85,16 +85,13 @@ def test_curves_come_on_one_at_a_time_and_go_into_links_and_reports(visit, repor
     expect(handout.locator(".handle")).to_have_count(0)
 
 
-def test_hiding_later_steps_hides_the_stars(visit, lab_address):
-    page = visit(lab_address + LESSON)
-    show_view(page, "The path")
+@pytest.mark.parametrize(("lesson", "view"), [(LESSON, "box"), ("#lesson-9-scarf", "path")])
+def test_hiding_later_steps_hides_the_star(visit, lab_address, lesson, view):
+    page = visit(lab_address + lesson)
     page.get_by_label("Hide later steps").check()
-    stars = [page.locator("#box .star"), page.locator("#path .ending")]
-    for star in stars:
-        expect(star).to_be_hidden()
+    expect(page.locator(f"#{view} .ending")).to_be_hidden()
     page.keyboard.press("End")
-    for star in stars:
-        expect(star).to_be_visible()
+    expect(page.locator(f"#{view} .ending")).to_be_visible()
 
 
 def test_a_pinned_run_shows_in_all_three_diagrams(visit, report, lab_address):
