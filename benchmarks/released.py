@@ -80,9 +80,7 @@ def both_versions() -> Iterator[tuple[Version, Version]]:
         source.mkdir()
         scratch.mkdir()
         try:
-            archive = subprocess.check_output(
-                ["git", "archive", RELEASE, "market_abm"], cwd=REPOSITORY, stderr=subprocess.DEVNULL
-            )
+            archive = subprocess.check_output(["git", "archive", RELEASE], cwd=REPOSITORY, stderr=subprocess.DEVNULL)
         except (OSError, subprocess.CalledProcessError):
             print(f"Skipped: this part compares with commit {RELEASE}, so it needs git and a clone with its history.")
             sys.exit(0)
