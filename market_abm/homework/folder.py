@@ -10,6 +10,7 @@ from typing import Any
 from market_abm.homework.rounds import needs_rounding
 from market_abm.homework.students import Student
 from market_abm.homework.variants import Variant
+from market_abm.market import formulas
 from market_abm.numeric import to_plain
 from market_abm.report.pages import render
 from market_abm.scenario.export import write_scenario
@@ -84,5 +85,5 @@ def _key_rows(variant: Variant) -> Iterator[dict[str, Any]]:
 
 
 def _write_page(path: Path, template: str, **values: Any) -> None:
-    page = render(template, _ASSETS, needs_rounding=needs_rounding, **values)
+    page = render(template, _ASSETS, needs_rounding=needs_rounding, formulas=formulas, **values)
     path.write_text(page, encoding="utf-8", errors="replace", newline="\n")

@@ -86,6 +86,11 @@ def _purchases(market: Market) -> list[set[int]]:
 
 
 def _check_workable(market: Market) -> None:
+    if market.formulas:
+        raise InputError(
+            "Homework draws new weights for each student, and a formula has none to draw. Give valuations, and one of "
+            f"the utilities {listed(_LARGEST)}. The sheets show them as formulas."
+        )
     if not isinstance(market.utility, str) or market.utility not in _LARGEST:
         raise InputError(
             f"This market ({market.describe()}) cannot be worked by hand. Give all buyers the same utility, "

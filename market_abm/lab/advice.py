@@ -46,15 +46,15 @@ def suited(body: Switching) -> bytes:
     else:
         offers = _stages(present) if field == _SCHEDULE else _lengths(present, body.previous)
     tried = [(scenarios.play(scenario.with_settings(changes), check_time), changes, why) for changes, why in offers]
-    best, changes, reason = min(tried, key=lambda trial: _late_error(trial[0]), default=(present, {}, ""))
+    best, changes, reason = min(tried, key=lambda trial: late_error(trial[0]), default=(present, {}, ""))
     idle = field == _SCHEDULE and present.settings.price_rule.stage_length >= present.target
-    if not idle and _late_error(best) >= _late_error(present):
+    if not idle and late_error(best) >= late_error(present):
         return as_json({"changes": {}, "reason": "", "needed": False})
-    fails = not present.largest_gap <= _NEAR and _late_error(present) > _MUCH_WORSE * _late_error(best)
+    fails = not present.largest_gap <= _NEAR and late_error(present) > _MUCH_WORSE * late_error(best)
     return as_json({"changes": changes, "reason": reason, "needed": bool(changes) and (idle or fails)})
 
 
-def _late_error(run: Run) -> float:
+def late_error(run: Run) -> float:
     """The mean squared error in the last quarter of a run, which a lucky last step cannot flatter."""
     return math.inf if run.status == "diverged" else float(run.errors[run.recorded_steps >= 0.75 * run.steps].mean())
 

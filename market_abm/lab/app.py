@@ -13,8 +13,8 @@ from starlette.concurrency import run_in_threadpool
 
 from market_abm.agents import kinds
 from market_abm.errors import InputError, one_of
-from market_abm.lab import advice, downloads, limits, replies, scenarios, sharing
-from market_abm.lab.bodies import Endowing, Opening, Playing, Running, Screen, Sharing, Switching, Upload
+from market_abm.lab import advice, downloads, fitting, limits, replies, scenarios, sharing
+from market_abm.lab.bodies import Endowing, Fitting, Opening, Playing, Running, Screen, Sharing, Switching, Upload
 from market_abm.lab.gate import LOOPBACK, Gate
 from market_abm.lab.menu import Menu
 from market_abm.lab.workers import Workers
@@ -76,6 +76,10 @@ def create_app(host: str, menu: Menu | None = None, workers: Workers | None = No
     async def suit(body: Switching) -> Response:
         return _json(await do(advice.suited, body))
 
+    @app.post("/api/fit")
+    async def fit(body: Fitting) -> Response:
+        return _json(await do(fitting.fitted, body))
+
     @app.post("/api/qr")
     async def qr_code(body: Sharing) -> Response:
         return Response(await do(sharing.qr_code, body.address), media_type="text/plain")
@@ -135,7 +139,7 @@ def _json(content: bytes, status: int = 200) -> Response:
 
 
 def _bad_input(_: Request, error: InputError) -> Response:
-    return _json(replies.as_json({"message": str(error), "field": scenarios.field_of(error)}), 422)
+    return _json(replies.as_json({"message": scenarios.without_keys(error), "field": scenarios.field_of(error)}), 422)
 
 
 def _bad_request(_: Request, error: RequestValidationError) -> Response:

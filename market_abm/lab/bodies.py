@@ -100,6 +100,13 @@ class Switching(_Body):
     previous: str
 
 
+class Fitting(_Body):
+    """A scenario whose market was edited. `opened` has each setting that may be refitted, with its first value."""
+
+    document: dict[str, Any]
+    opened: dict[str, Any] = Field(max_length=10)
+
+
 class Sharing(_Body):
     """A link to draw as a QR code."""
 

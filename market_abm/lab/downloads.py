@@ -59,6 +59,8 @@ def scenario(screen: Screen) -> bytes:
     run, _ = _described(screen)
     given = scenarios.checked(screen.document)
     document: Document = scenarios.editable(given) | {"steps": run.target}
+    if given.market.formulas and all(given.market.formulas):
+        del document["market"]["valuations"]
     auctioneer = given.spec.auctioneer
     has_new_keys = auctioneer.rule == "auto" or "updates" in auctioneer.model_fields_set or "measure" in document
     needed = max(2 if has_new_keys else 1, scenario_document(run.settings, 0)["format"])

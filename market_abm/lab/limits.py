@@ -111,7 +111,9 @@ def _size(market: MarketSpec) -> tuple[int, int]:
         return len(rows), len({good for row in rows.values() if isinstance(row, Mapping) for good in row})
     if isinstance(rows, list):
         return len(rows), max((len(row) for row in rows if isinstance(row, list)), default=0)
-    return named_size(market)
+    buyers, goods = named_size(market)
+    for_each = (market.formula, market.budgets, market.endowments, market.utility)  # with formulas, these count buyers
+    return max([buyers, *(len(given) for given in for_each if isinstance(given, list | Mapping))]), goods
 
 
 def stopwatch() -> Callable[..., None]:

@@ -9,6 +9,7 @@ from market_abm.errors import is_warning
 from market_abm.lab import scenarios
 from market_abm.lab.bodies import Endowing, Follow, Playing, Running, Upload
 from market_abm.lab.game import play_game
+from market_abm.market import formulas
 from market_abm.report import pages
 from market_abm.report.page_data import story
 from market_abm.report.selection import Cast, choose_cast
@@ -71,12 +72,14 @@ def cast_of(played: Run, follow: Follow) -> Cast:
 
 
 def _view(played: Run, body: Running) -> dict[str, Any]:
-    cast = cast_of(played, body.follow)
+    cast, first = cast_of(played, body.follow), played.epochs[0].market
     return {
         "story": story(played, _MOST_FRAMES, cast, body.near, body.diagrams),
         "findings": pages.findings_html(played, cast),
         "stepSize": float(played.settings.price_rule.step_size),
         "warning": played.message,
+        "utilities": [formulas.written_utility(first, buyer) for buyer in range(first.n_buyers)],
+        "legend": formulas.legend(first),
     }
 
 

@@ -50,6 +50,7 @@ def checked(document: Document, changes: list[str] | None = None) -> Scenario:
     scenario = Scenario(document)
     limits.check_scenario(scenario.spec)
     _check_grid(document["market"])
+    _check_commas(scenario.spec.auctioneer.initial_prices)
     return scenario
 
 
@@ -61,6 +62,14 @@ def _check_grid(market: Document) -> None:
                 amount(cell, "", zero=zero)
             except InputError as error:
                 raise FieldError(field, str(error).removeprefix(": ")) from None
+
+
+def _check_commas(prices: Any) -> None:
+    for _, price in _cells(prices, ""):
+        if isinstance(price, str) and re.fullmatch(r"\d+,\d+", price):
+            one, two = price.replace(",", "."), price.replace(",", ", ")
+            message = f'"{price}" could be one price or two. Write a decimal as {one}, and two prices as "{two}".'
+            raise FieldError("auctioneer.initial_prices", message)
 
 
 def _cells(numbers: Any, field: str) -> Iterator[tuple[str, Any]]:
@@ -77,9 +86,21 @@ def field_of(error: InputError) -> str:
         return error.field
     if str(error).startswith("The event"):
         return "events"
+    if entry := re.match(r"formula, entry (\d+)", str(error)):
+        return f"market.formula.{int(entry[1]) - 1}"
     start = re.match(r"[\w.]*", str(error))
     named = start[0] if start else ""
     return next((key for key in documents.dotted_keys() if named in (key, key.rpartition(".")[2])), "")
+
+
+def without_keys(error: InputError) -> str:
+    """A message for the page, where its place beside a control says what a scenario file's key would."""
+    message = str(error)
+    if isinstance(error, FieldError) or not field_of(error) or message.startswith("The event"):
+        return message
+    message = re.sub(r'^formula, entry \d+ \(".*?"\): |^[\w.]+[:,] ', "", message)
+    message = re.sub(r'"[^"]*"|\w+', lambda word: word[0] if '"' in word[0] else word[0].replace("_", " "), message)
+    return message[0].upper() + message[1:] if re.match(r"[a-z]+ ", message) else message
 
 
 def editable(scenario: Scenario) -> Document:
@@ -95,10 +116,15 @@ def editable(scenario: Scenario) -> Document:
 
 
 def as_grid(market: Market) -> Document:
-    """A [market] table for the page, which lists a utility for each buyer wherever it lists a rho, and the reverse."""
+    """A [market] table for the page, which lists a utility for each buyer wherever it lists a rho, and the reverse.
+
+    Formulas are always listed.
+    """
     table = inline_market(market)
     if listed := [key for key in ("utility", "rho") if isinstance(table.get(key), list)]:
         table |= {key: [table[key]] * market.n_buyers for key in ("utility", "rho") if key in table.keys() - listed}
+    if market.formulas:
+        table["formula"] = [formula.text if formula else "" for formula in market.formulas]
     return table
 
 
@@ -126,13 +152,14 @@ def play(scenario: Scenario, check_time: Callable[..., None] | None = None) -> R
     """Run without ever waiting for a compiler. With no steps given, stop while the agents would still be quick."""
     check_time = check_time or limits.stopwatch()
     build = functools.partial(model_for, scenario, check_time)
-    runner = Runner.of(scenario, most_steps=_quick_steps(scenario), build=build)
+    runner = Runner.of(scenario, most_steps=quick_steps(scenario), build=build)
     is_worth_it = _LOOP_IS_LOADED.is_set() and runner.model.target >= _WORTH_THE_LOOP
     engine = "compiled" if is_worth_it and needs_only_the_plain_loop(runner.model.settings) else "agents"
     return scenario._titled(runner.play(engine, check_time))
 
 
-def _quick_steps(scenario: Scenario) -> int:
+def quick_steps(scenario: Scenario) -> int:
+    """The most rounds that the agents play while someone waits."""
     market, rule = scenario.market, PriceRule(0, scenario.spec.auctioneer.rule)
     each = 8 if market.is_linear_fisher and not rule.by_bids else demand_work(market)
     quick = int(_QUICK_WORK / (each * market.n_buyers * (1 + rule.tries_first)))

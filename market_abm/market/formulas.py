@@ -1,9 +1,9 @@
-"""What a market makes of its buyers' formulas: its size and names, and the utilities that play them."""
+"""What a market makes of its buyers' formulas: its size, the utilities that play them, and any utility as one."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from market_abm.market.endowments import Labelled
 from market_abm.market.inputs import Names, Unrounded
 from market_abm.preferences import KINDS, Preferences
 from market_abm.preferences.formula_shape import Shape
+from market_abm.preferences.writing import symbols
+
+if TYPE_CHECKING:
+    from market_abm.market.market import Market
 
 Formulas = tuple[Shape | None, ...]
 """For each buyer, its formula if it has one."""
@@ -70,6 +74,19 @@ def with_their_values(
     rows = inputs.with_fractions(matrix, unrounded).tolist()
     rows = [list(formula.twin.values) if formula else row for formula, row in zip(formulas, rows, strict=True)]
     return inputs.matrix_of(rows, buyers, goods)
+
+
+def written_utility(market: Market, buyer: int) -> str:
+    """A buyer's utility as a formula: the one that was typed, or that of its kind. `legend` explains the symbols."""
+    if formula := market.formula_of(buyer):
+        return formula.text
+    wants, names = market.preferences(buyer), symbols(market.n_goods)
+    return wants.written([names[good] for good in wants.goods]) if len(wants.goods) else "0"
+
+
+def legend(market: Market) -> str:
+    """For example "x is tea, y is cake"."""
+    return ", ".join(f"{symbol} is {good}" for symbol, good in zip(symbols(market.n_goods), market.goods, strict=True))
 
 
 def as_played(

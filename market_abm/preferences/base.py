@@ -79,6 +79,10 @@ class Preferences:
         """The best bundle that `income` buys, given the price of each of `goods`. A buyer with ties has no one best."""
         raise NotImplementedError
 
+    def written(self, symbols: list[str]) -> str:
+        """u(x) as a formula, given the symbol for each of `goods`. Empty if this kind does not write itself."""
+        return ""
+
     def nearest_demand(self, prices: np.ndarray, income: Any, bundle: np.ndarray) -> np.ndarray:
         """`demand`; or, for tastes that can leave several bundles equally good, the one of them nearest `bundle`."""
         return self.demand(prices, income)

@@ -10,6 +10,7 @@ import numpy as np
 from market_abm.preferences.arithmetic import as_read
 from market_abm.preferences.base import Preferences
 from market_abm.preferences.powers import power, series_power
+from market_abm.preferences.writing import raised, weighted_sum
 
 _MOST_EXACT_ELASTICITY = 100  # higher powers of a fraction outgrow the digit limit at once
 
@@ -33,6 +34,10 @@ class CES(Preferences):
         with np.errstate(all="ignore"):
             terms = np.log(self.values.astype(float)) + self.rho * np.log(bundle.astype(float))
             return float(np.exp(np.logaddexp.reduce(terms) / self.rho)) if len(bundle) else 0.0
+
+    def written(self, symbols: list[str]) -> str:
+        terms = weighted_sum(self.values, (raised(symbol, self.rho) for symbol in symbols))
+        return raised(f"({terms})", 1 / self.rho)
 
     def demand(self, prices: np.ndarray, income: Any) -> np.ndarray:
         """The share of income spent on good j is in proportion to v_j^s p_j^(1 - s)."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from market_abm.preferences.base import Preferences
+from market_abm.preferences.writing import raised
 
 
 class CobbDouglas(Preferences):
@@ -25,6 +26,9 @@ class CobbDouglas(Preferences):
 
     def utility(self, bundle: np.ndarray) -> float:
         return float(np.prod(bundle.astype(float) ** self.exponents.astype(float))) if len(bundle) else 0.0
+
+    def written(self, symbols: list[str]) -> str:
+        return " * ".join(map(raised, symbols, self.exponents))
 
     def demand(self, prices: np.ndarray, income: Any) -> np.ndarray:
         return income * self.exponents / prices

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from market_abm.preferences.base import Preferences
+from market_abm.preferences.writing import figure
 
 
 class Leontief(Preferences):
@@ -21,6 +22,11 @@ class Leontief(Preferences):
 
     def utility(self, bundle: np.ndarray) -> Any:
         return (bundle / self.values).min() if len(bundle) else 0
+
+    def written(self, symbols: list[str]) -> str:
+        pairs = zip(symbols, self.values, strict=True)
+        parts = [symbol if value == 1 else f"{symbol}/{figure(value)}" for symbol, value in pairs]
+        return f"min({', '.join(parts)})" if len(parts) > 1 else parts[0]
 
     def demand(self, prices: np.ndarray, income: Any) -> np.ndarray:
         return income / self.unit_cost(prices) * self.values

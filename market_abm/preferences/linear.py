@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from market_abm.preferences.base import Preferences
+from market_abm.preferences.writing import weighted_sum
 
 
 def bang_per_buck(value: Any, price: Any) -> Any:
@@ -34,6 +35,9 @@ class Linear(Preferences):
 
     def utility(self, bundle: np.ndarray) -> Any:
         return self.values @ bundle
+
+    def written(self, symbols: list[str]) -> str:
+        return weighted_sum(self.values, symbols)
 
     def best_options(self, prices: np.ndarray, tolerance: Any) -> tuple[int, ...]:
         rates = self.rates(prices)

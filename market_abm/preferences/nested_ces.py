@@ -56,6 +56,10 @@ class Branch:
     def utility(self, bundle: np.ndarray) -> Any:
         return self.joiner.utility(np.array([*bundle[self.places], *(b.utility(bundle) for b in self.branches)]))
 
+    def written(self, symbols: list[str]) -> str:
+        inner = (f"({branch.written(symbols)})" for branch in self.branches)
+        return self.joiner.written([*(symbols[place] for place in self.places), *inner])
+
     def unit_cost(self, prices: np.ndarray) -> Any:
         return self.joiner.unit_cost(self._costs(prices))
 
@@ -121,6 +125,9 @@ class NestedCES(Preferences):
 
     def utility(self, bundle: np.ndarray) -> Any:
         return self.tree.utility(bundle)
+
+    def written(self, symbols: list[str]) -> str:
+        return self.tree.written(symbols)
 
     def demand(self, prices: np.ndarray, income: Any) -> np.ndarray:
         return self.tree.demand(prices, income)

@@ -21,6 +21,9 @@ class QuasiLinear(Linear):
     def options(self) -> np.ndarray:
         return np.append(self.goods, self.keep)
 
+    def written(self, symbols: list[str]) -> str:
+        return f"{super().written(symbols)} + money kept"
+
     def rates(self, prices: np.ndarray) -> np.ndarray:
         return np.concatenate((super().rates(prices), (self.keep_rate,)))
 

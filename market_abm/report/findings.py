@@ -12,11 +12,13 @@ from scipy import sparse
 from market_abm.equilibrium import Equilibrium
 from market_abm.errors import counted
 from market_abm.market import Market
+from market_abm.market.formulas import legend, written_utility
 from market_abm.preferences import Preferences
 from market_abm.report.phrases import DUST, buyer_name, good_name, joined, number, without_dust
 from market_abm.report.sentences import HYPOTHESES, distance
 from market_abm.run import Run
 
+_MOST_SYMBOLS = 3  # goods, beyond which a utility is named and not written out
 _MOST_PURCHASES = 3
 _ENVY_MARGIN = 1e-6
 _SMALL_LOSS = 1e-3
@@ -56,20 +58,25 @@ def market_table(market: Market, goods: Sequence[int], buyers: Sequence[int]) ->
     extras = {"budget": [number(market.budgets[buyer], 4) for buyer in buyers]}
     if market.is_exchange:
         extras = {"owns": [", ".join(row) for row in cells(market.endowments)]}
-    if not market.is_linear_fisher:
+    if market.formulas or not market.is_linear_fisher:
         extras["utility"] = [_utility(market, buyer) for buyer in buyers]
     rows = [
-        [buyer_name(market, buyer), *values, *rest]
+        [buyer_name(market, buyer), *([""] * len(values) if market.formula_of(buyer) else values), *rest]
         for buyer, values, *rest in zip(buyers, cells(market.valuations), *extras.values(), strict=True)
     ]
     rows.append(["supply", *(number(market.supplies[good], 4) for good in goods), *[""] * len(extras)])
     header = ["", *(good_name(market, good) for good in goods), *extras]
     parts = _part(buyers, market.n_buyers, "buyer") + _part(goods, market.n_goods, "good")
     title = "What a unit is worth" if all(kind.has_ties for kind in market.distinct_kinds) else "Weights in utility"
-    return Table(title, header, rows, parts.replace(". Showing", " and").strip())
+    note = parts.replace(". Showing", " and")
+    if "utility" in extras and market.n_goods <= _MOST_SYMBOLS:
+        note += f" In a utility, {legend(market)}."
+    return Table("Buyers and goods" if market.formulas else title, header, rows, note.strip())
 
 
 def _utility(market: Market, buyer: int) -> str:
+    if market.formula_of(buyer) or (market.n_goods <= _MOST_SYMBOLS and written_utility(market, buyer)):
+        return written_utility(market, buyer)
     rho = market.rho and market.rho[buyer]
     return market.kinds[buyer].name + (f", rho {number(float(rho))}" if rho else "")
 
@@ -180,7 +187,7 @@ def _payoff(wants: Preferences, bundle: np.ndarray, prices: np.ndarray) -> float
 
 def _utility_of(wants: Preferences, bundle: np.ndarray) -> float:
     with np.errstate(all="ignore"):
-        return float(wants.utility(bundle[wants.goods])) if len(wants.goods) else 0.0
+        return float(wants.payoff(bundle[wants.goods], 0)) if len(wants.goods) else 0.0
 
 
 def _part(shown: Sequence[int], count: int, noun: str) -> str:

@@ -192,6 +192,8 @@ def _buyers(run: Run) -> _Sheet:
     columns: dict[str, Any] = {"buyer": market.buyers}
     if not market.is_linear_fisher:
         columns["kind"] = [kind.name for kind in market.kinds]
+    if market.formulas:
+        columns["formula"] = [formula and formula.text for formula in market.formulas]
     if market.rho:
         columns["rho"] = market.rho
     if not market.is_exchange:

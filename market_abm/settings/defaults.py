@@ -27,7 +27,7 @@ def named_step_size(name: str, markets: Sequence[Market], start: np.ndarray, rul
             what = "this market" if rule == "additive" else f"the {rule} rule"
             raise InputError(f'step_size: no step size is proven safe for {what}. Use "auto" or a number.')
         return proven_step_size(first, start, rule)
-    step = _auto_step_size(markets, start, additive, schedule, _destination)
+    step = _auto_step_size(markets, start, additive, schedule, destination)
     if step <= limits.SMALLEST_NUMBER / 2:  # some good is all but free in equilibrium, which gives no scale to step by
         step = _auto_step_size(markets, start, additive, schedule, _where_they_are)
     return step
@@ -54,7 +54,7 @@ def proven_step_size(market: Market, start: np.ndarray, rule: str) -> Fraction:
     return Fraction(1, 2) if rule == "multiplicative" else theory.safe_step_size(market, start)
 
 
-def _destination(market: Market, start: np.ndarray) -> np.ndarray:
+def destination(market: Market, start: np.ndarray) -> np.ndarray:
     """Roughly where prices are headed: to equilibrium, at their own level. Where that says nothing, they stay."""
     found, start = equilibria_of(market), start.astype(float)
     if market.is_linear_fisher:
@@ -70,7 +70,7 @@ def _where_they_are(market: Market, start: np.ndarray) -> np.ndarray:
 
 def lumpiness(market: Market) -> np.ndarray:
     """For each traded good, the largest budget of a buyer with ties who buys it in equilibrium, over its revenue."""
-    budgets, revenues = _largest_budgets(market, _destination(market, np.ones(market.n_goods)))
+    budgets, revenues = _largest_budgets(market, destination(market, np.ones(market.n_goods)))
     return budgets / revenues
 
 
@@ -120,7 +120,7 @@ def suggested_steps(market: Market, rule: PriceRule, start: np.ndarray, compiled
     if rule.by_bids:
         needed = 5_000 if market.has_ties else 25 * max(_elasticities(market))
     else:
-        needed = _steps_to_settle(market, not rule.update.in_shares, rule.step_size, start, _destination(market, start))
+        needed = _steps_to_settle(market, not rule.update.in_shares, rule.step_size, start, destination(market, start))
         needed *= (1 if rule.schedule == "constant" else 25) * (1 if rule.updates == "all" else market.n_goods)
         needed /= max(min(_elasticities(market)), 0.1)  # the less demand answers a price, the slower prices learn
     return int(float(f"{max(min(needed, most_steps(market, rule) / (1 if compiled else 100)), 200):.1e}"))

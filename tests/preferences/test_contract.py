@@ -5,7 +5,9 @@ import pytest
 from scipy.optimize import differential_evolution
 
 from market_abm import Market, MarketModel
+from market_abm.market.formulas import written_utility
 from market_abm.preferences import KINDS
+from market_abm.preferences.formula_parser import parse
 
 KINDS = {name: kind for name, kind in KINDS.items() if kind.is_built_in()}
 CASES = [(name, seed) for name in KINDS for seed in range(6)]
@@ -51,6 +53,15 @@ def test_the_optimality_check_passes_demand_and_fails_another_bundle(name, seed)
     assert wants.waste(prices, buyer.demand[wants.goods], buyer.leftover) == pytest.approx(0, abs=1e-12)
     other = buyer.budget * np.random.default_rng(seed).dirichlet(np.ones(len(wants.goods))) / prices[wants.goods]
     assert wants.waste(prices, other, 0) > 1e-6
+
+
+@pytest.mark.parametrize("name", sorted(KINDS.keys() - {"formula"}))
+def test_a_utility_is_written_as_a_formula_with_its_own_values(name):
+    given = {"rho": "-1/3", "nests": [{"goods": [1], "weight": 1.5, "utility": "leontief"}]}
+    market = Market([["1/3", 2.5]], utility=name, **{key: given[key] for key in KINDS[name].parameters})
+    formula = parse(written_utility(market, 0).removesuffix(" + money kept"))
+    for bundle in np.random.default_rng(0).uniform(0.1, 9, (5, 2)):
+        assert float(formula.at(*bundle).value) == pytest.approx(market.preferences(0).utility(bundle), rel=1e-5)
 
 
 @pytest.mark.parametrize("name", KINDS)

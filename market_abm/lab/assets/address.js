@@ -31,12 +31,15 @@ export class Address {
   constructor(mostBytes, onArrive) {
     this.mostBytes = mostBytes;
     this.depth = this.deepest = history.state?.depth ?? 0;
+    // The edited link that this step began with, or null. It is undefined until an address from outside has been read.
+    this.given = history.state?.given;
     this.#mark();
     window.addEventListener("popstate", ({ state }) => {
       this.depth = state ? state.depth : (this.deepest = this.depth + 1);
       this.deepest = Math.max(this.deepest, this.depth);
       this.#dropLate();
       this.endStep();
+      this.given = state?.given;
       this.#mark();
       onArrive(!state);
     });
@@ -92,7 +95,7 @@ export class Address {
   }
 
   #mark(hash = location.href) {
-    history.replaceState({ depth: this.depth }, "", hash);
+    history.replaceState({ depth: this.depth, given: this.given }, "", hash);
     byId("undo").disabled = this.depth === 0;
     byId("redo").disabled = this.depth >= this.deepest;
   }

@@ -10,15 +10,22 @@ export class Refusal extends Error {
   }
 }
 
+/** The server could not judge a request at all, so no control is at fault. */
+export class Outage extends Refusal {}
+
+const isOwnComputer = ["localhost", "127.0.0.1", "[::1]"].includes(location.hostname);
+
 export async function post(path, body, signal) {
   const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body), signal };
   const response = await fetch(`/api/${path}`, request).catch(() => {
     signal?.throwIfAborted();
-    throw new Refusal("The lab is not answering. Start it again with: market-abm lab");
+    const cure = isOwnComputer ? "Start it again with: market-abm lab" : "Check your connection, or tell your teacher.";
+    throw new Outage(`The lab is not answering, so the charts are out of date. ${cure}`);
   });
   if (response.ok) return response;
   const { message, field } = await response.json().catch(() => ({}));
-  throw new Refusal(message ?? `The lab failed (${response.status}). Its terminal says why.`, field);
+  if (message) throw new Refusal(message, field);
+  throw new Outage(`The lab failed (${response.status}). ${isOwnComputer ? "Its terminal says why." : "Tell your teacher."}`);
 }
 
 export const ask = async (path, body, signal) => (await post(path, body, signal)).json();
@@ -50,20 +57,26 @@ export class Queue {
     this.onBusy(true);
     for (const [kind, { task }] of this.waiting) {
       this.waiting.delete(kind);
-      const controller = new AbortController();
-      const patience = setTimeout(() => {
-        this.slow = controller;
-        this.#abandonIfReplaced();
-      }, PATIENCE);
-      this.signal = controller.signal;
+      this.renewPatience();
       await task().catch((error) => {
         if (error.name !== "AbortError") reportError(error);
       });
-      clearTimeout(patience);
+      clearTimeout(this.patience);
       this.slow = null;
     }
     this.running = null;
     this.onBusy(false);
+  }
+
+  /** Gives the running task a fresh `signal`, and the whole time again before it counts as slow. */
+  renewPatience() {
+    const controller = new AbortController();
+    clearTimeout(this.patience);
+    Object.assign(this, { slow: null, signal: controller.signal });
+    this.patience = setTimeout(() => {
+      this.slow = controller;
+      this.#abandonIfReplaced();
+    }, PATIENCE);
   }
 
   #abandonIfReplaced() {

@@ -1,8 +1,10 @@
 // The side panel's controls, which edit a scenario in place.
 import { byId, html } from "../../report/assets/dom.js";
 import { fitAgents } from "./agents.js";
-import { controlOf, fillSetting, fillSettings, setValue, valueAt } from "./fields.js";
+import { controlOf, fillSetting, fillSettings, setValue, settingText, valueAt } from "./fields.js";
 import { addBuyer, addGood, addShock, connectGridKeys, drawEndowments, drawGrid, drawShocks, rename, switchIncome } from "./grid.js";
+import { connectKeypad } from "./keypad.js";
+import { FITTED_NAMES } from "./setup.js";
 import { Tastes, rhoOnSlider } from "./tastes.js";
 
 const SLIDER_REACH = 2; // powers of ten to each side
@@ -34,6 +36,7 @@ export class Editor {
     const additions = { "add-buyer": addBuyer, "add-good": addGood, "add-shock": (scenario) => addShock(scenario, Math.floor(lastStep() / 2)) };
     for (const [id, edit] of Object.entries(additions)) byId(id).addEventListener("click", () => this.reshape(edit));
     for (const id of ["grid", "owned"]) connectGridKeys(byId(id));
+    connectKeypad(byId("keypad"));
   }
 
   load(scenario) {
@@ -43,7 +46,7 @@ export class Editor {
     this.#drawWhatHasNames();
     this.#showWhatTheRuleUses();
     byId("add-buyer").disabled = scenario.market.buyers.length >= this.limits.buyers;
-    byId("add-good").disabled = scenario.market.goods.length >= this.limits.goods;
+    byId("add-good").disabled = scenario.market.goods.length >= this.limits.goods || Boolean(scenario.market.formula);
     byId("offer")?.remove();
   }
 
@@ -62,10 +65,26 @@ export class Editor {
   /** Sets some dotted keys, and their controls. An empty text takes a key away. */
   set(values) {
     for (const [field, value] of Object.entries(values)) {
-      setValue(this.scenario, field, String(value));
+      setValue(this.scenario, field, settingText(value));
       fillSetting(this.scenario, controlOf(field));
     }
     byId("offer")?.remove();
+  }
+
+  /** Says how the settings were fitted to the market, or why they could not be. `keep(values)` makes some the user's own. */
+  tellFit({ opened, refitted, reason, offer } = {}, keep) {
+    const button = (label, onclick) => html("button", { type: "button", onclick }, label);
+    const note = byId("fitted");
+    note.hidden = !reason && !refitted?.length;
+    if (note.hidden) return;
+    const use = () => {
+      this.set(offer);
+      note.hidden = true;
+      this.onEdit(null);
+    };
+    const names = new Intl.ListFormat("en").format(refitted.map((field) => FITTED_NAMES[field]));
+    if (reason) note.replaceChildren(reason, Object.keys(offer).length ? button("Use it", use) : "");
+    else note.replaceChildren(`The lab has fitted ${names} to this market.`, button("Don't fit", () => keep(opened)));
   }
 
   centreSlider(stepSize) {

@@ -1,22 +1,22 @@
 // The market as a grid, its shocks, and the edits that change its shape.
 import { byId, html } from "../../report/assets/dom.js";
 import { cellInput, controlOf, removeButton } from "./fields.js";
-import { renamedNests } from "./tastes.js";
+import { hasFormula, renamedNests } from "./tastes.js";
 
 /** `reshape(edit)` must apply `edit` to the scenario and draw all this again. */
 export function drawGrid(scenario, reshape) {
-  const { buyers, goods, endowments } = scenario.market;
+  const { buyers, goods, endowments, formula } = scenario.market;
   const withBudgets = (...parts) => (endowments ? [] : parts);
-  const cell = (tag, field, label, kind = "") => html(tag, { class: kind }, cellInput(scenario, `market.${field}`, label));
+  const cell = (tag, field, label, kind = "") => html(tag, { class: kind }, cellInput(scenario, `market.${field}`, label, tag === "th" ? "text" : "decimal"));
   const remover = (names, place, remove) => {
     const button = removeButton(names[place], () => reshape(() => remove(scenario, place)));
     button.tabIndex = -1; // Tab goes from number to number; the arrow keys reach this
-    return names.length > 1 ? button : "";
+    return names.length > 1 && !(formula && names === goods) ? button : "";
   };
   const buyerRow = (buyer, i) =>
     html("tr", {},
       cell("th", `buyers.${i}`, `Name of buyer ${i + 1}`),
-      ...goods.map((good, j) => cell("td", `valuations.${i}.${j}`, `Value of ${good} to ${buyer}`)),
+      ...goods.map((good, j) => (hasFormula(scenario.market, i) ? html("td") : cell("td", `valuations.${i}.${j}`, `Value of ${good} to ${buyer}`))),
       ...withBudgets(cell("td", `budgets.${i}`, `Budget of ${buyer}`, "margin budget")),
       html("td", { class: "remover" }, remover(buyers, i, removeBuyer)));
   const corner = () => [...withBudgets(html("td", { class: "budget" })), html("td", { class: "remover" })];
@@ -50,7 +50,8 @@ export function connectGridKeys(grid) {
     const isTyping = target.matches("input") && { ArrowLeft: target.selectionEnd > 0, ArrowRight: target.selectionStart < target.value.length }[key];
     if (!(key in moves) || isTyping || event.shiftKey || (key === "Enter" && target.matches("button"))) return;
     const [cell, [down, across]] = [target.parentNode, moves[key]];
-    const next = grid.rows[cell.parentNode.rowIndex + down]?.cells[cell.cellIndex + across]?.firstElementChild;
+    const rows = [...grid.querySelectorAll("tr:not(.problem-row)")];
+    const next = rows[rows.indexOf(cell.parentNode) + down]?.cells[cell.cellIndex + across]?.firstElementChild;
     event.preventDefault();
     if (key === "Enter" && !next?.matches("input")) return; // a second Enter would remove the good
     next?.focus();
@@ -67,7 +68,8 @@ export function drawShocks(scenario, reshape) {
         ...goods.map((good) => ({ label: `Supply of ${good}`, key: "supply", names: { good } })),
         ...buyers.map((buyer) => ({ label: `Budget of ${buyer}`, key: "budget", names: { buyer } })),
       ];
-  const targets = [...holdings, ...forPairs("value", (buyer, good) => `Value of ${good} to ${buyer}`)];
+  const isOffered = ({ names }) => !hasFormula(scenario.market, buyers.indexOf(names.buyer)) || scenario.events?.some((event) => "value" in event);
+  const targets = [...holdings, ...forPairs("value", (buyer, good) => `Value of ${good} to ${buyer}`).filter(isOffered)];
   const editor = (event, place, events) => {
     const isMeant = ({ names }) => names.buyer === event.buyer && names.good === event.good;
     const chosen = Math.max(0, targets.findLastIndex((target) => isMeant(target) && (target.key === "endowment") === "endowment" in event));
@@ -94,7 +96,7 @@ function unusedName(names, stem) {
 }
 
 /** The lists with an entry for each buyer, and those with one for each good, apart from the names. */
-const buyersLists = ({ market }) => [market.valuations, market.endowments, market.budgets, market.utility, market.rho].filter(Array.isArray);
+const buyersLists = ({ market }) => [market.valuations, market.endowments, market.budgets, market.utility, market.rho, market.formula].filter(Array.isArray);
 const goodsLists = ({ market, auctioneer }) => [...market.valuations, ...(market.endowments ?? []), market.supplies, auctioneer?.initial_prices].filter(Array.isArray);
 
 export function addBuyer(scenario) {

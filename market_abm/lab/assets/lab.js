@@ -1,13 +1,13 @@
 // The lab: a set-up that lives in the address, controls that edit it, and a screen that shows its run.
 import { byId, html, pageData, save } from "../../report/assets/dom.js";
 import { Address } from "./address.js";
-import { Queue, Refusal, asBase64, ask, post } from "./api.js";
+import { Outage, Queue, Refusal, asBase64, ask, post } from "./api.js";
 import { Editor } from "./editor.js";
-import { clearProblem, showProblem } from "./fields.js";
+import { clearProblem, setValue, settingText, showProblem, valueAt } from "./fields.js";
 import { TieGame } from "./game.js";
 import { setMarket } from "./grid.js";
 import { RunScreen, say } from "./screen.js";
-import { freshSetup, isEdited, linkTo, setupIn, textsIn } from "./setup.js";
+import { FITTED, fitOf, freshSetup, isEdited, linkTo, marketKey, setupIn, textsIn } from "./setup.js";
 import { ShareDialog } from "./share.js";
 import { connectTabs, showTab } from "./tabs.js";
 
@@ -18,7 +18,8 @@ const REPLACE_THE_RUN = ["open", "arrive", "undo"];
 class Lab {
   constructor() {
     this.facts = pageData();
-    this.state = { setup: null, pinned: null, follow: { buyers: [], goods: [] } };
+    this.given = null; // the set-up of the edited link that was opened, which Reset goes back to
+    this.state = { setup: null, fittedTo: null, pinned: null, follow: { buyers: [], goods: [] } };
     this.arrivals = this.arrivalsTakenUp = 0;
     this.queue = new Queue((busy) => this.screen.setBusy(busy));
     this.address = new Address(this.facts.bytes, (isNew) => this.#arrive(isNew));
@@ -61,7 +62,8 @@ class Lab {
         await work();
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
-        if (!showProblem(error, control)) say("trouble", error.message);
+        if (error instanceof Outage) clearProblem();
+        if (error instanceof Outage || !showProblem(error, control)) say("trouble", error.message);
       }
     }, replacesRun);
   }
@@ -77,18 +79,47 @@ class Lab {
   /** Shows the state as it is now, as a step that can be undone. */
   #redraw(control = null) {
     const [state, arrivals] = [structuredClone(this.state), this.arrivals];
-    const redraw = () => this.#attempt(control?.matches("input") ? control : Symbol(), control, () => arrivals === this.arrivals && this.#show(state, { control }), true);
+    const work = async () => {
+      if (arrivals === this.arrivals) await this.#refit(state);
+      if (arrivals === this.arrivals) await this.#show(state, { control });
+    };
+    const redraw = () => this.#attempt(control?.matches("input") ? control : Symbol(), control, work, true);
     if (this.typing?.control === control) this.#stopWaiting();
     if (!control?.matches("[type=text]")) return redraw();
     this.#stopWaiting()?.();
     this.typing = { control, redraw, timer: setTimeout(() => this.#stopWaiting()(), TYPING_PAUSE) };
   }
 
+  /** If a state's market has been edited, fits its settings to it, and the controls too unless they have moved on. */
+  async #refit(state) {
+    const key = marketKey(state.setup.scenario);
+    if (key === state.fittedTo) return;
+    const fit = await fitOf(state.setup).catch((error) => {
+      if (!(error instanceof Refusal)) throw error; // of a refusal, the run will say why
+    });
+    this.queue.renewPatience(); // an edit whose run is abandoned never reaches the address
+    if (!fit) return this.editor.tellFit();
+    const changes = Object.entries(fit.changes);
+    for (const [field, value] of changes) setValue(state.setup.scenario, field, settingText(value));
+    const { setup } = this.state;
+    if (key !== marketKey(setup.scenario)) return;
+    this.state.fittedTo = key;
+    this.editor.set(Object.fromEntries(changes.filter(([field]) => !setup.own.includes(field))));
+    this.editor.tellFit(fit, (values) => {
+      setup.own = FITTED;
+      this.editor.set(values);
+      this.editor.tellFit();
+      this.#edited(null);
+    });
+  }
+
   /** Runs a state and, if the server takes it, puts it on the screen and in the address. */
   async #show(state, { control = null, step, amend = false }) {
     const { setup, pinned } = state;
     const sketch = Boolean(control?.matches("input"));
-    byId("reset").disabled = !isEdited(setup) && !setup.game;
+    const isAsGiven = !isEdited({ ...setup, original: this.given?.scenario ?? setup.original });
+    byId("reset").disabled = isAsGiven && !setup.game;
+    byId("lesson-pane").classList.toggle("given", Boolean(this.given));
     byId("pin").setAttribute("aria-pressed", Boolean(pinned));
     byId("lesson-pane").classList.toggle("edited", isEdited(setup) && !setup.trying);
     const view = await this.screen.show(state, { step, sketch, signal: this.queue.signal }).catch((error) => {
@@ -102,6 +133,7 @@ class Lab {
     clearProblem();
     say("trouble", "");
     this.game.show(setup.game, view);
+    this.editor.tastes.write(view);
     if (control?.type !== "range") this.editor.centreSlider(view.stepSize);
     let frames;
     const fetchFrames = () => (frames ??= this.#attempt(Symbol(), null, () => this.#fillSketch()));
@@ -128,6 +160,11 @@ class Lab {
 
   #edited(control) {
     const { setup } = this.state;
+    const field = control?.id === "step-slider" ? "auctioneer.step_size" : control?.dataset.field;
+    if (FITTED.includes(field)) {
+      setup.own = FITTED.filter((other) => (other === field ? valueAt(setup.scenario, field) !== undefined : setup.own.includes(other)));
+      this.editor.tellFit();
+    }
     setup.trying = null;
     setup.game = setup.game && control?.dataset.field !== "ties.rule" ? { ...setup.game, choices: [] } : null;
     say("aside", "");
@@ -149,7 +186,8 @@ class Lab {
     const old = this.state.setup;
     const hadWork = old && (old.game?.choices.length || !old.name || (isEdited(old) && !old.trying));
     say("aside", hadWork && !how.amend ? "Undo brings back what you had before." : "");
-    this.state.setup = setup;
+    Object.assign(this.state, { setup, fittedTo: marketKey(setup.scenario) });
+    this.editor.tellFit();
     this.screen.player.pause();
     this.editor.load(setup.scenario);
     if (opened) this.#introduce(setup, opened);
@@ -172,6 +210,7 @@ class Lab {
   }
 
   #open(opened, how) {
+    this.given = this.address.given = null;
     this.state.follow = { buyers: [], goods: [] };
     this.screen.viewer.look = { hide: this.screen.viewer.look.hide };
     return this.#adopt(freshSetup(opened.name, opened.document), opened, how);
@@ -183,11 +222,13 @@ class Lab {
     this.arrivals += 1;
     this.#attempt("arrive", null, async () => {
       this.arrivalsTakenUp = this.arrivals;
-      let link, found, pinned;
+      let link, found, pinned, given;
       try {
         link = location.hash.length > 1 ? await this.address.read() : { name: this.facts.first, data: {} };
         found = await setupIn(link);
         pinned = link.data.pinned ? (await setupIn(link.data.pinned)).setup : null;
+        if (this.address.given === undefined) this.address.given = isEdited(found.setup) && !found.setup.trying ? linkTo(structuredClone({ ...found.setup, game: null })) : null;
+        given = this.address.given && (await setupIn(this.address.given)).setup;
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
         if (!this.state.setup) await this.#open(await ask("open", { name: this.facts.first }), { step: 0, amend: true });
@@ -196,6 +237,7 @@ class Lab {
       }
       const [{ setup, opened }, { follow, views, hide, picks }, old] = [found, link.data, this.state.setup];
       const isSameSource = !isNew && old?.name === setup.name && JSON.stringify(old.original) === JSON.stringify(setup.original);
+      this.given = given;
       Object.assign(this.state, { pinned, follow: { buyers: textsIn(follow?.buyers) ?? [], goods: textsIn(follow?.goods) ?? [] } });
       this.screen.viewer.look = { views: textsIn(views), picks, hide: isNew ? hide === true : this.screen.viewer.look.hide };
       await this.#adopt(setup, isSameSource ? null : opened, { step: isSameSource || setup.game ? undefined : 0, amend: true });
@@ -207,14 +249,14 @@ class Lab {
     const most = Math.floor(0.7 * this.facts.bytes); // base64 makes a file a third longer
     if (file.size > most) throw new Refusal(`The lab takes files of up to ${Math.floor(most / 1000)} kB. Use a smaller one.`);
     return ask(path, { name, content: await asBase64(file), options: byId("read-options").value, ...more }).catch((error) => {
-      throw new Refusal(error.message);
+      throw error instanceof Outage ? error : new Refusal(error.message);
     });
   }
 
   /** A table's buyers get the present utility, unless that speaks of the present buyers or goods. */
   #openFile(file, name, control) {
-    const { utility, rho, nests } = this.state.setup.scenario.market;
-    this.#attempt("open", control, async () => this.#open(await this.#read("upload", file, name, nests || Array.isArray(utility) ? {} : { utility, rho })));
+    const { utility, rho, nests, formula } = this.state.setup.scenario.market;
+    this.#attempt("open", control, async () => this.#open(await this.#read("upload", file, name, nests || formula || Array.isArray(utility) ? {} : { utility, rho })));
   }
 
   #endow(control) {
@@ -228,7 +270,7 @@ class Lab {
   #connectSources() {
     const asOpened = () => freshSetup(this.state.setup.name, this.state.setup.original);
     byId("scenario").addEventListener("change", ({ target: { value } }) => this.#attempt("open", null, async () => this.#open(await ask("open", { name: value }))));
-    byId("reset").addEventListener("click", () => this.#attempt("open", null, () => this.#adopt(asOpened())));
+    byId("reset").addEventListener("click", () => this.#attempt("open", null, () => this.#adopt(this.given ? structuredClone(this.given) : asOpened())));
     byId("use-pasted").addEventListener("click", () => this.#openFile(new Blob([byId("pasted").value]), "Your table", byId("pasted")));
     byId("endow-pasted").addEventListener("click", () => this.#endow(byId("pasted")));
     byId("choose-file").addEventListener("click", () => byId("file").click());
@@ -238,6 +280,12 @@ class Lab {
       target.value = "";
     });
     byId("lesson-pane").addEventListener("click", ({ target }) => {
+      if ("asWritten" in target.dataset) {
+        this.#attempt("open", null, () => {
+          this.given = this.address.given = null;
+          return this.#adopt(asOpened());
+        });
+      }
       if (!target.dataset.changes) return;
       const trying = JSON.parse(target.dataset.changes);
       this.#attempt("open", target, async () => {

@@ -1,6 +1,7 @@
 // What the lab shows of a run: the viewer, the findings and the messages above them.
 import { byId, html } from "../../report/assets/dom.js";
 import { Viewer } from "../../report/assets/viewer.js";
+import { changesInWords } from "./changes.js";
 import { isEdited, runOf } from "./setup.js";
 
 const LONG_WAIT = 500; // milliseconds
@@ -42,7 +43,7 @@ export class RunScreen {
     const [view, behind] = await Promise.all([runOf(setup, { follow, near, diagrams }, signal), this.#pinnedStory(pinned, follow, diagrams, signal)]);
     Object.assign(this, { state, view });
     const { story, worst, horizon } = view;
-    const description = setup.trying ? `Trying ${setup.trying.join(", ")}` : isEdited(setup) ? `Edited: ${story.setting.join("; ")}` : story.description;
+    const description = setup.trying ? `Trying ${changesInWords(setup.trying, setup.scenario)}` : isEdited(setup) ? `Edited: ${story.setting.join("; ")}` : story.description;
     say("status", setup.game ? "" : view.warning);
     this.#listCrowd(setup.scenario.market, story);
     this.viewer.load({ ...story, description, horizon, lookAt, canAskAgain: true }, { pinned: behind, worst }, place());

@@ -4,9 +4,14 @@
 //   scenario  the same, as it is now
 //   trying    the changes of a lesson's question, while they are the only ones, or null
 //   game      the rounds, goal and choices of "You break the tie", or null
-// In a link it is `name`, with those of `original`, `changes`, `trying` and `game` that say something.
+//   own       those of the FITTED settings that the user has set, which an edit of the market leaves alone
+// In a link it is `name`, with those of `original`, `changes`, `own`, `trying` and `game` that say something.
 import { damagedLink } from "./address.js";
 import { ask } from "./api.js";
+import { valueAt } from "./fields.js";
+
+export const FITTED_NAMES = { "auctioneer.step_size": "the step size", "auctioneer.initial_prices": "the initial prices", steps: "the length of the run" };
+export const FITTED = Object.keys(FITTED_NAMES);
 
 export const isTable = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
 
@@ -21,19 +26,36 @@ function spelled(value) {
   return entries.length ? entries : undefined;
 }
 
+const areAlike = (one, other) => JSON.stringify(spelled(one)) === JSON.stringify(spelled(other));
+
 /** The top-level keys that differ from the original's, with null for one that is gone. */
 function changesOf({ original, scenario }) {
-  const differs = (key) => JSON.stringify(spelled(original[key])) !== JSON.stringify(spelled(scenario[key]));
+  const differs = (key) => !areAlike(original[key], scenario[key]);
   return Object.fromEntries(Object.keys({ ...original, ...scenario }).filter(differs).map((key) => [key, scenario[key] ?? null]));
 }
 
 export const isEdited = (setup) => Object.keys(changesOf(setup)).length > 0;
 
-export const freshSetup = (name, original) => ({ name, original, scenario: structuredClone(original), trying: null, game: null });
+export const freshSetup = (name, original) => ({ name, original, scenario: structuredClone(original), own: [], trying: null, game: null });
+
+/** All that the FITTED settings are fitted to. Names are no part of it. */
+export function marketKey({ market: { buyers, goods, ...numbers }, events = [] }) {
+  return JSON.stringify(spelled([numbers, events.map(({ buyer, good, ...shock }) => [buyers.indexOf(buyer), goods.indexOf(good), shock])]));
+}
+
+/** The server's `changes` that fit a set-up to its market. With the original's market and rule, they are the original's. */
+export async function fitOf({ original, scenario, own }) {
+  const free = FITTED.filter((field) => !own.includes(field));
+  const opened = Object.fromEntries(free.map((field) => [field, valueAt(original, field) ?? null]));
+  const isAsOpened = marketKey(original) === marketKey(scenario) && (original.auctioneer?.rule ?? "additive") === (scenario.auctioneer?.rule ?? "additive");
+  const isLeftToDefaults = Object.values(opened).every((value) => value === null); // which follow the market anyway
+  const fit = isAsOpened || isLeftToDefaults ? { changes: opened, reason: "", offer: {} } : await ask("fit", { document: scenario, opened });
+  return { ...fit, opened, refitted: free.filter((field) => field in fit.changes && !areAlike(fit.changes[field], opened[field])) };
+}
 
 export function linkTo(setup) {
-  const { name, original, trying, game } = setup;
-  return { name, data: { ...(!name && { original }), ...(isEdited(setup) && { changes: changesOf(setup) }), ...(trying && { trying }), ...(game && { game }) } };
+  const { name, original, own, trying, game } = setup;
+  return { name, data: { ...(!name && { original }), ...(isEdited(setup) && { changes: changesOf(setup), own }), ...(trying && { trying }), ...(game && { game }) } };
 }
 
 /** The set-up in a link, and the server's answer on opening its original. The server checks every scenario in it. */
@@ -47,6 +69,8 @@ export async function setupIn({ name, data }) {
     const document = Object.fromEntries(Object.entries({ ...opened.document, ...changes }).filter(([, value]) => value !== null));
     setup.scenario = (await ask("open", { document })).document;
   }
+  // A link without `own` fitted nothing, so whatever differs in it was set by hand.
+  setup.own = textsIn(data.own) ?? FITTED.filter((field) => !areAlike(valueAt(setup.original, field), valueAt(setup.scenario, field)));
   setup.trying = textsIn(data.trying);
   if (game) setup.game = { rounds: ["string", "number"].includes(typeof game.rounds) ? game.rounds : "", goal: game.goal, choices: game.choices };
   return { setup, opened };

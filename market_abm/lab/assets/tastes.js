@@ -1,9 +1,12 @@
-// The buyers' utilities: one for all or one each, with the rho and the nests that they need.
+// The buyers' utilities: one for all or one each, with the rho, the nests or the formula that they need.
 import { byId, html } from "../../report/assets/dom.js";
 import { cellInput, controlOf, removeButton } from "./fields.js";
 
 const EACH_OWN = "mixed"; // the last entry in the menu of utilities
 const USUAL_RHO = 0.5;
+const USUAL_FORMULA = "ln(x) + y";
+
+export const hasFormula = ({ utility }, buyer) => (Array.isArray(utility) ? utility[buyer] : utility) === "formula";
 
 /** The slider is a power of ten of the elasticity, 1 / (1 - rho). It passes over 0, which is Cobb-Douglas. */
 export function rhoOnSlider(power) {
@@ -14,7 +17,7 @@ export function rhoOnSlider(power) {
 export class Tastes {
   /** `kinds` has the `parameters` and `motive` of each utility, and whether it `hasTies` and `joinsNests`. */
   constructor(kinds, reshape) {
-    Object.assign(this, { kinds, reshape });
+    Object.assign(this, { kinds, reshape, written: [] });
     byId("add-nest").addEventListener("click", () => reshape(({ market }) => addNest(market)));
   }
 
@@ -31,6 +34,10 @@ export class Tastes {
     if (!this.#takes(utility, "rho")) delete market.rho;
     else if (Array.isArray(utility)) market.rho = utility.map((name, buyer) => (this.#takes(name, "rho") ? usable(rhos[buyer] ?? rhos[0]) : 0));
     else market.rho = usable(rhos.find(Boolean));
+    // A buyer who is given a formula starts from the utility that it had, if a formula can say that.
+    const first = (buyer) => (market.goods.length === 2 && !this.written[buyer]?.includes("money") && this.written[buyer]) || USUAL_FORMULA;
+    if (!this.#takes(utility, "formula")) delete market.formula;
+    else market.formula = market.buyers.map((_, buyer) => (hasFormula(market, buyer) ? market.formula?.[buyer] || first(buyer) : ""));
     if (!this.#takes(utility, "nests")) delete market.nests;
     else if (!market.nests) addNest(market);
     for (const nest of market.nests ?? []) {
@@ -44,8 +51,10 @@ export class Tastes {
     const isEach = Array.isArray(market.utility);
     const tied = [market.utility].flat().map((name) => this.kinds[name].hasTies);
     controlOf("market.utility").value = isEach ? EACH_OWN : market.utility;
-    byId("values-heading").textContent = tied.every(Boolean) ? "What one unit is worth" : "Weights in utility";
-    byId("no-ties").hidden = tied.some(Boolean);
+    const weights = tied.every(Boolean) ? "What one unit is worth" : market.utility === "leontief" ? "Units in one basket" : "Weights in utility";
+    byId("values-heading").textContent = market.utility === "formula" ? "Buyers and goods" : weights;
+    byId("no-ties").hidden = tied.some(Boolean) || Boolean(market.formula);
+    this.#drawFormulas(scenario);
     byId("motive").textContent = isEach ? "" : `Each buyer ${this.kinds[market.utility].motive}.`;
     byId("rho").hidden = isEach || !this.#takes(market.utility, "rho");
     this.placeSlider(market);
@@ -58,6 +67,25 @@ export class Tastes {
     byId("nesting").hidden = !market.nests;
     byId("nests").replaceChildren(...(market.nests ?? []).map((nest, place) => this.#nestEditor(scenario, nest, place)));
     byId("add-nest").disabled = !looseGoods(market).length;
+  }
+
+  #drawFormulas(scenario) {
+    const { market } = scenario;
+    const row = (buyer, i) => {
+      const label = `Formula of ${buyer}`;
+      const formula = hasFormula(market, i) ? cellInput(scenario, `market.formula.${i}`, label, "text") : html("output", { "aria-label": label, "aria-live": "off" }, this.written[i] ?? "");
+      formula.autocapitalize = "off";
+      return html("div", { class: "field formula" }, html("span", { class: "name" }, buyer), html("i", {}, "u ="), formula);
+    };
+    byId("formulas").replaceChildren(...market.buyers.map(row));
+    byId("formula-help").hidden = !market.formula;
+  }
+
+  /** Shows each buyer's utility as the server has understood it. */
+  write({ utilities, legend }) {
+    this.written = utilities;
+    byId("formulas").querySelectorAll(".formula").forEach((row, buyer) => row.querySelector("output")?.replaceChildren(utilities[buyer] ?? ""));
+    byId("symbols").textContent = `${legend}.`;
   }
 
   placeSlider({ rho }) {
