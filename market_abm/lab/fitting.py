@@ -27,6 +27,7 @@ from market_abm.settings import Settings, defaults
 _STEP_SIZE, _STEPS, _START, _RULE = "auctioneer.step_size", "steps", "auctioneer.initial_prices", "auctioneer.rule"
 _CLOSE = 0.01  # as a share of each price: nearer than a chart can show
 _OFF_TARGET = (1.5, 0.7)  # initial prices, as shares of their equilibrium, so that there is something to watch
+_IN_SCALE = 3  # the scenario's own initial prices are kept if they are within this factor of equilibrium
 _BOLDEST, _BOLDEST_WITH_TIES = 0.25, 0.04  # the share by which an unsold good's price falls in a round
 _FEWEST_STEPS, _E_FOLDS, _GROWTH = 30, 8, 4
 
@@ -52,11 +53,11 @@ def fitted(body: Fitting) -> bytes:
         free -= {_STEPS}
     if scenario.spec.auctioneer.rule in ("auto", "proportional-response"):
         free -= {_STEP_SIZE}
-    tried = []
+    tried: list[_Trial] = []
     with contextlib.suppress(InputError):  # they may be for other goods; any other fault is met again below
         tried += _as_opened(scenario, {key: body.opened[key] for key in free}, check_time)
     if not any(trial.arrives for trial in tried):
-        tried += _search(scenario, free, check_time)
+        tried += _search(scenario, free, check_time, tried[0] if tried else None)
     best = min(tried, key=lambda trial: (not trial.arrives, trial.run.status == "diverged", late_error(trial.run)))
     reason, offer = ("", {}) if best.arrives else _why_not(scenario, best.run, free, check_time)
     return as_json({"changes": best.changes, "reason": reason, "offer": offer})
@@ -75,11 +76,16 @@ def _as_opened(scenario: Scenario, opened: dict[str, Any], check_time: Callable[
         yield _shortened(scenario, longer, check_time) if longer.arrives else longer
 
 
-def _search(scenario: Scenario, free: Collection[str], check_time: Callable[[], None]) -> Iterator[_Trial]:
+def _search(
+    scenario: Scenario, free: Collection[str], check_time: Callable[[], None], opened: _Trial | None = None
+) -> Iterator[_Trial]:
     """Ever gentler steps, each for as long as it makes headway, until one arrives or the work is spent."""
     plain = scenario.with_settings({key: None for key in free if key == _START})
     settings = scenarios.model_for(plain, check_time).settings
     start = _initial_prices(settings) if _START in free else settings.initial_prices.astype(float)
+    prices = start.tolist()
+    if opened and _START in free and _starts_in_scale(opened.run.settings):
+        start, prices = opened.run.settings.initial_prices.astype(float), opened.changes[_START]
     step_size, pace = _boldest_step(settings, start)
     last_shock, most = settings.epochs[-1].start, scenarios.quick_steps(scenario) // 2
     left = 1.5 * most
@@ -89,7 +95,7 @@ def _search(scenario: Scenario, free: Collection[str], check_time: Callable[[], 
         while left > 0:
             steps = min(_rounded(steps), most)
             length = min(last_shock + int(steps), limits.most_steps(scenario.market.n_buyers))
-            values = {_STEP_SIZE: to_plain(size), _STEPS: length, _START: start.tolist()}
+            values = {_STEP_SIZE: to_plain(size), _STEPS: length, _START: prices}
             trial = _play(scenario, {key: values[key] for key in free}, check_time)
             if trial.arrives:
                 yield _shortened(scenario, trial, check_time) if _STEPS in free else trial
@@ -127,6 +133,12 @@ def _heading(settings: Settings, market: Market, start: np.ndarray) -> np.ndarra
     """Where prices should end, with the numeraire at its initial price."""
     prices, numeraire = defaults.destination(market, start), settings.price_rule.numeraire
     return _within_limits(settings, prices if numeraire is None else prices * start[numeraire] / prices[numeraire])
+
+
+def _starts_in_scale(settings: Settings) -> bool:
+    market, start = settings.epochs[0].market, settings.initial_prices.astype(float)
+    ratios = (start / _heading(settings, market, start))[market.active_goods]
+    return bool(ratios.min() >= 1 / _IN_SCALE and ratios.max() <= _IN_SCALE)
 
 
 def _initial_prices(settings: Settings) -> np.ndarray:

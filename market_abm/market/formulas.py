@@ -31,7 +31,7 @@ def blank_table(
     if endowments is None or np.isscalar(endowments):
         endowments = Labelled(None, None, None)
     owned, owners, named_goods = endowments if isinstance(endowments, Labelled) else inputs.unlabel(endowments)
-    named_buyers = next((list(given) for given in (*for_buyers, owners) if _has_names(given, owners)), None)
+    named_buyers = next((list(given) for given in for_buyers if isinstance(given, Mapping)), owners)
     lists = (given for given in (buyers, named_buyers, owned, *for_buyers) if _length(given))
     if isinstance(supplies, Mapping):
         named_goods = list(supplies)
@@ -41,10 +41,6 @@ def blank_table(
     inputs.check_size(count, 2, 2 * count)
     table = np.ones((count, _length(goods) or len(named_goods)))
     return table, named_buyers if buyers is None else None, named_goods if goods is None else None
-
-
-def _has_names(given: Any, owners: Any) -> bool:
-    return given is not None and (given is owners or isinstance(given, Mapping))
 
 
 def _length(given: Any) -> int:

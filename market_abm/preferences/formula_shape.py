@@ -22,7 +22,7 @@ Point = tuple[float, float]
 
 # Everyday amounts come first, so that a message names a bundle that is easy to check.
 _AMOUNTS = (1, 2, 5, 10, 0.5, 20, 50, 0.2, 100, 0.05, 300, 1e3, 0.01, 1e4, 1e-3, 1e6, 1e-6, 1e9)
-_BUNDLES = sorted(product(_AMOUNTS, repeat=2), key=lambda bundle: max(map(_AMOUNTS.index, bundle)))
+_BUNDLES = sorted(product(_AMOUNTS, _AMOUNTS), key=lambda bundle: max(map(_AMOUNTS.index, bundle)))
 _MOVES = (0.01, -0.01, 0.9, -0.9)  # along an indifference curve's tangent, as shares of the bundle
 _NOISE = 1e-11
 _MOST_ELASTICITY = 20.0
