@@ -49,6 +49,7 @@ _HINTS = {
     ),
 }
 _FACTS = re.compile(r"(?<![a-z])(?:age|birth|born|how old|gender|sex|duration)(?![a-z])", re.IGNORECASE)
+_OUTLAY = re.compile(r"(?:total|monthly|weekly|annual)?(?:spending|spend|spent|expenditure|outlay|salary|wage)s?")
 # For each survey tool, the columns by which it is known, and then the others that it adds, apart from names.
 _SURVEY_TOOLS = {
     "Qualtrics": (
@@ -130,8 +131,8 @@ def hints_at(heading: str, meaning: str) -> bool:
 
 
 def describes_buyer(heading: str) -> bool:
-    """Whether `heading` is like "What is your age?", whose numbers may well look like values."""
-    return _FACTS.search(heading) is not None
+    """Whether `heading` is like "What is your age?" or "Spending", whose numbers may well look like values."""
+    return bool(_FACTS.search(heading) or _OUTLAY.fullmatch(_word(heading)))
 
 
 def survey_columns(headings: list[str]) -> set[int]:

@@ -34,6 +34,7 @@ _ANSWERS = frozenset(["yes", "no", "maybe", "true", "false", "inf", "-inf", "inf
 _SPOILT = re.compile(r"[0-9][0-9.,]* [a-z]{1,4}|[<>~≈] ?[0-9.,]+|[0-9.,]+[?*+]")
 FORMULA_ERROR = re.compile(r"#[A-ZÀ-Ý/0_]+[!?]|#{3,}|Err:[0-9]{3}")
 _SCALE_POINT = re.compile(r"([0-9]{1,3}) ?[-–=:.)(] ?[^\W\d]\D*|\D+ \(([0-9]{1,3})\)")
+ORDINAL = re.compile(r"([0-9]{1,3})(?:st|nd|rd|th)\b\D*", re.IGNORECASE)
 _CHOICES = re.compile(r"[1-9][0-9]?(?:(?:[,;|] ?| )[1-9][0-9]?)+;?")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 _PLAIN = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)} | str.maketrans(
@@ -109,6 +110,12 @@ def scale_point(cell: str) -> int | None:
     """The number in an answer such as "5 - Great" or "Great (5)"."""
     match = _SCALE_POINT.fullmatch(cell)
     return int(match[1] or match[2]) if match else None
+
+
+def number_in_answer(cell: str) -> int | None:
+    """Like `scale_point`, for a cell that is known to be an answer. Elsewhere "5th Avenue" may be a name."""
+    ordinal = ORDINAL.fullmatch(cell)
+    return int(ordinal[1]) if ordinal else scale_point(cell)
 
 
 def choices_in(cell: str) -> list[int]:

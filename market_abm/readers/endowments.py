@@ -26,7 +26,11 @@ _CURES = {
 
 
 def read_endowments(
-    path: Path, own: dict[str, Any], usual: dict[str, Any], endowed: Callable[[Labelled], Market]
+    path: Path,
+    own: dict[str, Any],
+    usual: dict[str, Any],
+    endowed: Callable[[Labelled], Market],
+    is_shared: bool = False,
 ) -> tuple[Market, tuple[str, ...]]:
     """The market with the endowments in a file, and the notices on how that was read.
 
@@ -35,11 +39,14 @@ def read_endowments(
         own: The options that were given for it.
         usual: Those that were given for the valuations.
         endowed: Makes the market, and refuses endowments that do not fit its buyers and goods.
+        is_shared: Whether the valuations come from the same file.
     """
+    taken_sheet = usual.get("sheet") if is_shared else None
 
     def attempt(borrowed: dict[str, Any]) -> tuple[Market, tuple[str, ...]] | InputError:
         try:
-            table = read_table(path, ReadOptions(**(borrowed | own)), wanted="endowment", is_exchange=True)
+            options = ReadOptions(**(borrowed | own))
+            table = read_table(path, options, wanted="endowment", is_exchange=True, taken_sheet=taken_sheet)
             return endowed(as_endowments(table)), tuple(under_key(_KEY, notice) for notice in table.notices)
         except InputError as error:
             return error

@@ -13,7 +13,17 @@ import numpy as np
 from market_abm import limits
 from market_abm.errors import InputError, quoted
 from market_abm.numeric import OUT_OF_RANGE, to_fraction
-from market_abm.readers.cells import FORMULA_ERROR, MISSING, RATIO, Stored, is_number, scale_point, spelled, trimmed
+from market_abm.readers.cells import (
+    FORMULA_ERROR,
+    MISSING,
+    ORDINAL,
+    RATIO,
+    Stored,
+    is_number,
+    number_in_answer,
+    spelled,
+    trimmed,
+)
 from market_abm.readers.options import NO_GUESS, setting
 from market_abm.readers.reading import Reading
 
@@ -68,7 +78,10 @@ class NumberReader:
             return ""
         values = self.reading.options.words | _likely_values(list(new))
         pairs = (f"{_toml_key(word)} = {json.dumps(value)}" for word, value in values.items())
-        return setting("words", "{" + ", ".join(pairs) + "}")
+        option = setting("words", "{" + ", ".join(pairs) + "}")
+        if any(map(ORDINAL.fullmatch, new)) and self.reading.options.ranks is None and not self.reading.wanted:
+            return f"{option} {setting('ranks', 'true')}"  # or else a first choice would be worth least
+        return option
 
     def _settle_mark(self, cells: list[str], place: Place) -> None:
         """Take the decimal mark from the first number that can be read in only one way."""
@@ -203,12 +216,12 @@ def _simplest(number: Fraction) -> float | Fraction:
 
 def _is_word(cell: str) -> bool:
     """Whether `cell` may stand for a value, whereas "8 pts" is a number gone wrong."""
-    return scale_point(cell) is not None or not (any(map(str.isdigit, cell)) or FORMULA_ERROR.fullmatch(cell))
+    return number_in_answer(cell) is not None or not (any(map(str.isdigit, cell)) or FORMULA_ERROR.fullmatch(cell))
 
 
 def _likely_values(words: list[str]) -> dict[str, int | str]:
     """Beside answers that carry their numbers, one that has none, such as "Not seen", is off the scale and worth 0."""
-    points = {word: point for word in words if (point := scale_point(word)) is not None}
+    points = {word: point for word in words if (point := number_in_answer(word)) is not None}
     unknown = 0 if points else NO_GUESS
     return {word: points.get(word, _LIKELY_VALUES.get(word.lower(), unknown)) for word in words}
 

@@ -46,10 +46,16 @@ def read_market(path: Any, utility: str = "linear", **options: Any) -> Market:
 
 
 def read_table(
-    path: str | os.PathLike[str], options: ReadOptions | None = None, *, wanted: str = "", is_exchange: bool = False
+    path: str | os.PathLike[str],
+    options: ReadOptions | None = None,
+    *,
+    wanted: str = "",
+    is_exchange: bool = False,
+    taken_sheet: str | int | None = None,
 ) -> Table:
     """The table in a file of any format that docs/data.md lists. The keywords are those of `Reading`."""
-    reading = replace(_reading_of(path, options or ReadOptions()), wanted=wanted, is_exchange=is_exchange)
+    reading = _reading_of(path, options or ReadOptions())
+    reading = replace(reading, wanted=wanted, is_exchange=is_exchange, taken_sheet=taken_sheet)
     return as_table(read_draft(path, reading), reading)
 
 

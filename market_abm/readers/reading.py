@@ -29,6 +29,7 @@ class Reading:
     Attributes:
         wanted: What the file holds if not valuations: "endowment", "budget", "supply" or "label".
         is_exchange: The market is an exchange economy, which has endowments and no budgets or supplies.
+        taken_sheet: The sheet of this workbook that holds the valuations, if this is a second table in it.
         path: Where the file is, unless it was pasted or uploaded.
         most_rows: How many rows of a sheet are worth reading.
     """
@@ -41,6 +42,7 @@ class Reading:
     is_exchange: bool = False
     path: str = ""
     most_rows: int | None = None
+    taken_sheet: str | int | None = None
     notes: dict[str, bool] = field(default_factory=dict)  # each remark, and whether it is routine
     warnings: list[str] = field(default_factory=list)
     ignored: set[int] = field(default_factory=set)  # the positions from 1 of the columns that `ignore_columns` names

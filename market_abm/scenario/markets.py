@@ -141,7 +141,8 @@ def _with_endowments_in_file(spec: MarketSpec, file: str, parts: dict[str, Any])
     own, usual = (options.model_dump(exclude_unset=True) for options in (spec.endowments_read, spec.read))
     if spec.file is None:  # the endowments are the only table that [market.read] can mean
         own, usual = usual | own, {}
-    return read_endowments(Path(file), own, usual, lambda endowments: Market(**parts, endowments=endowments))
+    is_shared = spec.file is not None and Path(spec.file).resolve() == Path(file).resolve()
+    return read_endowments(Path(file), own, usual, lambda endowments: Market(**parts, endowments=endowments), is_shared)
 
 
 def _from_ratings(spec: MarketSpec, file: str, min_ratings: int) -> tuple[dict[str, Any], tuple[str, ...]]:

@@ -150,3 +150,11 @@ def test_a_saved_run_opens_with_its_file_of_endowments(tmp_path, kind):
     market = Market(values, utility="cobb-douglas", endowments=kind(owned), goods=["money", "budget"])
     MarketModel(market).run(1, engine="agents").save(tmp_path / "run", plots=False)
     assert (tmp_path / "run" / "endowments.npz").exists() and load_run(tmp_path / "run").market == market
+
+
+def test_the_sheet_of_the_valuations_is_not_offered_for_the_endowments(economy, tmp_path):
+    book = saved(workbook(Tastes=rows_of(TASTES), Stock=rows_of(OWNED)).save)
+    for file, offers in (("tastes", ["2"]), ("owned", ["1", "2"])):
+        with pytest.raises(InputError) as caught:
+            economy(book, book, {"market.endowments_file": str(tmp_path / file)}, sheet="tastes").market  # noqa: B018
+        assert re.findall(r"endowments_read.sheet=(\d)", str(caught.value)) == offers

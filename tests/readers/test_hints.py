@@ -129,3 +129,30 @@ def test_a_sheet_is_offered_by_its_position():
 def test_a_heading_that_is_typed_names_its_own_column(heading):
     text = as_csv(["name", "tea", heading, "cake"], ["Ann", 8, 1, 4], ["Bob", 2, 3, 6])
     assert read(text, **pasted([f'--set market.read.ignore_columns="{heading}"'])).goods == ("tea", "cake")
+
+
+def test_ordinals_are_offered_as_ranks():
+    text = "name,town,tea,coffee,cake\nAnn,Rome,1st,2nd,3rd\nBob,Oslo,3rd,1st,2nd"
+    assert read(text, **pasted(hints_for(text))).valuations.tolist() == [[3, 2, 1], [1, 3, 2]]
+
+
+@pytest.mark.parametrize(
+    "headings", ["1st choice,2nd choice,3rd choice", "Pick 1,Pick 2,Pick 3", "First pick,Second pick,Last"]
+)
+def test_goods_in_the_cells_get_no_hint_that_makes_goods_of_the_places(headings):
+    message = refusal(f"name,{headings}\nAnn,tea,coffee,cake\nBob,cake,tea,coffee\nCy,cake,jam,")
+    assert "must be reshaped" in message
+    assert not HINT.findall(message)
+
+
+def test_words_are_doubted_only_if_no_row_repeats_one():
+    assert "If the words name goods" in refusal("name,best,worst\nAnn,tea,cake\nBob,cake,tea")
+    assert "reshaped" not in refusal("name,Q1,Q2\nAnn,Agree,Disagree\nBob,Agree,Agree")
+
+
+@pytest.mark.parametrize("heading", ["spending", "Weekly spend (EUR)", "Expenditure"])
+def test_a_column_of_spending_is_doubted_even_on_the_scale_of_the_values(heading):
+    text = f"name,tea,coffee,cake,{heading}\nAnn,80,40,20,60\nBob,20,60,50,40\nCy,30,30,90,25"
+    (warning,) = read(text).warnings
+    assert read(text, **pasted(HINT.findall(warning)[-1:])).budgets.tolist() == [60, 40, 25]
+    assert not read("name,food spending,rent spending\nAnn,80,40\nBob,20,60").warnings

@@ -152,16 +152,9 @@ def _ods_faults(archive: zipfile.ZipFile, reading: Reading) -> dict[tuple[int, i
 
 
 def _chosen_sheet(sheets: list[Sheet], reading: Reading) -> Sheet:
-    wanted = reading.options.sheet
+    if reading.options.sheet is not None:
+        return _named_sheet(sheets, reading.options.sheet, reading)
     titles = [sheet.title for sheet in sheets]
-    if wanted is not None:
-        named = [sheet for sheet in sheets if sheet.title.strip().casefold() == str(wanted).strip().casefold()]
-        is_position = is_whole(str(wanted)) and 1 <= int(wanted) <= len(sheets)
-        if is_position and not (named and isinstance(wanted, str)):
-            return sheets[int(wanted) - 1]
-        if named:
-            return next((sheet for sheet in named if sheet.title == wanted), named[0])
-        raise reading.error(f"there is no sheet {quoted(wanted)}. {suggestion(wanted, titles)}")
     visible = [sheet for sheet in sheets if sheet.visible] or sheets
     second = []
     if reading.wanted:
@@ -179,20 +172,36 @@ def _chosen_sheet(sheets: list[Sheet], reading: Reading) -> Sheet:
         ]
         tables = tables or [k for k, top in enumerate(tops) if top] or [0]
         if len(tables) > 1:
-            raise _which_sheet([visible[k].title for k in tables], titles, reading)
+            raise _which_sheet([visible[k].title for k in tables], sheets, reading)
         visible = [visible[tables[0]]]
     if not reading.wanted:
         reading.note_ignored("sheet", [title for title in titles if title not in (visible[0].title, *second)])
     return visible[0]
 
 
-def _which_sheet(tables: list[str], titles: list[str], reading: Reading) -> InputError:
+def _named_sheet(sheets: list[Sheet], wanted: str | int, reading: Reading) -> Sheet:
+    """The sheet with a title, or at a position from 1."""
+    named = [sheet for sheet in sheets if sheet.title.strip().casefold() == str(wanted).strip().casefold()]
+    is_position = is_whole(str(wanted)) and 1 <= int(wanted) <= len(sheets)
+    if is_position and not (named and isinstance(wanted, str)):
+        return sheets[int(wanted) - 1]
+    if named:
+        return next((sheet for sheet in named if sheet.title == wanted), named[0])
+    raise reading.error(f"there is no sheet {quoted(wanted)}. {suggestion(wanted, [sheet.title for sheet in sheets])}")
+
+
+def _which_sheet(tables: list[str], sheets: list[Sheet], reading: Reading) -> InputError:
     """The error for a workbook in which the sheets `tables` each hold one."""
     problem = f"the sheets {listed(tables)} each hold a table."
     if reading.is_list:
         return reading.error(
             f"{problem} Name the one to use {quoted(reading.wanted)}, or save it as a file of its own."
         )
+    titles = [sheet.title for sheet in sheets]
+    if reading.taken_sheet is not None:
+        taken = _named_sheet(sheets, reading.taken_sheet, reading).title
+        problem += f" The valuations are on {quoted(taken)}."
+        tables = [title for title in tables if title != taken]
     parts = {title: _FILE_KEYS[_purpose(title)] for title in tables if _purpose(title) in _FILE_KEYS}
     others = [title for title in tables if title not in parts] or tables
     # Valuations mostly come first, and endowments may be on any sheet.
