@@ -92,7 +92,8 @@ def _goes_on(model: RecordedModel, run: Run) -> bool:
     if market.is_linear_fisher or run.settings.exact or not run.equilibria or run.boundary_equilibrium:
         return False
     is_free = rule.price_floor is None and rule.price_ceiling is None and run.observed.period != 1
-    is_moving = run.outcome in ("approaching", "drifted away") or (run.outcome == "stalled" and is_free)
+    trend = run._course.long_view
+    is_moving = trend in ("approaching", "drifted away") or (trend == "stalled" and is_free)
     most = defaults.most_steps(market, rule) / (100 if model.obstacle_to_compiling() else 10)
     return is_moving and 0 < _GROWTH * run.steps <= most
 
@@ -121,7 +122,7 @@ def _has_failed(run: Run) -> bool:
     had_its_time = run.status == "completed" and plan.open_ended and not plan.most_steps and not run.settings.exact
     if not had_its_time or (plan.rule == "default" and not plan.restarts):
         return False
-    return run.largest_gap > NEAR and not run.binding_limits
+    return run.largest_gap > NEAR and not run._has_met_a_limit
 
 
 class Runner:

@@ -23,13 +23,23 @@ from market_abm.record.state import State
 from market_abm.record.tie_log import TieLog
 from market_abm.record.yardstick import NEAR, Yardstick
 from market_abm.settings import Epoch, Settings
-from market_abm.settings.advice import BindingLimit, blocked_goods, limit_notice, pinned_goods, remarks, uneven_pace
+from market_abm.settings.advice import (
+    BindingLimit,
+    blocked_goods,
+    limit_notice,
+    limits_to_blame,
+    pinned_goods,
+    remarks,
+    uneven_pace,
+)
 from market_abm.theory.observed import Observed, observe
 from market_abm.theory.outcome import Course
 from market_abm.theory.verdicts import Verdicts, judge
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_STUCK = ("stalled", "drifted away")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -217,7 +227,8 @@ class Run:
         """One of "converged", "cycled", "spiralled out", "diverged", "approaching", "drifted away" or "stalled"."""
         word = self._course.outcome()
         is_none_to_approach = self.equilibria.complete and not self.equilibria
-        if self.boundary_equilibrium or (word == "approaching" and is_none_to_approach):
+        moves_on = word == "approaching" or (word == "stalled" and self._course.moves_on)
+        if self.boundary_equilibrium or (moves_on and is_none_to_approach):
             return "drifted away"
         return word
 
@@ -235,10 +246,21 @@ class Run:
     @cached_property
     def binding_limits(self) -> list[BindingLimit]:
         """The floor or ceiling, where it keeps prices from equilibrium: its name, its price and the goods it holds."""
-        is_stuck = self.outcome in ("stalled", "drifted away") and self.largest_gap > NEAR
-        if self._blocked or not is_stuck or not self.equilibria or self.boundary_equilibrium:
+        if self._blocked or self.outcome not in _STUCK:
             return self._blocked
+        return list(limits_to_blame(self._pinned, self.equilibrium_prices, self.equilibria.isolated))
+
+    @cached_property
+    def _pinned(self) -> list[BindingLimit]:
+        """The limits on which prices lie, far from equilibrium. They may only have caught prices that were fleeing."""
+        if self.largest_gap <= NEAR or not self.equilibria or self.boundary_equilibrium:
+            return []
         return list(pinned_goods(self.settings.price_rule, self._course.late))
+
+    @property
+    def _has_met_a_limit(self) -> bool:
+        """Whether a floor or a ceiling shuts out the equilibrium, or has stopped prices elsewhere."""
+        return bool(self._blocked or (self._course.long_view in _STUCK and self._pinned))
 
     @cached_property
     def theory(self) -> Verdicts:

@@ -46,6 +46,8 @@ def print_heading(printer: Printer, finding: str, run: Run, title: str, more: st
 
 
 def _print_prices(printer: Printer, run: Run) -> None:
+    import numpy as np
+
     market = run.market
     columns: dict[str, Any] = {
         "good": market.goods,
@@ -53,8 +55,10 @@ def _print_prices(printer: Printer, run: Run) -> None:
         "last": run.float_prices[-1],
         "average": run.average_prices,
     }
-    if run.equilibrium:
+    if np.isfinite(run.equilibrium_prices).all():  # not without an equilibrium, or if the numeraire is free in it
         columns["equilibrium" if run.measure == "distance" else "an equilibrium"] = run.equilibrium_prices
+    if corner := run.boundary_equilibrium:
+        columns["corner reached"] = corner.prices * run.float_prices[-1].sum()
     if run.settings.exact and all(len(str(price)) <= 24 for price in run.final_prices):
         columns["last, exactly"] = run.final_prices
     rows = zip(*(column[:_MOST_GOODS] for column in columns.values()), strict=True)

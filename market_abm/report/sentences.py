@@ -54,7 +54,8 @@ def headline(run: Run) -> str:
     after = f"After {counted(run.steps, 'step')}"
     if corner := run.boundary_equilibrium:
         free = np.flatnonzero(corner.market.active_goods & (corner.prices == 0)).tolist()
-        return f"Prices ran to a corner. {after}, they are at an equilibrium with {_names(run, free)} free."
+        which = "another equilibrium," if run.equilibria else "an equilibrium"
+        return f"Prices ran to a corner. {after}, they are at {which} with {_names(run, free)} free."
     return f"{_opening(run)} {after}, {distance(run)}."
 
 
@@ -118,6 +119,11 @@ def details(run: Run) -> Iterator[str]:
         yield (
             f"The market has {count} equilibria. The run is measured from the nearest{nearest[run.equilibrium.stable]}."
         )
+    elif known and run.measure == "distance" and run.outcome in ("drifted away", "stalled") and not held:
+        if run.equilibrium.stable is False:
+            yield "The equilibrium that the run is measured from is unstable: prices near it tend to move away."
+        elif run.boundary_equilibrium:
+            yield "The run is measured from an equilibrium that prices did not reach."
     if run.overshoots and known and not run.theory.predicted_period:
         yield "Prices overshoot, and turn back within a few steps. A smaller step size makes such swings smaller."
     if observed.rate and observed.rate > 0 and not held and not leaving and _fell_tenfold(run):

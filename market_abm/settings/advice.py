@@ -49,6 +49,18 @@ def pinned_goods(rule: PriceRule, prices: np.ndarray) -> Iterator[BindingLimit]:
             yield BindingLimit(name, float(limit), np.flatnonzero(stayed).tolist())
 
 
+def limits_to_blame(pinned: list[BindingLimit], target: np.ndarray, is_isolated: bool) -> Iterator[BindingLimit]:
+    """Of the limits on which prices lie, those that shut out the equilibrium `target`.
+
+    Where that is one of a continuum, it cannot tell which of the goods are held, so all are named.
+    """
+    for limit in pinned:
+        is_allowed = target >= limit.price if limit.name == "floor" else target <= limit.price
+        goods = [good for good in limit.goods if not (is_allowed[good] if is_isolated else is_allowed.all())]
+        if goods:
+            yield limit._replace(goods=goods)
+
+
 def limit_notice(market: Market, limit: BindingLimit) -> str:
     """What a binding limit does to its goods."""
     relation, result = ("above", "surplus") if limit.name == "floor" else ("below", "shortage")

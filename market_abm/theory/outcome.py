@@ -13,6 +13,7 @@ from market_abm.theory.observed import Observed
 _AT, _VISIBLE = 1e-3, 1e-9
 _FEWEST_STEPS = 6  # to show a trend
 _MOST_GROUPS = 8  # of swings; erratic ones fall into rising order once in 8! runs
+_STILL = 1.002  # an error that changes by a smaller factor in a third of a run has stopped
 _WILD = 5 * NEAR  # prices that swing by this share are near equilibrium only in passing
 
 
@@ -42,6 +43,13 @@ class Course:
 
     def outcome(self) -> str:
         """The word that `Run.outcome` gives."""
+        if self.long_view != "approaching" or not self._has_levelled_off:
+            return self.long_view
+        return "converged" if self.can_arrive and self.floored and self.gap <= NEAR else "stalled"
+
+    @cached_property
+    def long_view(self) -> str:
+        """The outcome by whole thirds of the run, which is slower to see that prices have stopped. Plans go by it."""
         if self.ended:
             return "spiralled out" if self._trend == "spiralled out" else "diverged"
         repeats = (self.observed.period or 1) > 1
@@ -60,6 +68,24 @@ class Course:
             return False
         last_half = self.tail[-max(len(self.tail) // 2, _FEWEST_STEPS) :].astype(float)
         return 4 * len(_turning_points(_liveliest(last_half))) >= len(last_half)
+
+    @property
+    def moves_on(self) -> bool:
+        """Whether some price still travels one way at the end, and has kept at least half of its pace."""
+        if len(self.steps) < _FEWEST_STEPS or self.observed.settled:
+            return False
+        marks = np.searchsorted(self.steps, np.linspace(self.steps[0], self.steps[-1], 7)[-3:])
+        with np.errstate(all="ignore"):  # a good that nobody trades has no price
+            before, last = np.diff(np.log(self.prices[marks]), axis=0)
+            return bool(((abs(last) > _VISIBLE) & (last / before >= 0.5)).any())
+
+    @property
+    def _has_levelled_off(self) -> bool:
+        """Whether the error has stood still through the last third of the run."""
+        if self.jumpy or len(self.steps) < _FEWEST_STEPS:
+            return False
+        errors = self.errors[self._thirds[2] :]
+        return bool(len(errors) >= _FEWEST_STEPS and errors.max() < _STILL * errors.min())
 
     @property
     def _has_arrived(self) -> bool:

@@ -59,7 +59,9 @@ def test_an_unstable_equilibrium_is_not_found_by_starting_near_it():
 
 
 def test_a_corner_that_prices_run_to_is_named():
-    assert observations(load_scenario("gale-unstable").run(400))[0].endswith("an equilibrium with tea free.")
+    headline, detail, *_ = observations(load_scenario("gale-unstable").run(400))
+    assert headline.endswith("another equilibrium, with tea free.")
+    assert "measured from is unstable" in detail
 
 
 def test_a_ceiling_binds_where_a_numeraire_fixes_the_level():
@@ -155,3 +157,40 @@ def test_wild_prices_that_end_at_equilibrium_by_luck_have_not_converged():
     wild = MarketModel(ALIKE, 0.04, rule="additive", initial_prices=[1.5, 1], numeraire=1).run(100)
     lucky = replace(wild._course, gap=1e-4, errors=np.append(wild.errors[:-1], 1e-9))
     assert (wild.outcome, lucky.outcome()) == ("cycled", "cycled")
+
+
+@pytest.mark.parametrize("limit", [{"price_floor": 0.2}, {"price_ceiling": 3, "numeraire": 0}])
+def test_a_limit_that_only_catches_fleeing_prices_is_not_blamed(limit):
+    run = MarketModel(GALE, 0.1, rule="additive", initial_prices=[1, 1.3], **limit).run(3_000)
+    assert {0.2, 3} & set(run.final_prices)  # though equal prices, which clear the market, are allowed
+    assert (run.binding_limits, run.notices) == ([], ())
+    assert "limit" not in observations(run)[0]
+    assert "unstable" in observations(run)[1]
+
+
+@pytest.mark.parametrize(("floor", "outcome"), [(0.01, "stalled"), (0.001, "converged")])
+def test_prices_that_have_only_just_come_to_rest_are_not_approaching(floor, outcome):
+    market = Market([[1, 4], [3, 1]], supplies=[9, 100], utility="leontief")
+    model = MarketModel(market, 2e-4, rule="additive", price_floor=floor, initial_prices=0.02)
+    assert model.run(300).outcome == "approaching"
+    run = model.run(1_900 if outcome == "stalled" else 2_500)
+    assert (run._course.long_view, run.outcome) == ("approaching", outcome)
+    assert "More steps" not in " ".join(observations(run))
+    assert run.binding_limits == ([("floor", floor, [1])] if outcome == "stalled" else [])
+
+
+@pytest.mark.parametrize(("ceiling", "outcome"), [(None, "drifted away"), (1.2, "stalled")])
+def test_without_an_equilibrium_a_price_that_climbs_is_drifting_and_one_that_is_held_is_not(ceiling, outcome):
+    market = Market([[1, 0], [1, 1]], endowments=[[1, 1], [0, 1]])
+    model = MarketModel(market, 0.001, rule="additive", price_floor=0.01, price_ceiling=ceiling, initial_prices=1)
+    assert model.run(6_000).outcome == outcome
+
+
+def test_the_table_of_prices_shows_the_corner_and_no_equilibrium_that_has_no_numbers(cli, tmp_path):
+    corner = cli("run", "gale-unstable", "--steps", 400, "--no-plots", "--out", tmp_path / "corner").out
+    assert "corner reached" in corner
+    market = '[market]\nutility="leontief"\nvaluations=[[1,1],[1,2]]\nendowments=[[1,3],[1,3]]\n'
+    (tmp_path / "free.toml").write_text(market + '[auctioneer]\nnumeraire="Good 2"')
+    answer = cli("run", tmp_path / "free.toml", "--steps", 30, "--no-plots", "--out", tmp_path / "free")
+    assert "the numeraire is free" in answer.err
+    assert "nan" not in answer.out.split()
