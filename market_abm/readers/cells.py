@@ -9,8 +9,6 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
 
 class Stored(str):
     """A number that its format stores as a number, so that no decimal mark applies to it."""
@@ -150,18 +148,3 @@ def guard(name: str) -> str:
 def unguard(cell: str) -> str:
     """The name that `guard` wrote as `cell`."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
-
-
-class Register(dict[str, int]):
-    """Gives each cell the position of its name, in order of first appearance, or -1 for a blank."""
-
-    def __init__(self) -> None:
-        self.positions: dict[str, int] = {}
-
-    def __missing__(self, cell: str) -> int:
-        name = as_id(name_in(cell))
-        self[cell] = self.positions.setdefault(name, len(self.positions)) if name else -1
-        return self[cell]
-
-    def codes(self, cells: list[str]) -> np.ndarray:
-        return np.fromiter(map(self.__getitem__, cells), np.int32, len(cells))

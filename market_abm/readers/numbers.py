@@ -7,8 +7,10 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from fractions import Fraction
+from typing import Annotated
 
 import numpy as np
+from pydantic import FailFast, TypeAdapter
 
 from market_abm import limits
 from market_abm.errors import InputError, quoted
@@ -31,6 +33,7 @@ Place = Callable[[int], str]
 """Where the cell at a position in a block lies in the file."""
 
 _UNDERFLOW = re.compile("[1-9]")  # in a cell that `float` reads as 0
+_FLOATS: TypeAdapter[list[float]] = TypeAdapter(Annotated[list[float], FailFast()])
 _MOST_WORDS = 100
 _WORDS_BY_VALUE = ([*MISSING, "no", "false", "conflict"], ["maybe", "true", "low"], ["yes", "medium"], ["high"])
 _LIKELY_VALUES = {word: value for value, words in enumerate(_WORDS_BY_VALUE) for word in words}
@@ -120,7 +123,7 @@ class NumberReader:
             cells = [cell.replace(",", ".") for cell in cells]
         empty = cells.count("")
         try:
-            numbers = np.fromiter(map(float, [c or "nan" for c in cells] if empty else cells), float, len(cells))
+            numbers = _floats([cell or "nan" for cell in cells] if empty else cells)
         except ValueError:
             return None
         if any(_UNDERFLOW.search(cell) for cell in {cells[k] for k in np.flatnonzero(numbers == 0).tolist()}):
@@ -181,6 +184,14 @@ class NumberReader:
 
 class _NoNumber(Exception):
     """The rest of a sentence that begins with the cell, if there is more to say than that it is no number."""
+
+
+def _floats(cells: list[str]) -> np.ndarray:
+    """What `float` makes of each cell. Pydantic rounds alike in a third of the time, but knows fewer spellings."""
+    try:
+        return np.fromiter(_FLOATS.validate_python(cells), float, len(cells))
+    except ValueError:
+        return np.fromiter(map(float, cells), float, len(cells))
 
 
 def check_values(numbers: np.ndarray, place: Place, reading: Reading) -> None:

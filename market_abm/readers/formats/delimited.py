@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 
 from market_abm import limits
 from market_abm.readers.cells import is_number
@@ -16,6 +16,7 @@ from market_abm.readers.reading import Reading
 
 _CANDIDATES = ("::", "\t", ";", ",", "|")
 _CHUNK = 2**19
+_WITHIN_CELLS = bytes(byte for byte in range(256) if byte not in b"\0\n")
 _DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t]*\n', re.IGNORECASE)
 _BARE_NUMBER = re.compile(r'\s*"?[0-9.eE+-]+"?\s*')
 
@@ -58,13 +59,13 @@ def _all_rows(text: str, delimiter: str, skipped: int, reading: Reading) -> Iter
     yield from _rows(islice(lines_of(text, reading, end), skipped, None), delimiter, skipped, reading)
     done = text.count("\n", 0, end)
     for chunk in _chunks(text, end, len(text), reading):
-        lines = chunk.removesuffix("\n").split("\n")
-        counts = set(map(str.count, lines, repeat(delimiter)))
-        if len(counts) == 1 and "#" not in chunk:
-            yield Batch(done + 1, counts.pop() + 1, chunk.removesuffix("\n").replace(delimiter, "\n").split("\n"))
+        marked = chunk.removesuffix("\n").replace(delimiter, "\0")  # which no text file holds
+        outlines = marked.encode(errors="replace").translate(None, _WITHIN_CELLS).split(b"\n")
+        if len(set(outlines)) == 1 and "#" not in chunk:
+            yield Batch(done + 1, len(outlines[0]) + 1, marked.replace("\n", "\0").split("\0"))
         else:
-            yield from enumerate((line.split(delimiter) for line in lines), done + 1)
-        done += len(lines)
+            yield from enumerate((line.split("\0") for line in marked.split("\n")), done + 1)
+        done += len(outlines)
 
 
 def _likeliest_delimiter(lines: Iterable[str]) -> str:

@@ -10,11 +10,12 @@ import numpy as np
 
 from market_abm.errors import quoted
 from market_abm.market.headings import names_rows
-from market_abm.readers.cells import Register, Stored, is_number, name_in
+from market_abm.readers.cells import Stored, is_number, name_in
 from market_abm.readers.draft import Axis, Draft, Entries, Rows
 from market_abm.readers.numbers import NumberReader
 from market_abm.readers.options import setting
 from market_abm.readers.reading import Reading
+from market_abm.readers.register import Register
 
 _KEYS: dict[str, tuple[str, ...]] = {
     "valuations": ("valuations", "values", "data"),

@@ -10,10 +10,11 @@ import numpy as np
 
 from market_abm.errors import InputError
 from market_abm.market.headings import Role, hints_at, names_ids, role
-from market_abm.readers.cells import Register, as_id, is_padded, is_whole, scale_point
+from market_abm.readers.cells import as_id, is_padded, is_whole, scale_point
 from market_abm.readers.draft import PLURAL, Axis, Draft, Entries, Row
 from market_abm.readers.layout.text_among_values import long_hint
 from market_abm.readers.options import columns_setting, setting
+from market_abm.readers.register import Register
 from market_abm.readers.table.columns import Columns, counts_from, largest
 from market_abm.readers.table.rows import Block
 

@@ -80,8 +80,13 @@ def note_lookalikes(names: list[str], reading: Reading) -> None:
     """Point out two names such as "Tea" and "tea", or "7" and "007", which may be one name mistyped."""
     seen: dict[str, str] = {}
     for name in names:
-        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
-        other = seen.setdefault(name.lstrip("0") if is_whole(name) else plain, name)
+        other = seen.setdefault(_plain(name), name)
         if other != name:
             reading.note(f"{quoted(other, 30)} and {quoted(name, 30)} read as different names")
             return
+
+
+def _plain(name: str) -> str:
+    if is_whole(name):
+        return name.lstrip("0")
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())

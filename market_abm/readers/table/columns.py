@@ -11,6 +11,7 @@ import numpy as np
 
 from market_abm.errors import InputError, counted, listed, quoted, suggestion
 from market_abm.market.headings import Role, hints_at, name_parts, names_both, names_goods, names_ids, names_rows, role
+from market_abm.readers import progress
 from market_abm.readers.cells import is_failed_value, is_number, is_padded, is_whole, name_in, scale_point, spelled
 from market_abm.readers.draft import Row
 from market_abm.readers.numbers import NumberReader
@@ -84,11 +85,14 @@ class Columns:
         # An estimate, kept low, refuses a huge table at once. The exact count follows as it is read.
         rows = self.grid.delimiters // self.width - len(self.grid.sample)
         self.reading.check_size(values=rows * values_per_row * 9 // 10)
-        cells = 0
+        cells, of_all = 0, ""
+        if self.grid.delimiters and self.width > 1:
+            of_all = f" of about {self.grid.delimiters // (self.width - 1):,}"
         self.unread = self.grid.blocks(self.width, self.header)
         for block in self.unread:
             cells += block.cells.size
             self.reading.check_cells(cells)
+            progress.report(f"row {block.numbers[-1]:,}{of_all}")
             yield block
 
     def numbers(self, block: Block, columns: list[int], hint: Callable[[int], str]) -> np.ndarray:
