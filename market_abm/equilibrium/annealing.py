@@ -7,6 +7,8 @@ fewer entries that matter.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from market_abm.equilibrium.problem import Edges, Grid, Problem, Product
@@ -18,13 +20,15 @@ _MINOR = 1e-2  # likewise; pivoting brings back any edge that is dropped by mist
 _FEW_ENTRIES = 10_000
 
 
-def anneal(problem: Problem) -> tuple[Edges, np.ndarray]:
+def anneal(problem: Problem, report: Callable[[str], None] = lambda text: None) -> tuple[Edges, np.ndarray]:
     """The edges likely to carry money in equilibrium, and about how much. They reach every buyer and every good."""
     table, budgets, m = problem.table, problem.budgets, problem.n_goods
     prices, weights = np.ones(table.shape[1]), table.values.copy()
     nodes = sum(table.shape)
     # The more buyers and goods, the closer their near-ties, and the sharper the choice that tells them apart.
-    for stage in range(max(6, min(10, nodes.bit_length() + 2), nodes.bit_length() - 4)):
+    stages = max(6, min(10, nodes.bit_length() + 2), nodes.bit_length() - 4)
+    for stage in range(stages):
+        report(f"Estimating equilibrium prices, stage {stage + 1} of {stages}")
         sharpness = 2.0**stage
         if stage:
             weights *= weights

@@ -9,6 +9,7 @@ import numpy as np
 from market_abm.equilibrium import forest
 from market_abm.equilibrium.problem import Edges, Problem
 
+SLACK = 1e-13  # above rounding error, and below the default width of a tie
 _NEAR = 1.002  # edges within this factor of a buyer's best are watched between scans of the whole table
 _INTERPRETED_WORK = 40_000  # edges and nodes handled; the interpreter does this many before Numba would have loaded
 

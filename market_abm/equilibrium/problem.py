@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -65,6 +66,11 @@ class Edges:
     def starts(self) -> np.ndarray:
         return np.searchsorted(self.buyers, np.arange(self.shape[0] + 1))
 
+    @cached_property
+    def _narrow_indices(self) -> tuple[np.ndarray, np.ndarray]:
+        """A large product waits for memory, so it is quicker with fewer bytes to read."""
+        return self.options.astype(np.int32), self.starts.astype(np.int32)
+
     def of_buyer(self, numbers: np.ndarray) -> np.ndarray:
         return numbers[self.buyers]
 
@@ -78,7 +84,7 @@ class Edges:
         return _group_max(self.options, entries, self.shape[1])
 
     def products(self, entries: np.ndarray) -> tuple[Product, Product]:
-        matrix = sparse.csr_array((entries, self.options, self.starts), shape=self.shape, copy=False)
+        matrix = sparse.csr_array((entries, *self._narrow_indices), shape=self.shape, copy=False)
         return matrix.__matmul__, matrix.T.__matmul__
 
     def select(self, chosen: np.ndarray) -> Edges:
@@ -131,3 +137,13 @@ class Problem:
         owners = np.repeat(np.arange(n), np.diff(matrix.indptr))
         edges = Edges(matrix.data * np.append(supplies, 1)[options], owners, options, shape)
         return cls(edges, budgets, market.keeps_money)
+
+
+def in_users_terms(market: Market, prices: np.ndarray, edges: Edges, money: np.ndarray) -> tuple[np.ndarray, Any]:
+    """A solution of the `Problem` as prices per unit and a table of spending, for all goods and buyers."""
+    buyers, goods = np.flatnonzero(market.active_buyers), np.flatnonzero(market.active_goods)
+    per_unit = np.zeros(market.n_goods)
+    per_unit[goods] = prices[: len(goods)] / market.supplies[goods]
+    spent = edges.options < len(goods)
+    starts = np.searchsorted(buyers[edges.buyers[spent]], np.arange(market.n_buyers + 1))
+    return per_unit, sparse.csr_array((money[spent], goods[edges.options[spent]], starts), market.valuations.shape)

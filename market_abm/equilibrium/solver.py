@@ -6,13 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from market_abm.equilibrium.annealing import anneal
 from market_abm.equilibrium.certificate import TOLERANCE, checked_tolerance
 from market_abm.equilibrium.listing import Equilibria
-from market_abm.equilibrium.pivoting import pivot
-from market_abm.equilibrium.problem import Edges, Problem
+from market_abm.equilibrium.pivoting import SLACK, pivot
+from market_abm.equilibrium.problem import Edges, Problem, in_users_terms
 from market_abm.equilibrium.response import respond
 from market_abm.equilibrium.result import Equilibrium
 from market_abm.errors import InputError, one_of
@@ -23,7 +22,7 @@ METHODS = ("auto", "proportional-response")
 Progress = Callable[[str], None]
 
 _ROUNDS = 10_000
-_SLACK = 1e-13  # above rounding error, and below the default width of a tie
+_SMALL_ECONOMY = 100  # buyers and goods, which smoothing solves in hundredths of a second
 
 
 def solve(
@@ -64,15 +63,14 @@ def solve(
     problem = Problem.of(market)
 
     def checked(prices: np.ndarray, edges: Edges, money: np.ndarray) -> Equilibrium:
-        return Equilibrium.from_spending(market, *_in_users_terms(market, prices, edges, money), method, tolerance)
+        return Equilibrium.from_spending(market, *in_users_terms(market, prices, edges, money), method, tolerance)
 
     # Whatever overflows on the way, the certificate has the last word.
     with np.errstate(all="ignore"):
         if method == "auto":
-            report("Estimating equilibrium prices")
-            edges, money = anneal(problem)
+            edges, money = anneal(problem, report)
             report("Settling who buys what")
-            return checked(*pivot(problem, edges, money, slack=_SLACK, rounds=rounds))
+            return checked(*pivot(problem, edges, money, slack=SLACK, rounds=rounds))
         for done, state in respond(problem, rounds):
             answer = checked(*state)
             report(f"Proportional response, round {done:,}: residual {answer.residual:.1e}")
@@ -91,7 +89,12 @@ def equilibria(market: Market, *, tolerance: float = TOLERANCE, progress: Progre
         return Equilibria((solve(market, tolerance=tolerance, progress=progress),))
     from market_abm.equilibrium.general.search import search  # SciPy's optimisers are slow to import
 
-    return search(market, checked_tolerance(tolerance), progress or (lambda text: None))
+    report = progress or (lambda text: None)
+    return search(market, checked_tolerance(tolerance), report, as_fisher=_is_large_linear_exchange(market))
+
+
+def _is_large_linear_exchange(market: Market) -> bool:
+    return market.is_exchange and market.utility == "linear" and market.n_buyers + market.n_goods > _SMALL_ECONOMY
 
 
 def _check(market: Any, name: str) -> None:
@@ -113,15 +116,18 @@ def equilibrium_of(market: Market, progress: Progress | None = None) -> Equilibr
     return equilibria_of(market, progress).preferred()
 
 
+def starting_prices(market: Market) -> np.ndarray:
+    """Equilibrium prices for a run to start from. Their last bits steer the whole run, so one method finds them."""
+    if not _is_large_linear_exchange(market):
+        return equilibrium_of(market).prices
+    from market_abm.equilibrium.general.search import search
+
+    if "starting prices" not in market._memo:
+        found = search(market, TOLERANCE, lambda text: None) or equilibria_of(market)
+        market._memo["starting prices"] = found.preferred().prices
+    return market._memo["starting prices"]
+
+
 def remember(market: Market, found: Equilibria) -> None:
     """Have `equilibria_of` answer with those that were found elsewhere, for this market or an equal one."""
     market._memo["equilibria"] = found
-
-
-def _in_users_terms(market: Market, prices: np.ndarray, edges: Edges, money: np.ndarray) -> tuple[np.ndarray, Any]:
-    buyers, goods = np.flatnonzero(market.active_buyers), np.flatnonzero(market.active_goods)
-    per_unit = np.zeros(market.n_goods)
-    per_unit[goods] = prices[: len(goods)] / market.supplies[goods]
-    spent = edges.options < len(goods)
-    starts = np.searchsorted(buyers[edges.buyers[spent]], np.arange(market.n_buyers + 1))
-    return per_unit, sparse.csr_array((money[spent], goods[edges.options[spent]], starts), market.valuations.shape)

@@ -12,6 +12,7 @@ import numpy as np
 
 from market_abm import theory
 from market_abm.equilibrium import equilibrium_of
+from market_abm.equilibrium.solver import starting_prices
 from market_abm.errors import InputError, counted, one_of, quoted
 from market_abm.market import Market
 from market_abm.market.inputs import in_order
@@ -71,7 +72,7 @@ def _named_start(market: Market, name: str, exact: bool) -> Any:
     if name == "lower-bound":
         return theory.reference_prices(market, exact)
     if not exact:
-        return equilibrium_of(market).prices
+        return starting_prices(market)
     if (fractions := equilibrium_of(market).exact) is None:
         raise InputError('initial_prices: this market\'s equilibrium has no exact form here. Use arithmetic = "float".')
     return np.array(fractions.prices, dtype=object)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize
 from threadpoolctl import ThreadpoolController
 
-from market_abm.equilibrium.general import existence, two_goods, uniqueness
+from market_abm.equilibrium.general import existence, linear_exchange, two_goods, uniqueness
 from market_abm.equilibrium.general.economy import FLOOR, Economy, Point
 from market_abm.equilibrium.general.newton import clear, follow, newton
 from market_abm.equilibrium.general.stability import nearby
@@ -27,8 +27,8 @@ _SMOOTHED = 50.0  # the sharpness at which SciPy looks for roots among linear bu
 _threads = cache(ThreadpoolController)
 
 
-def search(market: Market, tolerance: float, report: Callable[[str], None]) -> Equilibria:
-    """The equilibria of any market."""
+def search(market: Market, tolerance: float, report: Callable[[str], None], as_fisher: bool = False) -> Equilibria:
+    """The equilibria of any market. With `as_fisher`, a linear exchange economy is first tried as Fisher markets."""
     if market.is_exchange and (proof := existence.why_none(market)):
         return Equilibria((), reason=proof)
     # On one thread, sums are added in one order. Whatever overflows on the way, the certificate has the last word.
@@ -40,9 +40,22 @@ def search(market: Market, tolerance: float, report: Callable[[str], None]) -> E
         # Where all money is spent, one ratio is the only unknown of a Fisher market too.
         if economy.size == 2 and economy.has_others and not market.keeps_money and (listed := _of_two_goods(economy)):
             return listed
-        if existence.is_convex(economy) and (answer := _of_convex(economy)):
-            return answer
-        return _from_many_starts(economy, report)
+        return _of_linear_exchange(economy, report) if as_fisher else _by_smoothing(economy, report)
+
+
+def _of_linear_exchange(economy: Economy, report: Callable[[str], None]) -> Equilibria:
+    """Smoothing gives the example of a continuum where it can, since default step sizes rest on that one."""
+    found = linear_exchange.by_fisher_markets(economy)
+    if found and uniqueness.is_unique_among_substitutes(found):
+        return Equilibria((replace(linear_exchange.evenly_divided(economy, found), stable=True),))
+    listed = _by_smoothing(economy, report)
+    return Equilibria((found,), complete=False, isolated=False) if found and not listed else listed
+
+
+def _by_smoothing(economy: Economy, report: Callable[[str], None]) -> Equilibria:
+    if existence.is_convex(economy) and (answer := _of_convex(economy)):
+        return answer
+    return _from_many_starts(economy, report)
 
 
 def _of_convex(economy: Economy) -> Equilibria | None:

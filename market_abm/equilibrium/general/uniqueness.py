@@ -24,7 +24,7 @@ def is_unique_among_substitutes(found: Equilibrium) -> bool:
     solving it: its constraints meet in a point, so rounding in the utilities u can leave it with none.
     """
     market = found.market
-    labels = circles(market, _best_goods(found))
+    labels = circles(market, best_goods(found))
     return len(set(labels[np.append(market.active_buyers & (found.incomes > 0), found.prices > 0)])) == 1
 
 
@@ -41,7 +41,7 @@ def has_room_to_rise(found: Equilibrium) -> bool:
     held_by_others = allocation[~is_leontief].sum(axis=0) > _TIED * market.supplies
     sold_out = allocation.sum(axis=0) > (1 - _TIED) * market.supplies
     movable = market.active_goods & sold_out & ~held_by_others
-    at_lowest = ((found.prices == 0) | (_best_goods(found)[tied_buyers(market)].sum(axis=0) > 0))[movable]
+    at_lowest = ((found.prices == 0) | (best_goods(found)[tied_buyers(market)].sum(axis=0) > 0))[movable]
     if not at_lowest.any():
         return False
     # In shares of supply, and of each buyer's largest share, the program does not depend on units.
@@ -52,7 +52,7 @@ def has_room_to_rise(found: Equilibrium) -> bool:
     return bool(best.success and best.fun < -0.5)
 
 
-def _best_goods(found: Equilibrium) -> sparse.csr_array:
+def best_goods(found: Equilibrium) -> sparse.csr_array:
     """1 where a buyer would buy a good: at its best bang-per-buck if it has ties, and otherwise if it wants it."""
     market = found.market
     buyers, goods, values = entries(market.valuations)
