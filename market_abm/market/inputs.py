@@ -93,7 +93,7 @@ def names_of(given: Any, count: int, noun: str) -> Names:
         return tuple(f"{noun.title()} {k}" for k in range(1, count + 1))
     if isinstance(given, str | set | frozenset) or not hasattr(given, "__len__") or len(given) != count:
         raise InputError(f"{noun}s: the valuations have {counted(count, noun)}. Give a list with one name for each.")
-    names = tuple(str(name) for name in given)
+    names = tuple(map(str, given))
     if len(set(names)) != count:
         raise InputError(f"{noun}s: more than one is named {listed(_repeated(names))}. Give each {noun} its own name.")
     for position, name in enumerate(names, start=1):

@@ -352,7 +352,7 @@ class Market:
         """A buyer's budget or, in an exchange economy, what its endowment is worth."""
         exact = prices.dtype == object
         if not self.is_exchange:
-            return self.quantities(exact).budgets.item(buyer)
+            return (self._fractions.budgets if exact else self.budgets).item(buyer)
         goods, units = self.endowment(buyer, exact)
         cost = prices[goods]
         if exact or not len(goods):

@@ -14,6 +14,7 @@ from market_abm.engine.short_cuts import Screen
 from market_abm.market import Market
 from market_abm.record.order_log import Orders
 from market_abm.report.bids import BidHistory
+from market_abm.report.contenders import contenders
 from market_abm.rules import ties
 from market_abm.rules.demand import UNSURE
 from market_abm.rules.dynamics import Dynamics, Role
@@ -26,6 +27,7 @@ from market_abm.settings.starts import after_shock
 _ONE_BY_ONE_UP_TO = 30  # buyers; in a larger market, those without a tie are handled together
 _MOST_BID_WORK = 1_500_000
 _MOST_VALUES_TRIED = 100_000  # in a larger market, the trial of extragradient is not played again
+_WORTH_THINNING = 100_000  # values
 _MEMORYLESS = {StockRule(code) for code in (ties.FIRST, ties.LAST, ties.RANDOM, ties.SPLIT)}
 
 
@@ -82,6 +84,7 @@ class Replay:
         self._starts = [epoch.start for epoch in run.epochs]
         self._logged = {(tie.step, tie.buyer): tie.shares for tie in run.ties}
         self._dynamics = functools.cache(self.settings.dynamics)
+        self._screen = functools.cache(self._new_screen)
         population = self.settings.population
         self._by_rule = population.auctioneer not in population.names  # whether prices move as the price rule says
         replays_bids = self.settings.price_rule.by_bids and not self.settings.logged_buyers
@@ -161,7 +164,7 @@ class Replay:
         """Of some buyers, True for those who are followed or may have a tie, and the others' money on each option."""
         market, prices = found.market, found.prices
         if market.is_linear_fisher:
-            only = np.array(Screen(market).winners(prices, tolerance))
+            only = np.array(self._screen(found.epoch).winners(prices, tolerance), dtype=int)
             only[self.followed] = UNSURE
             alone = among & (only != UNSURE)
             totals: np.ndarray = np.bincount(only[alone], market.budgets[alone])
@@ -174,6 +177,13 @@ class Replay:
                 totals[wants.goods] += wants.spending(prices, market.income(buyer, prices))
             found.work += demand_work(market) * np.count_nonzero(alone) + 0.03 * market.n_values
         return among & ~alone, dict(enumerate(totals.tolist()))
+
+    def _new_screen(self, epoch: int) -> Screen:
+        run, market = self.run, self.run.epochs[epoch].market
+        keeps_to_record = len(run.epochs) == 1 and run.status != "diverged"  # as a shock may set a price of its own
+        if keeps_to_record and market.is_sparse and market.n_values > _WORTH_THINNING:
+            market = contenders(market, run.prices.min(axis=0), run.prices.max(axis=0), self.settings.tolerance)
+        return Screen(market)
 
     def _role(self, found: Round, index: int) -> Role:
         """A buyer who breaks a tie as the log says or, failing that, by a rule that needs no memory of the run."""

@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from market_abm.readers.cells import guard
 
 if TYPE_CHECKING:
     from market_abm.run import Run
+
+_FLOATS = TypeAdapter(list[float])
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -28,7 +31,14 @@ def write_prices(path: Path, goods: Sequence[str], steps: np.ndarray, prices: np
     write_csv(path, ["step", *goods], ())
     with path.open("a", encoding="utf-8", newline="") as file:
         for step, row in zip(steps.tolist(), prices, strict=True):
-            file.write(f"{step},{','.join(map(str, row.tolist()))}\r\n")
+            file.write(f"{step},{_joined(row)}\r\n")
+
+
+def _joined(numbers: np.ndarray) -> str:
+    """As `str` spells them. Pydantic finds the same digits many times faster, but has its own way with exponents."""
+    if numbers.dtype == float and ((numbers == 0) | ((numbers >= 1e-4) & (numbers < 1e15))).all():
+        return _FLOATS.dump_json(numbers.tolist()).decode().strip("[]")
+    return ",".join(map(str, numbers.tolist()))
 
 
 def write_tie_log(path: Path, run: Run) -> None:

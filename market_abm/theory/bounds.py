@@ -17,6 +17,7 @@ from market_abm.equilibrium import equilibrium_of
 from market_abm.equilibrium.certificate import positive_prices
 from market_abm.errors import InputError
 from market_abm.market import Market
+from market_abm.market.value_blocks import value_blocks
 from market_abm.numeric import Number, amount, round_down
 from market_abm.preferences.linear import bang_per_buck
 from market_abm.rules.demand import best_rates
@@ -34,12 +35,14 @@ def reference_prices(market: Market, exact: bool = False) -> np.ndarray:
     if key not in market._memo:
         _, budgets, supplies = market.quantities(exact)
         relative, worth = supplies * 0, supplies * 0
-        for buyer in np.flatnonzero(market.active_buyers).tolist():
-            goods, values = market.row(buyer, exact)
-            values = values * supplies[goods]
-            ratios = values / values.max()
-            keener = ratios > relative[goods]
-            relative[goods[keener]], worth[goods[keener]] = ratios[keener], values[keener]
+        for block in value_blocks(market, exact):
+            values = block.values * supplies[block.goods]
+            ratios = values / block.best_of_buyer(values)
+            before = relative[block.goods]
+            np.maximum.at(relative, block.goods, ratios)
+            keenest = np.flatnonzero((ratios > before) & (ratios == relative[block.goods]))
+            goods, firsts = np.unique(block.goods[keenest], return_index=True)
+            worth[goods] = values[keenest[firsts]]
         factor = budgets[market.active_buyers].min() / (4 * traded_goods(market))
         if market.quasi_linear:
             factor = min(factor, worth[market.active_goods].min() / 2)

@@ -136,3 +136,19 @@ def test_a_choice_past_the_log_is_never_invented(rule, tmp_path):
     for version in (run, load_run(run.save(tmp_path, plots=False))):
         replay = Replay(version, [0])
         assert [replay.round(row).decisions[0].shares is None for row in range(5)] == [False, False, True, True, True]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_leaving_out_the_values_that_never_matter_changes_no_round(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    values = sparse.csr_array(rng.integers(0, 6, (45, 8)) * (rng.random((45, 8)) < 0.5))
+    market = Market(values, rng.integers(0, 3, 45), utility=("linear", "quasi-linear")[seed % 2])
+    run = MarketModel(market, 0.02, tolerance=(0, 0.1, 0.6)[seed % 3], rng=seed).run(30, engine="agents")
+
+    def rounds():
+        told = map(Replay(run, [0]).round, range(31))
+        return [(one.spending, one.decisions) for one in told]
+
+    whole = rounds()
+    monkeypatch.setattr("market_abm.report.replay._WORTH_THINNING", 0)
+    assert rounds() == whole

@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import brentq
 
 from market_abm.preferences import Preferences
 from market_abm.report.diagrams.base import Point, followed
@@ -58,6 +57,8 @@ class IndifferenceCurve:
             if low < _NEAREST:
                 return 0.0
             low, high, times = low / times, low, times**2
+        from scipy.optimize import brentq  # slow to import
+
         self._guess = brentq(surplus, low, high, xtol=1e-14, rtol=1e-12, disp=False)
         return self._guess
 
