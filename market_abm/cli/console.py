@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import json
 import sys
 import time
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 EXIT_BAD_INPUT, EXIT_DIVERGED, EXIT_INTERRUPTED = 2, 3, 130
 _LABEL_WIDTH = 12
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 Source = Annotated[
     str, typer.Argument(metavar="SOURCE", help="A bundled scenario's name, a scenario file, or a table of valuations.")
@@ -81,6 +83,18 @@ def warnings_as_notes() -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def rare_garbage_collection() -> Iterator[None]:
+    """Libraries and agents live as long as a command. Searching them for garbage as usual takes a sixth of its time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+        gc.unfreeze()
+
+
 class Printer:
     """A command's results: for people on stdout, or with --json on stderr, beside one object on stdout."""
 
@@ -134,11 +148,12 @@ def with_shortcuts(
 
 def open_scenario(source: str, assignments: list[str] | None) -> Scenario:
     """Load SOURCE with its --set changes, read its market, and say how."""
+    from market_abm.readers.progress import reported_to
     from market_abm.scenario.scenario import load_scenario
     from market_abm.scenario.syntax import parse_assignments
 
     scenario = load_scenario(source, parse_assignments(assignments or ()))
-    with working("Reading the market"):
+    with working("Reading the market") as detail, reported_to(detail):
         notices = scenario.notices
     note(*notices)
     return scenario
@@ -165,10 +180,10 @@ def saving(out: Path | None, name: str, kind: str, files: list[str]) -> Iterator
 
 @contextlib.contextmanager
 def working(what: str) -> Iterator[Callable[[str], None]]:
-    """A spinner for work of unknown length. Yields a function that adds a detail."""
+    """A spinner for work of unknown length. Yields a function that adds a detail, which a log gets now and then."""
     console = _console(stderr=True)
     if not console.is_terminal:
-        yield lambda detail: None
+        yield _log(what)
         return
     with console.status(Text(what)) as status:
         yield lambda detail: status.update(Text(f"{what}: {detail}"))
@@ -187,12 +202,18 @@ def progress_bar(what: str, total: int) -> Iterator[Callable[..., None]]:
             task = bar.add_task(what, total=total)
             yield lambda done, total=total: bar.update(task, completed=done, total=total)
         return
+    log = _log(what)
+    yield lambda done, total=total: log(f"{done:,} of {total:,}")
+
+
+def _log(what: str) -> Callable[[str], None]:
+    """A function that prints a line on long work, if the last one was some seconds ago."""
     next_line = time.monotonic() + 5
 
-    def log(done: int, total: int = total) -> None:
+    def log(detail: str) -> None:
         nonlocal next_line
         if time.monotonic() >= next_line:
             next_line = time.monotonic() + 10
-            print(f"{what}: {done:,} of {total:,}", file=sys.stderr, flush=True)
+            print(f"{what}: {printable(detail)}", file=sys.stderr, flush=True)
 
-    yield log
+    return log

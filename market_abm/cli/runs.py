@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import time
 import webbrowser
 from collections.abc import Callable
@@ -44,6 +45,7 @@ class _Wanted:
             raise InputError("--open shows the report, which --no-plots leaves out. Drop one of the two.")
 
 
+@console.rare_garbage_collection()
 def run(
     source: Source,
     assignments: Assignments = None,
@@ -73,10 +75,12 @@ def run(
     with folders.destination(out, scenario.name, runs.KIND, run_files(not no_plots)) as folder:
         with console.working("Solving for the equilibrium") as detail:
             equilibria_of(scenario.market, detail)
+        with console.working("Setting up the agents"):
             runner = Runner.of(scenario)
         _play(runner, engine, scenario._titled, folder, wanted)
 
 
+@console.rare_garbage_collection()
 def resume(
     folder: Folder,
     as_json: AsJson = False,
@@ -105,6 +109,7 @@ def resume(
     _play(runner, "compiled" if saved.engine == "compiled" else saved.plan.engine, titled, folder, wanted)
 
 
+@console.rare_garbage_collection()
 def report(
     folder: Folder,
     gif: Annotated[bool, typer.Option("--gif", help="Also write run.gif, an animation for slides.")] = False,
@@ -152,6 +157,7 @@ def _play(runner: Runner, engine: str, titled: Callable[[Run], Run], folder: Pat
     """Run with a progress bar and checkpoints, save, and describe."""
     from market_abm.storage.signals import uninterrupted
 
+    gc.freeze()  # the agents stay to the end
     checkpoint_at, troubles = 0.0, set[str]()
     reported_at, reported_round = time.monotonic(), runner.model.round
 

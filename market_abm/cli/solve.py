@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from market_abm.cli.console import AsJson, Assignments, Printer, Source, note, open_scenario, working
+from market_abm.cli.console import (
+    AsJson,
+    Assignments,
+    Printer,
+    Source,
+    note,
+    open_scenario,
+    rare_garbage_collection,
+    working,
+)
 from market_abm.cli.plugins import Plugins
 from market_abm.errors import counted, one_of
 
@@ -26,6 +35,7 @@ _STABILITY = {
 }
 
 
+@rare_garbage_collection()
 def solve(
     source: Source,
     assignments: Assignments = None,
