@@ -13,6 +13,8 @@ NAMES = (
     "economies",
     "equilibrium",
     "economies_solver",
+    "linear_exchange",
+    "commands",
     "scale",
     "sweeps",
     "explore",

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 
 import cvxpy as cp
 import numpy as np
 
-from benchmarks.common import exponential_market, sparse_market, table
+from benchmarks.common import cpu_time, exponential_market, sparse_market, table
 from benchmarks.equilibrium import USABLE_ERROR, Row, clarabel, price_error
 from market_abm import Equilibrium, Market, solve
 
@@ -17,16 +16,6 @@ Program = Callable[[Market, float], np.ndarray]
 
 LEAST, AIM = 100, 1_000
 MOST_MEGABYTES = 2_000
-
-
-def cpu_time(work: Callable[[], object], repeats: int) -> float:
-    """The least of a few CPU times. Both solvers use one thread, and other work on the machine does not count."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def ours(market: Market, repeats: int) -> tuple[float, Equilibrium]:

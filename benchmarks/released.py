@@ -63,7 +63,7 @@ class Version:
         done = subprocess.run(
             [sys.executable, "-c", _MEASURE, sys.executable, *map(str, arguments)],
             cwd=self.scratch,
-            env=os.environ | {"PYTHONPATH": str(self.source)} | variables,
+            env=os.environ | {"PYTHONPATH": str(self.source), "PYTHONDONTWRITEBYTECODE": ""} | variables,
             capture_output=True,
             text=True,
         )

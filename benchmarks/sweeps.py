@@ -10,6 +10,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from statistics import median
 
 import numpy as np
 
@@ -56,6 +59,20 @@ def from_shell(*arguments: object, program: tuple[str, str] = ("-m", "market_abm
         return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
+def one_against_two(work: Callable[[int], object], turns: int) -> tuple[float, float, list[float]]:
+    """The median times of one worker and of two, and the gain in each turn.
+
+    The machine's speed drifts, so times that are taken apart cannot be divided. A turn runs one worker, two, two and
+    one, which cancels a steady drift.
+    """
+    ones, twos = [], []
+    for _ in range(turns):
+        first, second, third, fourth = (best_time(partial(work, workers), 1) for workers in (1, 2, 2, 1))
+        ones.append((first + fourth) / 2)
+        twos.append((second + third) / 2)
+    return median(ones), median(twos), [one / two for one, two in zip(ones, twos, strict=True)]
+
+
 def peak_megabytes(runs: int) -> float:
     settings = ("--set", f"sweep.replications={runs // 4}", "--set", "steps=1000")
     return float(from_shell("step-size-sweep", *settings, program=("-c", _PEAK_MEMORY)).split()[-1])
@@ -64,22 +81,30 @@ def peak_megabytes(runs: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true", help="time all of the NumPy loop's steps, not a twentieth")
-    steps = STEPS if parser.parse_args().full else STEPS // 20
+    parser.add_argument("--turns", type=int, default=2, help="how often to time one worker against two")
+    parser.add_argument("--no-memory", action="store_true", help="leave out the table of memory")
+    given = parser.parse_args()
+    steps = STEPS if given.full else STEPS // 20
     baseline = baseline_seconds(steps)
 
-    def row(name: str, one: float, two: float) -> list[str]:
+    def row(name: str, work: Callable[[int], object]) -> list[str]:
+        one, two, gains = one_against_two(work, given.turns)
         return [
             name,
             f"{one:.1f} s",
             f"{baseline / one:.0f}x",
             f"{two:.1f} s",
             f"{baseline / two:.0f}x",
-            f"{one / two:.2f}x",
+            f"{median(gains):.2f}x",
+            f"{min(gains):.2f} to {max(gains):.2f}" + (": disturbed, so run it again" if max(gains) > 2 else ""),
         ]
 
-    from_python(2)  # loads the compiled loop, and starts the second worker
-    warm = [best_time(lambda workers=workers: from_python(workers), 2) for workers in (1, 2)]
-    cold = [best_time(lambda workers=workers: from_shell(SCENARIO, "--workers", workers), 2) for workers in (1, 2)]
+    def rows() -> Iterator[list[str]]:
+        for workers in (1, 2):  # loads the compiled loop, and starts the second worker
+            from_python(workers)
+        yield row("`sweep()`, warm", from_python)
+        yield row("`market-abm sweep`, with start-up", lambda workers: from_shell(SCENARIO, "--workers", workers))
+
     table(
         f"120 runs, solved, measured and saved. NumPy: {baseline:.0f} s, timed on {steps / STEPS:.0%} of the steps",
         [
@@ -89,12 +114,13 @@ def main() -> None:
             "Two workers",
             "Against NumPy",
             "Two against one (goal 1.7x)",
+            "Range over the turns",
         ],
-        [row("`sweep()`, warm", *warm), row("`market-abm sweep`, with start-up", *cold)],
+        rows(),
     )
-    if sys.platform == "linux":
-        rows = ([f"{runs:,}", f"{peak_megabytes(runs):.0f} MB"] for runs in (1_000, 10_000))
-        table("Memory of a sweep with a new market for every four runs", ["Runs", "Peak of the main process"], rows)
+    if sys.platform == "linux" and not given.no_memory:
+        peaks = ([f"{runs:,}", f"{peak_megabytes(runs):.0f} MB"] for runs in (1_000, 10_000))
+        table("Memory of a sweep with a new market for every four runs", ["Runs", "Peak of the main process"], peaks)
 
 
 if __name__ == "__main__":
