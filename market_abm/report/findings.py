@@ -116,7 +116,7 @@ def buyer_table(equilibrium: Equilibrium, buyers: Sequence[int], run: Run | None
     columns = {"budget": equilibrium.incomes, "utility": equilibrium.utilities}
     if run is not None and run.binding_limits:
         title = f"Who would get what without {limits_of(run)}"
-        notes.append("In the run some market does not clear, and the model does not say who then goes without.")
+        notes.append("In the run a shortage or a surplus lasts, and the model does not say how it is shared.")
     elif run is not None and run.outcome != "converged":
         notes.append("This is the equilibrium, and not the run's last round.")
     if market.keeps_money and market.is_linear_fisher:

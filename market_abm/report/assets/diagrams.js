@@ -9,8 +9,8 @@ const LENS_YELLOW = "#f7dc6f";
 const CORE_GREEN = "#005c43";
 const BOX_MARGIN = { l: 1.6, r: 0, t: 2.4, b: 2.4 }; // rem; the right margin holds the second agent's figures
 const LONGEST_SIDE = 1.6; // times the other
-const STEADY_REACH = 0.3; // boxes; the view holds a bundle that is this far outside throughout the run,
-const FARTHEST_REACH = 2; // and one that is this far while it is there
+const FARTHEST_REACH = 2; // boxes; the view widens for a bundle that is up to this far outside
+const STEADY_REACH = 0.5; // and stays wide for one this near that still comes late in the run, so as not to flicker
 const AREA = "M-1.1-.8h2.2v1.6h-2.2z";
 const CONTRACT_GREEN = "#009E73";
 const LIMIT_RED = "#a8320a";
@@ -21,7 +21,7 @@ const UNTRACED = "No curve was worked out for this step";
 const markKey = (shape, colour, text, ...more) => html("li", {}, swatch(shape, colour), html("small", {}, text), ...more);
 const indifference = (curves, { curve, scale }) => (scale && curves[curve]?.map(([x, y]) => [x * scale, y * scale])) || [];
 const widest = (...windows) => [0, 1].map((axis) => Math.max(...windows.map((window) => window?.[axis] ?? 0)));
-const amounts = (bundle) => bundle.map((units) => formatted(units)).join(", ");
+const amounts = (bundle) => bundle.map((units) => formatted(units)).join(Math.max(...bundle) < 999.5 ? ", " : "; ");
 const corners = ([across, up]) => [[0, 0], [across, 0], [across, up], [0, up]];
 const inBox = (place, size) => (point) => point.map((units, good) => (place && units !== null ? size[good] - units : units));
 const asPinned = (...parts) => svg("g", { class: "pinned" }, ...parts);
@@ -192,12 +192,13 @@ export class DemandCurve extends Diagram {
     const gap = `${isShort ? "shortage" : "surplus"} ${formatted(Math.abs(units - supply))}`;
     // The label goes on the side of the supply line that the curve has left free, if it fits there.
     const isLeft = isShort && from - plane.left > 0.55 * plane.rem * gap.length;
+    const isBelow = isShort && plane.bottom - y > 1.2 * plane.rem;
     return [
       ...background,
       curve,
       plane.within(plane.line([[0, price], [supply, price]], MUTED, 1, { "stroke-dasharray": "2 3" }), plane.line([[supply, price], [units, price]], STAR_GOLD, 5)),
       plane.mark([units, price], shapeOf(place), colour, 0.42, "bundle"),
-      isSeen ? caption(gap, from + (isLeft ? -0.4 : 0.4) * plane.rem, y + (isShort ? 0.7 : -0.7) * plane.rem, isLeft ? "end" : "start", "gap halo") : "",
+      isSeen ? caption(gap, from + (isLeft ? -0.4 : 0.4) * plane.rem, y + (isBelow ? 0.7 : -0.7) * plane.rem, isLeft ? "end" : "start", "gap halo") : "",
       now[place].curve === null ? plane.notice(UNTRACED) : "",
     ];
   }
@@ -234,13 +235,17 @@ export class EdgeworthBox extends Diagram {
     if (onEndow) this.handle = new EndowmentHandle(byId("box").parentNode, onEndow, drawAgain);
   }
 
+  load(story, pinned) {
+    super.load(story, pinned);
+    const late = story.frames.filter(({ step, diagrams }) => diagrams?.box && step > story.lastStep / 2);
+    this.lateBundles = late.flatMap(({ diagrams, epoch }) => this.#bundles(diagrams.box, this.data.epochs[epoch].size));
+  }
+
   showKeys(ofPinned) {
     for (const box of this.switches) box.checked = !this.picked.split(" ").includes(box.value);
     this.all.textContent = this.switches.some(({ checked }) => checked) ? "Clear" : "Show all";
     this.switches.at(-1).parentNode.lastChild.textContent = this.data.epochs.every((box) => box.isolated) ? "equilibrium" : "some equilibria";
     this.pinnedKey.replaceChildren(...(ofPinned[0]?.childNodes ?? []));
-    const bundles = this.story.frames.flatMap(({ diagrams, epoch }) => this.#bundles(diagrams?.box, this.data.epochs[epoch].size));
-    this.everyBundle = bundles.filter(Boolean);
   }
 
   recall(pinned, frame, { epochs }, then) {
@@ -260,7 +265,7 @@ export class EdgeworthBox extends Diagram {
   /** The range of each axis that holds the box, the pinned box, and the bundles that are not too far outside. */
   #view(size, bundles, isOn) {
     const within = (reach) => (point) => point?.every((units, good) => Math.abs(units / size[good] - 0.5) <= 0.5 + reach);
-    const asked = isOn("choices") ? [...this.everyBundle.filter(within(STEADY_REACH)), ...bundles.filter(within(FARTHEST_REACH))] : [];
+    const asked = isOn("choices") ? [...this.lateBundles.filter(within(STEADY_REACH)), ...bundles.filter(within(FARTHEST_REACH))] : [];
     const points = [[0, 0], size, this.before?.size ?? size, ...asked];
     return [0, 1].map((good) => {
       const units = points.map((point) => point[good]);

@@ -45,7 +45,8 @@ export class Layout {
     const { card: enlarged } = this.fullScreen;
     if (enlarged && !enlarged.hidden) for (const card of this.cards) card.hidden = card !== enlarged;
     const shown = this.cards.filter((card) => !card.hidden);
-    const lead = this.#namedBy(hints).find((id) => shown.some(({ dataset }) => dataset.view === id));
+    const ids = shown.map(({ dataset }) => dataset.view);
+    const lead = [...this.#namedBy(hints), ...ids].find((id) => ids.includes(id)); // it comes first on a narrow screen
     for (const card of this.cards) card.classList.toggle("lead", card.dataset.view === lead);
     byId("stage").classList.toggle("alone", shown.length === 1);
     const hasTall = shown.length === 3 && "tall" in shown[1].dataset;
@@ -55,7 +56,7 @@ export class Layout {
       shareRow(waiting.splice(0, Math.max(1, Math.floor(waiting.length / rows))));
     }
     byId("stage").classList.toggle("odd", shown.length % 2 === 1);
-    return shown.map(({ dataset }) => dataset.view);
+    return ids;
   }
 }
 

@@ -81,9 +81,9 @@ def places(names: Sequence[str], picked: str, everyone: bool) -> list[int]:
 
 
 def axis_end(values: Sequence[float]) -> float:
-    """The largest of some values, unless a few far larger ones would squash the rest."""
+    """The largest of some values, apart from a few far larger ones that would squash the rest."""
     shown = sorted(value for value in values if 0 < value < np.inf) or [1.0]
-    return min(shown[-1], 3 * shown[len(shown) // 2])
+    return max(value for value in shown if value <= 3 * shown[len(shown) // 2])
 
 
 def fitted(usual: float, needed: float) -> float:
