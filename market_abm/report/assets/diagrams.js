@@ -283,7 +283,8 @@ export class EdgeworthBox extends Diagram {
     plane.fit(size, this.view, LONGEST_SIDE);
     const goods = story.goods.map(({ name }) => name);
     handle?.place(frame.epoch ? null : { size, endowment, goods, magnet: isOn("contract") ? box.contract : [], pixel: (point) => plane.pixel(point) });
-    byId("box-note").textContent = box.isEfficient && isOn("lens") ? "the endowment is efficient: no trade helps both" : handle && !frame.epoch ? "drag the endowment" : "";
+    const prompt = handle && !frame.epoch ? html("span", { class: "prompt" }, "drag the endowment") : "";
+    byId("box-note").replaceChildren(box.isEfficient && isOn("lens") ? "the endowment is efficient" : prompt);
 
     const parts = (part, make) => (isOn(part) ? make() : []);
     const choice = (place) => (now?.[place] ? indifference(this.data.curves, now[place]).map(inBox(place, size)) : []);
@@ -298,12 +299,12 @@ export class EdgeworthBox extends Diagram {
         ...parts("owned", () => AGENTS.map(({ colour }, place) => plane.line(box.endowmentCurves[place], colour, 2.4, { class: "endowment-curve" }))),
         ...parts("choices", () => AGENTS.map(({ colour }, place) => plane.line(choice(place), colour, 1.2, { class: "indifference" }))),
         ...parts("price", () => [plane.line(now?.priceLine ?? [], INK, 2, { class: "price-line" })])),
-      ...this.#edges(size),
       ...parts("star", () => box.equilibria.map((point) => plane.mark(point, STAR, STAR_GOLD, 0.8, "star ending"))),
       plane.mark(endowment, RING, INK, 0.45, "endowment"),
       plane.label(endowment, `endowment (${amounts(endowment)})`, endowment[0] > 0.7 * size[0] ? -1 : 1, INK),
-      ...parts("choices", () => AGENTS.map(({ colour, shape }, place) => plane.mark(bundles[place], shape, colour, place ? 0.5 : 0.34, "bundle"))),
+      ...parts("choices", () => AGENTS.map(({ colour, shape }, place) => plane.mark(bundles[place], shape, colour, place ? 0.56 : 0.38, "bundle"))),
       ...parts("choices", () => AGENTS.map(({ colour }, place) => this.#farOff(now?.[place]?.bundle, bundles[place], place, colour))),
+      ...this.#edges(size), // last, so that a mark in a corner hides no digit
       now ? "" : plane.notice(UNKNOWN),
     ];
   }

@@ -19,7 +19,7 @@ export function pictureOf(card) {
 
 function redrawn(node) {
   if (node.nodeType === Node.TEXT_NODE) return linesOf(node);
-  if (!(node instanceof Element) || node.matches("button, details, input, .handle, label:has(input:not(:checked))") || !node.getClientRects().length) return [];
+  if (!(node instanceof Element) || node.matches("button, details, input, .handle, .prompt, label:has(input:not(:checked))") || !node.getClientRects().length) return [];
   if (node.matches("select")) return [choiceOf(node)];
   return node instanceof SVGElement ? [copyOf(node)] : [...boxOf(node), ...[...node.childNodes].flatMap(redrawn)];
 }
