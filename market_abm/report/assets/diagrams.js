@@ -306,6 +306,7 @@ export class EdgeworthBox extends Diagram {
       ...parts("choices", () => AGENTS.map(({ colour }, place) => this.#farOff(now?.[place]?.bundle, bundles[place], place, colour))),
       ...this.#edges(size), // last, so that a mark in a corner hides no digit
       now ? "" : plane.notice(UNKNOWN),
+      isOn("choices") && [0, 1].some((place) => now?.[place]?.curve === null) ? plane.notice(UNTRACED) : "",
     ];
   }
 
