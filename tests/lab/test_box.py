@@ -65,6 +65,7 @@ def test_keys_move_the_endowment_and_not_the_player(visit, lab_address):
 def test_on_a_phone_the_box_comes_first_and_a_finger_moves_the_endowment(visit, lab_address):
     page = visit(lab_address + LESSON)
     expect(page.locator("#box")).to_be_in_viewport(ratio=0.95)
+    assert len({card.bounding_box()["y"] for card in page.locator(".stage .card:visible").all()}) == 3
     touches = page.context.new_cdp_session(page)
     for kind, (x, y) in (("Start", pixel(page, 3, 9)), ("Move", pixel(page, 5, 6)), ("Move", pixel(page, 10, 2))):
         touches.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": [{"x": x, "y": y}]})

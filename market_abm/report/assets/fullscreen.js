@@ -31,6 +31,6 @@ export class FullScreen {
     if (card) document.documentElement.requestFullscreen?.().catch(() => {});
     else if (document.fullscreenElement) document.exitFullscreen();
     this.onChange();
-    before?.scrollIntoView({ block: "nearest" });
+    before?.querySelector("header")?.scrollIntoView({ block: "nearest" });
   }
 }
