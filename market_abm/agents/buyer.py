@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import mesa
@@ -39,8 +40,8 @@ class Buyer(mesa.Agent):
     name: str
     budget: Any
     options: tuple[int, ...]
-    spending: dict[int, Any]
     remembers: tuple[str, ...] = ()
+    _long_order: tuple[np.ndarray, np.ndarray] | None = None
 
     def __init__(self, model: MarketModel, index: int) -> None:
         super().__init__(model)
@@ -155,9 +156,16 @@ class Buyer(mesa.Agent):
     def tie_rule(self, rule: Any) -> None:
         self._tie_rule = as_tie_rule(rule, "tie_rule")
 
+    @cached_property
+    def spending(self) -> dict[int, Any]:
+        """Set in each round. Only a short cut leaves it to be made here, from arrays of goods and money."""
+        return dict(zip(*(array.tolist() for array in self._long_order or ()), strict=True))
+
     @property
     def previous(self) -> int:
         """The first option it last spent on."""
+        if self._long_order and "spending" not in vars(self):
+            return self._long_order[0].item(0)
         return next(iter(self.spending), NO_CHOICE)
 
     @property

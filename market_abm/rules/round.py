@@ -44,6 +44,7 @@ class Round:
         ties: By buyer, each choice that has been put to a rule.
         deferred: By buyer, the whole-market rule that will make its choice.
         shares: By buyer, how that choice divided the budget.
+        counted: The `totals`, if a short cut has added them up already.
     """
 
     step: int
@@ -58,6 +59,7 @@ class Round:
     ties: dict[int, Tie] = field(default_factory=dict)
     deferred: dict[int, JointRule] = field(default_factory=dict)
     shares: dict[int, Shares] = field(default_factory=dict)
+    counted: list[Any] | None = None
 
     def take_orders(self) -> None:
         """Steps 1 and 2, for whoever needs the orders without moving the prices."""
@@ -114,7 +116,7 @@ class Round:
     def totals(self) -> list[Any]:
         """The money that the buyers put on each good, and last the money that they keep."""
         try:
-            return total_spending([buyer.spending for buyer in self.buyers], len(self.prices))
+            return self.counted or total_spending([buyer.spending for buyer in self.buyers], len(self.prices))
         except (AttributeError, IndexError, TypeError):
             for buyer in self.buyers:
                 self.check_order(buyer)
