@@ -67,7 +67,7 @@ def ratios(market: Market, rho: float, steps: int) -> tuple[float, float, float]
     )
     model = fresh()
     model.run_recorder.flush().plan(steps)
-    loop = EconomyLoop(model.round_dynamics, model.run_recorder.yardstick)
+    loop = EconomyLoop(model.round_dynamics, model.run_recorder.yardstick, model.buyers)
     loop.load(model.round_state)
 
     def ours() -> None:

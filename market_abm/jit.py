@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import getpass
+import gc
 import hashlib
 import inspect
 import logging
@@ -17,23 +17,22 @@ import os
 import secrets
 import shutil
 import sys
-import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding
 import numba
 import numpy as np
-import platformdirs
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
+from market_abm import cache_folders
+
 _PACKAGE = Path(__file__).parent
 _CHECKSUM = "checksum"
-_UNUSED_SECONDS = 30 * 24 * 3600  # after which code for other versions, processors and checkouts is deleted
 # This module is imported late. `logging` comes with SciPy, before any of our kernels' sources, and notes when.
 _STARTED = time.time() - logging.makeLogRecord({}).relativeCreated / 1000
 
@@ -53,12 +52,25 @@ def compiled(function: Callable[..., Any] | None = None, *, uses: tuple[str, ...
         return functools.partial(compiled, uses=uses, **options)
     if not can_compile():
         return function
-    dispatcher = numba.njit(error_model="numpy", nogil=True, **options)(function)
+    dispatcher = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)(function)
+    dispatcher.compile = functools.partial(_uncollected, dispatcher.compile)
     if sources := _sources(function, uses):
         kernel = _digest(_PACKAGE, inspect.getfile(function), function.__qualname__, options, _toolchain())
         # Numba calls `compile` for each new signature, also from within other compiled functions.
         dispatcher.compile = functools.partial(_load_or_compile, dispatcher, dispatcher.compile, kernel, sources)
     return dispatcher
+
+
+def _uncollected(build: Callable[[Any], Any], signature: Any) -> Any:
+    """`build(signature)` without the garbage collector, which would spend a tenth of the time finding little."""
+    with global_compiler_lock:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return build(signature)
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
 def _digest(*facts: object) -> str:
@@ -115,7 +127,7 @@ def _load_or_compile(dispatcher: Any, build: Callable[[Any], Any], kernel: str, 
 
 def _open_entry(dispatcher: Any, name: str) -> Path | None:
     """Point Numba at the folder `name`, whole or empty, in the first home that can be written to."""
-    for home in _homes():
+    for home in cache_folders.homes(_PACKAGE):
         entry, configured = home / name, numba.config.CACHE_DIR
         try:
             if entry.exists() and not _is_whole(entry):
@@ -134,21 +146,6 @@ def _open_entry(dispatcher: Any, name: str) -> Path | None:
         finally:
             numba.config.CACHE_DIR = configured
     return None
-
-
-def _homes() -> Iterator[Path]:
-    """NUMBA_CACHE_DIR, the install folder, the user's cache folder and, as a last resort, a private temporary one."""
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR, "market-abm")
-    yield _PACKAGE / "__pycache__" / "compiled"
-    with contextlib.suppress(OSError, KeyError, RuntimeError):
-        yield platformdirs.user_cache_path("market-abm", appauthor=False) / "compiled"
-    with contextlib.suppress(OSError, KeyError):
-        folder = Path(tempfile.gettempdir(), f"market-abm-cache-{getpass.getuser()}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        # The cache holds code, so a folder that someone else could have filled is not used.
-        if not hasattr(os, "getuid") or (folder.lstat().st_uid == os.getuid() and not folder.lstat().st_mode & 0o077):
-            yield folder
 
 
 def _checksum(entry: Path) -> bytes:
@@ -172,7 +169,8 @@ def _prune(home: Path, kernel: str, sources: str) -> None:
     """Delete this kernel's code for other sources, and any code that has long been unused."""
     for entry in home.glob("-".join(["[0-9a-f]" * 12] * 3)):
         its_kernel, its_sources, _ = entry.name.split("-")
-        if (its_kernel == kernel and its_sources != sources) or entry.stat().st_mtime < time.time() - _UNUSED_SECONDS:
+        is_unused = entry.stat().st_mtime < time.time() - cache_folders.UNUSED_SECONDS
+        if is_unused or (its_kernel == kernel and its_sources != sources):
             shutil.rmtree(entry, ignore_errors=True)
 
 

@@ -11,7 +11,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
-from market_abm.engine import short_cuts
+from market_abm.engine import costs, short_cuts
 from market_abm.errors import InputError, one_of
 from market_abm.record.recorder import Recorder
 from market_abm.record.state import State
@@ -24,6 +24,7 @@ from market_abm.settings import Settings
 
 ENGINES = ("auto", "agents", "compiled")
 _WORTH_COMPILING_SECONDS = 1.5
+_TRIAL_SECONDS = 0.15
 _REPORT_SECONDS = 0.2
 _PATIENCE_SECONDS = 1.0
 
@@ -39,6 +40,8 @@ class Playable(Protocol):
     running: bool
     engine: str
     round_state: State
+    run_plan: Any
+    buyers: list[Any]
 
     @property
     def round_dynamics(self) -> Dynamics: ...
@@ -81,41 +84,50 @@ def _obstacle_in_economy(settings: Settings) -> str | None:
     return None
 
 
-def _agents_round_seconds(settings: Settings) -> float:
-    """Roughly. An order for one good is quick, and one that names every valued good is not."""
-    market, rule = settings.epochs[0].market, settings.price_rule
-    seconds = 30e-6 + 5e-6 * market.n_buyers + 2e-9 * market.n_values
-    if not market.is_linear_fisher or rule.by_bids:
-        tables = 1 + market.is_exchange + 2 * len(market.nests)
-        seconds += 8e-6 * tables * market.n_buyers + 1e-7 * market.n_values
-    return seconds * (3 if rule.tries_first else 1)
+def is_worth_compiling(settings: Settings, rounds: int) -> bool:
+    """Whether so many rounds, which may be those of many runs, are likely to be over sooner if they are compiled."""
+    seconds = costs.agents_seconds(settings, rounds)
+    return seconds > _WORTH_COMPILING_SECONDS and seconds > costs.compiling_seconds(costs.pieces_for(settings))
 
 
 def _pace_for(model: Playable, target: int, engine: str) -> ByAgents:
     """How `engine` plays on to a step. "auto" takes the quickest way that it may, unless the run is short anyway."""
     settings, engine = model.settings, one_of(engine, ENGINES, "engine")
-    round_seconds = _agents_round_seconds(settings) + sum(rule.tie_seconds for rule in settings.tie_rules)
-    is_short = not (target - model.round) * round_seconds > _WORTH_COMPILING_SECONDS
-    if engine == "agents" or (engine == "auto" and is_short):
+    # A run of no given length is played in growing stretches, and it is the whole that is short or long.
+    is_growing = model.run_plan.open_ended and model.round < target
+    seconds = costs.agents_seconds(settings, target if is_growing else target - model.round)
+    if engine == "agents" or (engine == "auto" and seconds <= _WORTH_COMPILING_SECONDS):
         return ByAgents(model)
-    from market_abm.jit import can_compile
-
     own_code = model.obstacle_to_short_cuts()
     obstacle = own_code or obstacle_to_compiling(settings)
     if obstacle and engine == "compiled":
         raise InputError(f'The compiled engine cannot play this run: {obstacle}. Use the engine "agents".')
-    if not obstacle and can_compile():
-        return FastForward(model, target)
-    return ByAgents(model) if own_code else Screened(model)
+    if obstacle:
+        return ByAgents(model) if own_code else Screened(model)
+    if engine == "auto" and seconds < math.inf and (compiling := costs.compiling_seconds(costs.pieces_for(settings))):
+        return OnTrial(model, target, compiling)
+    from market_abm.jit import can_compile
+
+    return FastForward(model, target) if can_compile() else Screened(model)
 
 
 def play(model: Playable, target: int, engine: str, progress: Callable[[Any], None] | None) -> None:
     """Play until step `target`, the end of the run, or Ctrl-C."""
-    pace, start = _pace_for(model, target, engine), model.round
+    pace = _pace_for(model, target, engine)
+    _play_at(pace, target, progress)
+    if isinstance(pace, OnTrial):
+        costs.note_wait(costs.pieces_for(model.settings), pace.seconds)
+        if pace.gives_way and model.running:
+            can_go_fast = not model.obstacle_to_short_cuts()  # `progress` may just have changed the model
+            _play_at(_pace_for(model, target, "compiled" if can_go_fast else "agents"), target, progress)
+
+
+def _play_at(pace: ByAgents, target: int, progress: Callable[[Any], None] | None) -> None:
+    model, start = pace.model, pace.model.round
     model.engine = pace.engine
     with _interrupts_between_rounds() as interrupted:
         report_at = time.monotonic() + _REPORT_SECONDS if progress else math.inf
-        while model.round < target and model.running and not interrupted():
+        while model.round < target and model.running and not pace.gives_way and not interrupted():
             last_collected = model.round
             pace.skip_ahead(report_at, interrupted)
             before, started = model.round, time.monotonic()
@@ -140,6 +152,7 @@ class ByAgents:
     """Plays every round by the model's own `step`."""
 
     engine = "agents"
+    gives_way = False  # to the compiled loop
 
     def __init__(self, model: Playable) -> None:
         self.model = model
@@ -152,22 +165,43 @@ class ByAgents:
 
 
 class Screened(ByAgents):
-    """For a long run that cannot be compiled: asks only the buyers who may have a tie."""
+    """For a long run that cannot be compiled: takes the short cuts that the agents' rounds allow."""
 
     _screen: short_cuts.Screen | None = None
 
     def play_round(self) -> None:
         model = self.model
-        if not short_cuts.can_screen(model.settings):
+        if short_cuts.can_screen(model.settings):
+            model.play_on_the_record(lambda it: short_cuts.play_round(it, self._winners(it.round_under_way)))
+        elif short_cuts.has_long_orders(model.settings):
+            model.play_on_the_record(short_cuts.play_long_orders)
+        else:
             model.step()
             return
-        model.play_on_the_record(lambda it: short_cuts.play_round(it, self._winners(it.round_under_way)))
         model.set_clock(model.steps + 1)
 
     def _winners(self, today: Round) -> Sequence[int]:
         if not self._screen or self._screen.market is not today.market:
             self._screen = short_cuts.Screen(today.market)
         return self._screen.winners(today.prices, today.tolerance)
+
+
+class OnTrial(Screened):
+    """For a run whose loop is not compiled yet: times the agents, and gives way if compiling would take less long."""
+
+    def __init__(self, model: Playable, target: int, compiling_seconds: float) -> None:
+        super().__init__(model)
+        self.target, self.compiling_seconds = target, compiling_seconds
+        self.rounds, self.seconds = -1, 0.0  # the first round also sets the buyers up, so it does not count
+
+    def play_round(self) -> None:
+        super().play_round()
+        self.rounds += 1
+        if not self.rounds:
+            self._started = time.thread_time()
+        self.seconds = time.thread_time() - self._started
+        if self.seconds > _TRIAL_SECONDS:
+            self.gives_way = (self.target - self.model.round) * self.seconds / self.rounds > self.compiling_seconds
 
 
 class FastForward(Screened):
@@ -188,15 +222,18 @@ class FastForward(Screened):
         self._left_at: State | None = None
         # Playing no rounds compiles the loop, while Ctrl-C still acts at once.
         self._loop().play(model.round, model.run_recorder, model.tie_log)
+        costs.note_compiled(costs.pieces_for(settings))
 
     def _loop(self) -> Any:
         from market_abm.engine.economy.loop import EconomyLoop
         from market_abm.engine.linear.loop import CompiledLoop
 
-        dynamics = self.model.round_dynamics
+        model, dynamics = self.model, self.model.round_dynamics
         if not self.loop or self.loop.market is not dynamics.market or self.loop.seed != dynamics.seed:
-            kind = CompiledLoop if self.model.settings.is_the_papers_model else EconomyLoop
-            self.loop = kind(dynamics, self.model.run_recorder.yardstick)
+            if model.settings.is_the_papers_model:
+                self.loop = CompiledLoop(dynamics, model.run_recorder.yardstick)
+            else:
+                self.loop = EconomyLoop(dynamics, model.run_recorder.yardstick, model.buyers)
         return self.loop
 
     def skip_ahead(self, deadline: float, interrupted: Callable[[], bool]) -> None:

@@ -6,16 +6,27 @@ import inspect
 from types import ModuleType
 from typing import Any
 
-from numba.extending import overload, register_jitable
-
-from market_abm.engine import lanes
+from market_abm.engine import arrays, lanes
+from market_abm.engine.parts import Function, part
+from market_abm.engine.references import pass_by_reference
 from market_abm.preferences import linear
 from market_abm.rules import draws, prices, ties
 from market_abm.rules.prices import step_sizes, updates
+from market_abm.rules.ties.table import TieTable
 
-# Without reference counts, passing arrays costs nothing. In exchange, these functions cannot allocate.
-helper = register_jitable(_nrt=False, error_model="numpy")
-inlined = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
+pass_by_reference(
+    arrays.Rows, arrays.Buyers, arrays.Goods, arrays.Shortlists, arrays.RuleCalls, arrays.Output, TieTable
+)
+
+
+def helper(function: Function) -> Function:
+    """Decorator: a part of the loop that LLVM may leave as a call. It cannot make arrays."""
+    return part(function, inline=False)
+
+
+def inlined(function: Function) -> Function:
+    """Decorator: a `helper` that is written out wherever it is called."""
+    return part(function, inline=True)
 
 
 def _functions_in(module: ModuleType) -> list[Any]:
@@ -32,6 +43,4 @@ for _rule in (
         inlined(_rule)
 
 
-@overload(updates.exponential, strict=False)
-def _exponential(powers: Any) -> Any:
-    return lambda powers: lanes.exp(powers)
+lanes.define(updates.exponential, 1, lanes.Lanes, lanes.exp)

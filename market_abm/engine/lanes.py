@@ -7,6 +7,7 @@ each lane does plain IEEE arithmetic, so results are the same on all of them.
 
 from __future__ import annotations
 
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -15,8 +16,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
+from market_abm.engine.references import array_field
 from market_abm.preferences.arithmetic import LANES
 
 ALL_LANES = (1 << LANES) - 1
@@ -61,7 +64,7 @@ def _code(emit: Callable[..., Any]) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def lower(kind: Any, value: Any) -> Any:
             if isinstance(kind, types.Array):
-                return context.make_array(kind)(context, builder, value).data
+                return array_field(context, builder, kind, value, "data")
             return _vector([value] * LANES, builder) if kind == types.float64 else value
 
         return emit(builder, *map(lower, signature.args, arguments))
@@ -155,15 +158,10 @@ def lowest_bit(_: Any, flags: Any) -> Any:
     return types.intp(types.intp), _code(lambda builder, number: builder.cttz(number, cgutils.true_bit))
 
 
-@intrinsic
-def exp(_: Any, powers: Any) -> Any:
-    """The C library's exp in each lane."""
-
-    def emit(builder: Any, vector: Any) -> Any:
-        function = builder.module.declare_intrinsic("llvm.exp", [ir.DoubleType()])
-        return _vector([builder.call(function, [power]) for power in _elements(vector, builder)], builder)
-
-    return Lanes(Lanes), _code(emit)
+def exp(builder: Any, vector: Any) -> Any:
+    """Emit the C library's exp in each lane."""
+    function = builder.module.declare_intrinsic("llvm.exp", [ir.DoubleType()])
+    return _vector([builder.call(function, [power]) for power in _elements(vector, builder)], builder)
 
 
 def _add(builder: Any, left: Any, right: Any) -> Any:
@@ -189,20 +187,26 @@ largest = _reduction(_chooser(">"))
 smallest = _reduction(_chooser("<"))
 
 
-def _define(function: Any, result: Any, emit: Callable[..., Any]) -> None:
-    """Teach Numba `function(left, right)` where at least one side is `Lanes`."""
-    operation = intrinsic(lambda _, left, right: (result(_operand(left), _operand(right)), _code(emit)))
+def define(function: Any, count: int, result: Any, emit: Callable[..., Any]) -> None:
+    """Teach Numba a function of `count` arguments, of which at least one is `Lanes` and any other is a number."""
 
-    @overload(function, strict=False)
-    def select(left: Any, right: Any) -> Any:
-        return (lambda left, right: operation(left, right)) if Lanes in (left, right) else None
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, given: tuple[Any, ...], named: dict[str, Any]) -> Any:
+            return result(*map(_operand, given)) if Lanes in given and len(given) == count else None
+
+    infer_global(function, types.Function(Typing))
+    for kinds in itertools.product((Lanes, types.float64), repeat=count):
+        if Lanes in kinds:
+            lower_builtin(function, *kinds)(_code(emit))
 
 
-_define(operator.add, Lanes, _add)
-_define(operator.sub, Lanes, lambda builder, left, right: builder.fsub(left, right))
-_define(operator.mul, Lanes, lambda builder, left, right: builder.fmul(left, right))
-_define(operator.truediv, Lanes, lambda builder, left, right: builder.fdiv(left, right))
-_define(operator.gt, Flags, lambda builder, left, right: builder.fcmp_ordered(">", left, right))
-_define(operator.ge, Flags, lambda builder, left, right: builder.fcmp_ordered(">=", left, right))
-_define(np.maximum, Lanes, _chooser(">"))
-_define(np.minimum, Lanes, _chooser("<"))
+define(operator.add, 2, Lanes, _add)
+define(operator.sub, 2, Lanes, lambda builder, left, right: builder.fsub(left, right))
+define(operator.mul, 2, Lanes, lambda builder, left, right: builder.fmul(left, right))
+define(operator.truediv, 2, Lanes, lambda builder, left, right: builder.fdiv(left, right))
+define(operator.gt, 2, Flags, lambda builder, left, right: builder.fcmp_ordered(">", left, right))
+define(operator.ge, 2, Flags, lambda builder, left, right: builder.fcmp_ordered(">=", left, right))
+define(np.maximum, 2, Lanes, _chooser(">"))
+define(np.minimum, 2, Lanes, _chooser("<"))

@@ -1,4 +1,4 @@
-"""A round in which buyers with a single best option are not asked, since the engine knows what they would answer.
+"""Quicker rounds of the agents: buyers with a single best option are not asked, or long orders stay in arrays.
 
 Only `run` plays such rounds, and only for a model that is as its settings describe it.
 """
@@ -16,6 +16,7 @@ from market_abm.rules.demand import UNSURE, best_rates, row_blocks
 from market_abm.settings import Settings
 
 _FEW_BUYERS = 4
+_LONG_ORDER = 64  # goods
 
 
 def can_screen(settings: Settings) -> bool:
@@ -33,6 +34,35 @@ def play_round(model: Any, winners: Sequence[int]) -> None:
         else:
             buyer.options, buyer.spending = (winner,), {winner: buyer.budget}
     model.round_under_way.let_coalitions_decide()
+    model.auctioneer.step()
+
+
+def has_long_orders(settings: Settings) -> bool:
+    """Whether `play_long_orders` can play a round, and saves time."""
+    market = settings.epochs[0].market
+    is_long = not market.is_linear_fisher and market.n_values >= _LONG_ORDER * market.n_buyers
+    return is_long and not settings.exact and not settings.price_rule.by_bids
+
+
+def play_long_orders(model: Any) -> None:
+    """The twin of `MarketModel.step` for buyers who want many goods. A `spending` is made only if someone reads it."""
+    today, orders = model.round_under_way, {}
+    for buyer in model.buyers:
+        wants = buyer.market_preferences
+        if buyer.owns_goods:
+            buyer._count_income()
+        if wants and not wants.has_ties and len(wants.goods) >= _LONG_ORDER and buyer.budget:
+            buyer.options = wants.all_options
+            buyer._long_order = orders[buyer.index] = wants.goods, wants.spending(today.prices, buyer.budget)
+            vars(buyer).pop("spending", None)
+        else:
+            buyer.order_at(today.prices)
+    today.let_coalitions_decide()
+    totals = np.zeros(today.market.keep + 1)
+    for buyer in model.buyers:
+        goods, money = orders.get(buyer.index) or (list(buyer.spending), list(buyer.spending.values()))
+        totals[goods] += money
+    today.counted = totals.tolist()
     model.auctioneer.step()
 
 

@@ -10,6 +10,7 @@ from functools import partial
 
 import cloudpickle
 
+from market_abm.engine.driver import is_worth_compiling
 from market_abm.errors import InputError
 from market_abm.market import Event, Market
 from market_abm.model import MarketModel
@@ -24,7 +25,6 @@ from market_abm.sweeps.jobs import Job
 from market_abm.sweeps.measures import Outcome, failure, measure
 from market_abm.user_code import plugins
 
-_WORTH_COMPILING_STEPS = 50_000  # over the whole sweep
 _BATCH_SECONDS = 1.0
 _CURVE_POINTS_IN_ALL = 500_000
 _COLLECT_SECONDS = 5.0
@@ -70,17 +70,23 @@ def prepared(job: Job) -> Runner:
 
 def _run(job: Job) -> Run:
     runner = prepared(job)
-    fast = worth_compiling(runner.model.target, job.grid_size) and not runner.model.obstacle_to_compiling()
+    model = runner.model
+    fast = is_worth_compiling(model.settings, model.target * job.grid_size) and not model.obstacle_to_compiling()
     return runner.play("compiled" if fast else "auto")
 
 
 def worth_compiling(steps: int, runs: int) -> bool:
-    return steps * runs > _WORTH_COMPILING_STEPS
+    """Whether even the smallest market would gain by the plain loop, so that it is best loaded before any run."""
+    return is_worth_compiling(_smallest_model().settings, steps * runs)
 
 
 def load_engine() -> None:
     """Load the compiled loop, compiling it if this is its first use."""
-    MarketModel(Market([[1, 2]]), 0.01).run(1, engine="compiled")
+    _smallest_model().run(1, engine="compiled")
+
+
+def _smallest_model() -> MarketModel:
+    return MarketModel(Market([[1, 2]]), 0.01)
 
 
 def pack(jobs: Sequence[Job]) -> bytes:

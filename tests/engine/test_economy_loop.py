@@ -1,5 +1,7 @@
 """Beyond the paper's model too, the compiled loop and the agents give the same bits."""
 
+import copy
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -103,13 +105,36 @@ def test_engines_can_take_turns(seed):
     assert_same_agents(whole, mixed)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_the_agents_play_only_shocks_and_the_last_round(seed, monkeypatch):
-    played, keep = [], MarketModel._keep
+def test_the_agents_play_only_shocks_and_the_last_round(monkeypatch):
+    played, keep, checked = [], MarketModel._keep, 0
     monkeypatch.setattr(MarketModel, "_keep", lambda model, today: (played.append(today.step), keep(model, today)))
-    run = random_model(seed)().run(50, engine="compiled")
-    if run.record.extremes[1] < 1e100 and run.record.largest_excess < 1e300:
-        assert set(played) <= {20, 35, run.steps - 1}
+    for seed in range(20):
+        played.clear()
+        run = random_model(seed)().run(50, engine="compiled")
+        # They also play rounds with prices of absurd size.
+        if run.record.extremes[1] < 1e100 and run.record.largest_excess < 1e300:
+            shocks = [epoch.start for epoch in run.settings.epochs[1:] if epoch.start < run.steps]
+            assert played == sorted({*shocks, run.steps - 1}), seed
+            checked += 1
+    assert checked >= 15
+
+
+@pytest.mark.parametrize("money", [{}, {"endowments": np.tri(6, 70, 64)}])
+@pytest.mark.parametrize("rule", ["additive", "extragradient"])
+def test_long_orders_stay_in_arrays_until_they_are_read(money, rule):
+    values = np.random.default_rng(0).uniform(0.1, 1, (6, 70))
+    values[1, :2] = values[4, 20:] = 0
+    market = Market(values, utility=["ces", "leontief", "linear", "ces", "ces", "cobb-douglas"], rho=0.3, **money)
+    shock = Event(5, buyer=3, good=0, value=0)
+    stepped, fast = (
+        MarketModel(market, 1e-4, rule=rule, measure="excess-demand", events=[shock], rng=0) for _ in range(2)
+    )
+    for _ in range(2):
+        assert_same_run(stepped.run(8, engine="agents"), fast.run(8, engine="compiled"))
+        assert [buyer.previous for buyer in fast.buyers] == [buyer.previous for buyer in stepped.buyers]
+        assert ("spending" in vars(fast.buyers[0])) == (rule == "extragradient")  # its trial sets orders aside
+        assert_same_agents(stepped, copy.deepcopy(fast))
+    assert type(fast.buyers[0].spending) is dict
 
 
 def test_errors_are_measured_from_the_nearest_of_several_equilibria():
@@ -173,4 +198,4 @@ def test_a_whole_market_rule_is_an_obstacle_only_where_it_would_be_asked():
 def test_auto_compiles_long_runs_only():
     market = Market(np.random.default_rng(0).uniform(size=(40, 80)), utility="ces", rho=0.3)
     assert MarketModel(market).run(20).engine == "agents"
-    assert MarketModel(market).run(5_000).engine == "compiled"
+    assert MarketModel(market).run(50_000).engine == "compiled"

@@ -142,4 +142,4 @@ def test_prices_of_absurd_size_still_agree():
 def test_auto_compiles_long_runs_only():
     assert MarketModel(cafe()).run(1_000).engine == "agents"
     assert MarketModel(cafe()).run(500_000).engine == "compiled"
-    assert MarketModel(cafe(), tie_breaking="clearing").run(10_000).engine == "compiled"
+    assert MarketModel(cafe(), tie_breaking="clearing").run(300_000).engine == "compiled"

@@ -74,14 +74,14 @@ def test_matched_steps_are_scaled_by_goods_over_budget():
 
 def test_a_rule_that_the_loop_cannot_play_goes_to_the_agents(monkeypatch):
     expected = sweep("cycling", {"arithmetic": ["exact"]}, workers=1)
-    monkeypatch.setattr(worker, "_WORTH_COMPILING_STEPS", 0)
+    monkeypatch.setattr(worker, "is_worth_compiling", lambda settings, rounds: True)
     pd.testing.assert_frame_equal(sweep("cycling", {"arithmetic": ["exact"]}, workers=1), expected)
 
 
 def test_both_engines_give_the_same_table(monkeypatch):
     grid = {"ties.rule": ["first", "random"], "market.utility": ["linear", "quasi-linear"], STEP: [1e-3, 5]}
     by_agents = sweep(random_market(500), grid, workers=1)
-    monkeypatch.setattr(worker, "_WORTH_COMPILING_STEPS", 0)
+    monkeypatch.setattr(worker, "is_worth_compiling", lambda settings, rounds: True)
     pd.testing.assert_frame_equal(sweep(random_market(500), grid, workers=1), by_agents, check_exact=True)
 
 

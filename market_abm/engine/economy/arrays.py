@@ -54,6 +54,7 @@ class Work(NamedTuple):
     powers: np.ndarray  # a row by part for each shared exponent, and one to spare
     terms: np.ndarray  # by entry of one buyer's rows
     totals: np.ndarray  # by row of one buyer
+    scales: np.ndarray  # by buyer in a block: income / total
     gathered: np.ndarray
     options: np.ndarray
     # What the round in hand would change. It is kept only once the round has turned out well.
@@ -61,6 +62,20 @@ class Work(NamedTuple):
     tied: np.ndarray
     moved: np.ndarray
     bids: np.ndarray  # two sets, laid out like `Tastes.table.numbers`; even steps read the first
+
+
+class Relay(NamedTuple):
+    """How two threads share the first `buyers`; `relay.py` explains it."""
+
+    signals: np.ndarray
+    buyers: int
+    leg_size: int
+    legs: int  # in a round
+
+
+# Places in `Relay.signals`, a cache line apart. The first three count legs.
+OPENED, TAKEN, ADDED, SERVED, ENDED, SIGNALS = range(0, 48, 8)
+FINISHED, STALLED = 1, 2  # why a relay has ended
 
 
 class Conduct(NamedTuple):

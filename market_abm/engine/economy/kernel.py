@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from market_abm.engine.arrays import OPTIONS_LOGGED, TIES_LOGGED, TIES_MET, Buyers, Goods, Output, Policy
-from market_abm.engine.economy.arrays import Conduct, Measure, Table, Tastes, Work
+from market_abm.engine.economy.arrays import Conduct, Measure, Relay, Table, Tastes, Work
 from market_abm.engine.economy.orders import take_bids, take_orders
+from market_abm.engine.economy.relay import assist
 from market_abm.engine.inlining import inlined
 from market_abm.engine.lanes import largest, load, smallest, spread, store, total, where
+from market_abm.engine.parts import Whole
 from market_abm.engine.recording import close_band, count_up_to, keep_prices
 from market_abm.jit import compiled
 from market_abm.preferences.arithmetic import LANES
@@ -23,7 +25,7 @@ HUGE_PRICE = 1e200
 """Above this, the zeros that fill wide rows may no longer cancel, so the agents play."""
 
 
-@compiled(uses=("engine", "rules", "preferences", "record.yardstick"), _nrt=False)
+@compiled(uses=("engine", "rules", "preferences", "record.yardstick"), pipeline_class=Whole, _nrt=False)
 def advance(
     tastes: Tastes,
     endowments: Table,
@@ -36,11 +38,17 @@ def advance(
     out: Output,
     first: int,
     most: int,
+    relay: Relay,
+    is_second_thread: bool,
 ) -> tuple[int, float, bool]:
     """Play up to `most` rounds from step `first`. Returns how many, the largest |z|^2, and whether it gave up.
 
-    It gives up on a round in which a number leaves its range, and keeps nothing of that round.
+    It gives up on a round in which a number leaves its range, and keeps nothing of that round. The second thread of
+    a relay comes in here too, which spares compiling its work twice.
     """
+    if is_second_thread:
+        assist(relay, tastes, work, buyers.budgets, goods.spending)
+        return 0, 0.0, False
     row = count_up_to(out.row_steps, first)
     band = count_up_to(out.band_steps, first + 1) - 1
     done, largest_excess, counts, valid = 0, 0.0, out.tie_counts, True
@@ -52,7 +60,7 @@ def advance(
             if conduct.by_bids:
                 take_bids(tastes, buyers, work, asked, goods.spending, step)
             else:
-                take_orders(tastes, endowments, buyers, work, out, asked, goods.spending, step, asking > 0)
+                take_orders(tastes, endowments, buyers, work, relay, out, asked, goods.spending, step, asking > 0)
             if not asking:
                 step_size = _step_size(tastes, buyers, goods, policy, step)
             squared, lowest, highest = _move(goods, policy, conduct, asked, work.moved, step_size, turn, asking > 0)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from market_abm.agents import Buyer
 from market_abm.engine.economy.arrays import BLOCK, BLOCK_SIZE, CHOOSING, NARROW, TREE, WIDE, Table, Tastes
 from market_abm.engine.loop import aligned, whole_lanes
 from market_abm.preferences import NestedCES, Preferences
@@ -66,7 +67,7 @@ def endowments_of(dynamics: Dynamics) -> Table:
     return table_of(rows, whole_lanes(market.n_goods))
 
 
-def tastes_of(dynamics: Dynamics) -> tuple[Tastes, int]:
+def tastes_of(dynamics: Dynamics, buyers: Sequence[Buyer]) -> tuple[Tastes, int]:
     """The active buyers' tastes, and how many parts there are, with the slots of nests."""
     market, by_bids = dynamics.market, dynamics.price_rule.by_bids
     active, width = np.flatnonzero(market.active_buyers), whole_lanes(market.n_goods + by_bids)
@@ -74,7 +75,8 @@ def tastes_of(dynamics: Dynamics) -> tuple[Tastes, int]:
     rows: list[Row] = []
     first_rows, choosing = [0], np.zeros(len(active), dtype=bool)
     for place, buyer in enumerate(active.tolist()):
-        wants, rule = market.preferences(buyer), dynamics.rules[buyer]
+        wants, rule = buyers[buyer].market_preferences, dynamics.rules[buyer]
+        assert wants
         # As in `Buyer.step`, a buyer with one option simply spends its budget there.
         chooses = wants.has_ties or (len(wants.goods) == 1 and not (rule and rule.sees_every_round))
         rows += [_bidding_row(wants)] if by_bids else _rows_of(wants, chooses, first_slot)

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from market_abm.agents import Buyer
 from market_abm.engine.arrays import Output
 from market_abm.engine.economy import layout
 from market_abm.engine.economy.arrays import Conduct, Measure, Work
 from market_abm.engine.economy.kernel import HUGE_PRICE, advance
+from market_abm.engine.economy.second_thread import SecondThread
 from market_abm.engine.loop import Loop, aligned, whole_lanes
 from market_abm.record.history import Record
 from market_abm.record.state import State
@@ -25,11 +28,14 @@ _SECONDS_PER_CALL = 0.03  # after which Python can see a Ctrl-C
 
 
 class EconomyLoop(Loop):
-    """The state of a market in the arrays that `kernel.advance` works on."""
+    """The state of a market in the arrays that `kernel.advance` works on.
 
-    def __init__(self, dynamics: Dynamics, yardstick: Yardstick) -> None:
+    `buyers` lend their preferences, which in a large market take long to work out.
+    """
+
+    def __init__(self, dynamics: Dynamics, yardstick: Yardstick, buyers: Sequence[Buyer]) -> None:
         super().__init__(dynamics, dynamics.equilibrium_prices)
-        self.tastes, parts = layout.tastes_of(dynamics)
+        self.tastes, parts = layout.tastes_of(dynamics, buyers)
         self.endowments, self.measure = layout.endowments_of(dynamics), _measure(yardstick)
         table, count = self.tastes.table, len(self.buyers.budgets)
         self.conduct, self._pace = _conduct(dynamics), 1
@@ -39,6 +45,7 @@ class EconomyLoop(Loop):
             powers=aligned((len(self.tastes.shared_exponents) + 1) * parts),
             terms=aligned(parts),
             totals=aligned(parts),
+            scales=aligned(count),
             gathered=aligned(parts),
             options=np.zeros(parts, dtype=np.uint32),
             choices=np.zeros(count, dtype=np.int64),
@@ -46,6 +53,7 @@ class EconomyLoop(Loop):
             moved=aligned(len(self.goods.prices)),
             bids=aligned(2, whole_lanes(len(table.numbers)) * self.conduct.by_bids),
         )
+        self._second = SecondThread(self.tastes)
 
     def _bidders(self) -> Iterator[tuple[int, np.ndarray, slice | np.ndarray]]:
         """Each buyer who bids, its options, and the places of its bids."""
@@ -70,7 +78,8 @@ class EconomyLoop(Loop):
         out, absurd = self._output(record, log), self.goods.prices.max() >= HUGE_PRICE
         tables = (self.tastes, self.endowments, self.buyers, self.goods, self.policy, self.conduct, self.measure)
         most, started = 0 if absurd else min(most, self._pace), time.perf_counter()
-        done, largest_excess, given_up = advance(*tables, self.work, out, record.last_step, most)
+        burst = partial(advance, *tables, self.work, out, record.last_step, most)
+        done, largest_excess, given_up = self._second.share(burst)
         if done:  # what a round costs depends on the prices, so it is timed
             self._pace = max(1, int(done * _SECONDS_PER_CALL / max(time.perf_counter() - started, 1e-6)))
         return done, largest_excess, given_up or absurd, out

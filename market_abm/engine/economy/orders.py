@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from market_abm.engine.arrays import SPLIT_EQUALLY, Buyers, Output
-from market_abm.engine.economy.arrays import BLOCK, BLOCK_SIZE, CHOOSING, NARROW, WIDE, Table, Tastes, Work
+from market_abm.engine.economy.arrays import BLOCK, BLOCK_SIZE, CHOOSING, NARROW, TREE, Relay, Table, Tastes, Work
+from market_abm.engine.economy.relay import lead
 from market_abm.engine.economy.spending import raise_all, spend_block, spend_narrow, spend_tree, spend_wide
 from market_abm.engine.inlining import helper, inlined
 from market_abm.engine.lanes import bits, largest, load, spread, store, total, where
@@ -23,6 +24,7 @@ def take_orders(
     endowments: Table,
     buyers: Buyers,
     work: Work,
+    relay: Relay,
     out: Output,
     prices: np.ndarray,
     spending: np.ndarray,
@@ -38,7 +40,7 @@ def take_orders(
         raise_all(work.costs[: tastes.n_goods], tastes.shared_exponents[k], tastes.shared_by_series[k], powers)
     for buyer in range(len(endowments.wide)):
         buyers.budgets[buyer] = _worth(endowments, buyer, work.costs)
-    buyer = 0
+    buyer = lead(relay, tastes, work, buyers.budgets, spending)
     while buyer < len(buyers.budgets):
         way, income, row = tastes.ways[buyer], buyers.budgets[buyer], tastes.first_rows[buyer]
         if way == BLOCK and spend_block(tastes, work, buyers.budgets, buyer, spending):
@@ -49,7 +51,7 @@ def take_orders(
             _choose(tastes, buyers, work, out, prices, spending, buyer, step, trial)
         elif way == NARROW:
             served = spend_narrow(tastes, work, income, row, spending)
-        elif way in (WIDE, BLOCK):
+        elif way != TREE:
             served = spend_wide(tastes, work, income, row, spending)
         if not served:
             spend_tree(tastes, work, income, buyer, spending)

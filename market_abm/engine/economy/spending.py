@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from market_abm.engine.economy.arrays import Tastes, Work
+from market_abm.engine.economy.arrays import BLOCK_SIZE, Tastes, Work
 from market_abm.engine.economy.vectors import prefetch
 from market_abm.engine.inlining import helper, inlined
 from market_abm.engine.lanes import load, spread, store, total
@@ -30,35 +30,54 @@ def raise_all(bases: np.ndarray, exponent: float, by_series: bool, powers: np.nd
 @inlined
 def spend_block(tastes: Tastes, work: Work, incomes: np.ndarray, buyer: int, spending: np.ndarray) -> bool:
     """Four buyers at once, which spares most reading and writing of powers and spending. False if one needs logs."""
+    width = tastes.table.width
+    ahead = tastes.table.places[tastes.first_rows[buyer]] + BLOCK_SIZE * width
+    if not price_block(tastes, work, incomes, buyer, ahead):
+        return False
+    add_block(tastes, work, buyer, spending, ahead + BLOCK_SIZE // 2 * width)
+    return True
+
+
+@inlined
+def price_block(tastes: Tastes, work: Work, incomes: np.ndarray, buyer: int, ahead: int) -> bool:
+    """A block's first pass, which fills `work.scales`. False if a buyer needs logs."""
     weights, width, row = tastes.table.numbers, tastes.table.width, tastes.first_rows[buyer]
     a, powers = tastes.table.places[row], tastes.power_places[row]
     b, c, d = a + width, a + 2 * width, a + 3 * width
     sum_a = sum_b = sum_c = sum_d = spread(0.0)
     for at in range(0, width, LANES):
-        _look_ahead(weights, d + width, at)
+        _look_ahead(weights, ahead, at)
         raised = load(work.powers, powers + at)
         sum_a, sum_b = sum_a + load(weights, a + at) * raised, sum_b + load(weights, b + at) * raised
         sum_c, sum_d = sum_c + load(weights, c + at) * raised, sum_d + load(weights, d + at) * raised
-    total_a, total_b, total_c, total_d = total(sum_a), total(sum_b), total(sum_c), total(sum_d)
-    least, most = min(total_a, total_b, total_c, total_d), max(total_a, total_b, total_c, total_d)
-    if not (price_index.is_in_range(least) and price_index.is_in_range(most)):
-        return False
-    for_a, for_b = incomes[buyer] / total_a, incomes[buyer + 1] / total_b
-    for_c, for_d = incomes[buyer + 2] / total_c, incomes[buyer + 3] / total_d
+    is_direct = True
+    for whole in (total(sum_a), total(sum_b), total(sum_c), total(sum_d)):
+        is_direct &= price_index.is_in_range(whole)
+        work.scales[buyer] = incomes[buyer] / whole
+        buyer += 1
+    return is_direct
+
+
+@inlined
+def add_block(tastes: Tastes, work: Work, buyer: int, spending: np.ndarray, ahead: int) -> None:
+    """A block's second pass, which adds its orders to `spending`."""
+    weights, width, row = tastes.table.numbers, tastes.table.width, tastes.first_rows[buyer]
+    a, powers, scales = tastes.table.places[row], tastes.power_places[row], work.scales[buyer:]
+    b, c, d = a + width, a + 2 * width, a + 3 * width
+    for_a, for_b, for_c, for_d = scales[0], scales[1], scales[2], scales[3]
     for at in range(0, width, LANES):
-        _look_ahead(weights, d + 3 * width, at)
+        _look_ahead(weights, ahead, at)
         raised, money = load(work.powers, powers + at), load(spending, at)
         money = money + load(weights, a + at) * raised * for_a + load(weights, b + at) * raised * for_b
         money = money + load(weights, c + at) * raised * for_c + load(weights, d + at) * raised * for_d
         store(spending, at, money)
-    return True
 
 
 @inlined
-def _look_ahead(weights: np.ndarray, start: int, at: int) -> None:
-    """Each of a block's two passes sends for half of the next block, so that memory is never idle."""
-    prefetch(weights, start + 2 * at)
-    prefetch(weights, start + 2 * at + LANES)
+def _look_ahead(weights: np.ndarray, ahead: int, at: int) -> None:
+    """Each of a block's two passes sends for half a block of the weights to come, so that memory is never idle."""
+    prefetch(weights, ahead + 2 * at)
+    prefetch(weights, ahead + 2 * at + LANES)
 
 
 @inlined

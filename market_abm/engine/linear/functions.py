@@ -21,6 +21,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from market_abm.engine.lanes import load, store, where
+from market_abm.engine.parts import Whole, part
 from market_abm.errors import InputError, printable, quoted
 from market_abm.jit import compiled
 from market_abm.preferences.arithmetic import LANES
@@ -92,22 +93,18 @@ def address_of(rule: TableRule | FunctionRule, example: TieTable) -> int:
 def _built_in(top: Any, function: Any) -> Any:
     counted = mentions(function.original, "empty", "zeros", "full")
     if function.original is top:
-        return compiled(function, uses=("engine", "rules"), _nrt=counted)
-    return _helper(function, counted, error_model="numpy")
+        return compiled(function, uses=("engine", "rules"), pipeline_class=Whole, _nrt=counted, no_cpython_wrapper=True)
+    return _helper(function, counted)
 
 
-def _helper(function: Any, counted: bool, **options: Any) -> Any:
-    """Reference counts make it slow to pass arrays, so only a function that makes arrays or lists is `counted`.
+def _helper(function: Any, counted: bool) -> Any:
+    """Only a function that makes arrays or lists is `counted`.
 
-    Without them Numba will not return a part of an array, so a function that does is pasted into its callers.
+    Without counts Numba will not return a part of an array, so a function that does is pasted into its callers.
     """
-    pasted = "ndarray" in function.original.__annotations__.get("return", "")
-    options |= _HELPER | {"inline": "always" if pasted else "never", "forceinline": not counted}
-    dispatcher = numba.njit(function, _nrt=counted, **options)
-    # Numba would compile it again for each constant that it is given, such as True and False.
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda given, named: template([types.unliteral(kind) for kind in given], named)
-    return dispatcher
+    if "ndarray" in function.original.__annotations__.get("return", ""):
+        return numba.njit(function, inline="always")
+    return part(function, inline=not counted, counted=counted)
 
 
 def _users_rule(function: Any, name: str, example: TieTable) -> Any:
@@ -137,8 +134,13 @@ def _users_rule(function: Any, name: str, example: TieTable) -> Any:
     else:
         reason = f"it must return one of tie.options or {{option: share}}, but returns {answer}"
         raise _refusal(name, function, _last_return(function), reason)
-    jit = functools.partial(_helper, counted=accept is compiled_ties.accept_shares)
-    return _with_helpers(compiled_ties.asking(rule, accept), jit, {})
+    counted, top = accept is compiled_ties.accept_shares, compiled_ties.asking(rule, accept)
+    whole = functools.partial(numba.njit, pipeline_class=Whole, _nrt=counted, **_HELPER)
+
+    def jit(each: Any) -> Any:
+        return _helper(each, counted) if each.original is not top else whole(each)
+
+    return _with_helpers(top, jit, {})
 
 
 def _with_helpers(function: Any, jit: Callable[[Any], Any], made: dict[Any, Any]) -> Any:

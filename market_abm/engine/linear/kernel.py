@@ -36,6 +36,7 @@ from market_abm.engine.lanes import (
 )
 from market_abm.engine.linear import staged_round
 from market_abm.engine.linear.shortlist import exact_options, pick_clear_winners, rebuild, rebuild_pays
+from market_abm.engine.parts import Whole
 from market_abm.engine.recording import close_band, count_up_to, is_logging, keep_prices, log_tie
 from market_abm.jit import compiled
 from market_abm.preferences import linear
@@ -50,7 +51,7 @@ _WORK_PER_CALL = 3e7  # some tens of milliseconds, after which Python can see a 
 _TINY_PRICE, _HUGE_PRICE = 1e-100, 1e100
 
 
-@compiled(uses=("engine", "rules", "preferences"), _nrt=False)
+@compiled(uses=("engine", "rules", "preferences"), pipeline_class=Whole, _nrt=False)
 def advance(
     rows: Rows,
     buyers: Buyers,
@@ -58,11 +59,12 @@ def advance(
     policy: Policy,
     lists: Shortlists,
     calls: RuleCalls | None,
+    no_calls: bool | None,
     out: Output,
     first: int,
     most: int,
 ) -> tuple[int, float, bool, bool]:
-    """Play up to `most` rounds from step `first`. With no `calls`, Numba leaves out all that concerns them.
+    """Play up to `most` rounds from step `first`. `calls` or `no_calls` is None, and Numba leaves out what needs it.
 
     Returns how many, the largest |z|^2, whether prices are valid, and whether a rule gave up on the next round.
     """
@@ -77,12 +79,13 @@ def advance(
             work += lists.ledger[REBUILD_WORK]
             if calls is not None:
                 staged_round.read_lists(lists, calls)
-        if calls is None:
+        shopping = 0.0
+        if no_calls is not None:
             shopping = _shop(rows, buyers, goods, policy, lists, out, step, trusted)
-            update = _update(rows, buyers, goods, policy, step)
-        else:
+        if calls is not None:
             shopping = staged_round.find_options(rows, buyers, goods, lists, calls, trusted)
-            update = _update(rows, buyers, goods, policy, step)
+        update = _update(rows, buyers, goods, policy, step)
+        if calls is not None:
             given_up = not staged_round.decide(buyers, calls, step, update)
             if given_up:
                 break

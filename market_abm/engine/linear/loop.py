@@ -70,7 +70,7 @@ class CompiledLoop(Loop):
         out = self._output(record, log)
         if self.calls:
             self.calls = self.calls._replace(logged_shares=np.empty(len(out.tie_options)))
-        tables = (self.rows, self.buyers, self.goods, self.policy, self.lists, self.calls)
+        tables = (self.rows, self.buyers, self.goods, self.policy, self.lists, self.calls, None if self.calls else True)
         done, largest_excess, valid, given_up = advance(*tables, out, record.last_step, most)
         return done, largest_excess, valid, given_up, out
 

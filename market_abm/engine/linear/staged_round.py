@@ -15,6 +15,7 @@ from market_abm.engine.lanes import bits, gather, load, lowest_bit, spread, stor
 from market_abm.engine.linear.functions import call
 from market_abm.engine.linear.shortlist import MARGIN, exact_options
 from market_abm.engine.recording import is_logging, log_tie
+from market_abm.engine.references import fields_of, reference_to
 from market_abm.preferences.arithmetic import LANES
 from market_abm.preferences.linear import bang_per_buck, cutoff
 from market_abm.rules import ties
@@ -131,7 +132,8 @@ def decide(buyers: Buyers, calls: RuleCalls, step: int, update: Update) -> bool:
             for option in range(len(table.spent)):
                 table.spent[option] = 0.0
             _add_up(table, calls.placed, table.spent)
-        unanswered = not call(calls.addresses[rule], TieTable(rows, step, update, calls.targets[rule], *table[4:]))
+        shown = TieTable(rows, step, update, calls.targets[rule], *fields_of(table)[4:])
+        unanswered = not call(calls.addresses[rule], reference_to(shown))
         rule = _next_rule(calls)
         if rule >= 0:
             for buyer in rows:
