@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from market_abm import Event, InputError, Market, MarketModel
+from market_abm.bookkeeping import keeping
 from market_abm.preferences import KINDS, CobbDouglas
 from market_abm.rules.ties import STOCK_RULES
 from tests.engine.test_engines import VALUES, assert_same_agents
@@ -106,8 +107,13 @@ def test_engines_can_take_turns(seed):
 
 
 def test_the_agents_play_only_shocks_and_the_last_round(monkeypatch):
-    played, keep, checked = [], MarketModel._keep, 0
-    monkeypatch.setattr(MarketModel, "_keep", lambda model, today: (played.append(today.step), keep(model, today)))
+    played, keep, checked = [], keeping.keep_round, 0
+
+    def noted(model, today, last_excess):
+        played.append(today.step)
+        keep(model, today, last_excess)
+
+    monkeypatch.setattr(keeping, "keep_round", noted)
     for seed in range(20):
         played.clear()
         run = random_model(seed)().run(50, engine="compiled")
