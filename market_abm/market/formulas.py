@@ -80,6 +80,19 @@ def written_utility(market: Market, buyer: int) -> str:
     return wants.written([names[good] for good in wants.goods]) if len(wants.goods) else "0"
 
 
+def needs_in_words(market: Market) -> list[str]:
+    """A sentence for each subsistence bundle that some buyer's formula has."""
+    buyers_of: dict[tuple[float, float], list[str]] = {}
+    for buyer, formula in zip(market.buyers, market.formulas or (), strict=False):
+        if formula and any(formula.needs):
+            buyers_of.setdefault(formula.needs, []).append(buyer)
+    return [
+        f"The formula of {listed(buyers)} holds from x = {x:g}, y = {y:g} on. A buyer who cannot afford that bundle "
+        "buys as large a share of it as it can, and has a utility of minus infinity."
+        for (x, y), buyers in buyers_of.items()
+    ]
+
+
 def legend(market: Market) -> str:
     """For example "x is tea, y is cake"."""
     return ", ".join(f"{symbol} is {good}" for symbol, good in zip(symbols(market.n_goods), market.goods, strict=True))

@@ -10,6 +10,7 @@ import numpy as np
 from market_abm import limits
 from market_abm.errors import InputError, counted, printable, spelling
 from market_abm.market import Market
+from market_abm.market.formulas import needs_in_words
 from market_abm.market.inputs import check_size, names_of
 from market_abm.numeric import amount
 from market_abm.preferences import Formula
@@ -54,6 +55,7 @@ def build_market(spec: MarketSpec, seed: int) -> tuple[Market, tuple[str, ...]]:
 
     if market.formulas and all(market.formulas) and parts["valuations"] is not None:
         notices += ("Every buyer has a formula, so the valuations have no effect.",)
+    notices += tuple(needs_in_words(market))
     changes = {"budgets": random_budgets(market.n_buyers, drawn_from)} if random else {}
     by_recipe = bool(spec.random or spec.movies)
     # Typed numbers are scaled as fractions, so that exact arithmetic still gets what the user meant.

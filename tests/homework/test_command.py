@@ -125,3 +125,25 @@ def test_a_key_with_the_teachers_marks_is_not_overwritten(cli):
     before = contents("work")
     assert cli("homework", "cycling", "--students", 2, "--out", "work").code == 2
     assert contents("work") == before
+
+
+def test_a_sheet_writes_out_each_utility(cli):
+    assert (
+        cli(
+            "homework",
+            "lesson-10-price-ceiling",
+            "--set",
+            "market.utility=ces",
+            "--set",
+            "market.rho=0.5",
+            "--students",
+            1,
+            "--out",
+            "work",
+        ).code
+        == 0
+    )
+    market = load_scenario(next(Path("work/variants").iterdir())).market
+    shown = re.findall(r"<i>u</i> = (.*?)</span>", next(Path("work/students").iterdir()).read_text("utf-8"))
+    typed = market.replace(utility="formula", formula=shown)
+    assert len(shown) == 2 and solve(typed).allocation == pytest.approx(solve(market).allocation)

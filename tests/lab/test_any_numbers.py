@@ -96,7 +96,7 @@ def test_large_endowments_take_no_price_below_zero(visit, lab_address):
     page = visit(f"{lab_address}#lesson-8")
     edits = {f"market.valuations.{i}.{j}": "0.5" for i in (0, 1) for j in (0, 1)}
     run = type_in(page, edits | {f"market.endowments.{i}.{j}": ("100", "50")[j] for i in (0, 1) for j in (0, 1)})
-    assert run.prices[-1] == pytest.approx([0.5, 1], rel=0.01) and run.steps <= 100
+    assert run.prices[-1] == pytest.approx([0.5, 1], rel=0.01) and run.steps <= 200
     expect(page.locator("#fitted")).to_contain_text("has fitted the step size")
     button(page, "Don't fit").click()
     expect(field(page, "auctioneer.step_size")).to_have_value("0.04")

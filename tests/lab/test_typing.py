@@ -76,6 +76,14 @@ def test_a_stopped_server_is_no_fault_of_a_cell(visit, lab_address):
     expect(page.locator("#trouble")).to_be_hidden()
 
 
+def test_a_student_is_given_no_command_to_run(browser, client):
+    """A page without an address is not on the lab's own computer, and none of its requests is answered."""
+    with browser.new_page() as page:
+        page.set_content(client.get("/").text)
+        expect(page.locator("#trouble")).to_contain_text("tell your teacher")
+        expect(page.locator("#trouble")).not_to_contain_text("market-abm")
+
+
 @pytest.mark.parametrize("device", [PHONE])
 def test_on_a_phone_a_fraction_can_be_typed_and_its_fault_is_beside_it(visit, lab_address):
     page = visit(f"{lab_address}#lesson-1")

@@ -225,6 +225,11 @@ def test_a_scenario_needs_no_valuations_and_arrives_is_saved_and_is_swept(tmp_pa
     assert (table.final_error < 1e-4).all() and len(table) == 2
 
 
+def test_a_scenario_explains_a_subsistence_bundle():
+    notices = Scenario({"market": {"utility": "formula", "formula": {"Ann": "xy", "Bob": "ln(x - 1) + y"}}}).notices
+    assert len(notices) == 1 and '"Bob" holds from x = 1, y = 0 on' in notices[0]
+
+
 def test_formulas_mix_with_other_utilities_and_take_their_place():
     market = Market([[7, 7], [1, 3]], utility=["formula", "ces"], rho=-1, formula="sqrt(x) + sqrt(y)")
     assert market.rho == (0.5, -1) and market.arguments()["rho"] == -1
