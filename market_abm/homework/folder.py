@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from markupsafe import Markup, escape
+
 from market_abm.homework.rounds import needs_rounding
 from market_abm.homework.students import Student
 from market_abm.homework.variants import Variant
-from market_abm.market import formulas
+from market_abm.market import Market
+from market_abm.market.formulas import legend, written_utility
 from market_abm.numeric import to_plain
 from market_abm.report.pages import render
 from market_abm.scenario.export import write_scenario
@@ -84,6 +88,12 @@ def _key_rows(variant: Variant) -> Iterator[dict[str, Any]]:
         yield {"student": student.file_name, "good": good, **answers, "name": student.name, "id": student.id}
 
 
+def _typeset(market: Market, buyer: int) -> Markup:
+    """A buyer's utility with its powers raised, as on paper."""
+    text = str(escape(written_utility(market, buyer))).replace(" * ", " ")
+    return Markup(re.sub(r"\^(\(.*?\)|[\d.]+)", lambda power: f"<sup>{power[1].strip('()')}</sup>", text))
+
+
 def _write_page(path: Path, template: str, **values: Any) -> None:
-    page = render(template, _ASSETS, needs_rounding=needs_rounding, formulas=formulas, **values)
+    page = render(template, _ASSETS, needs_rounding=needs_rounding, written=_typeset, legend=legend, **values)
     path.write_text(page, encoding="utf-8", errors="replace", newline="\n")

@@ -145,5 +145,5 @@ def test_a_sheet_writes_out_each_utility(cli):
     )
     market = load_scenario(next(Path("work/variants").iterdir())).market
     shown = re.findall(r"<i>u</i> = (.*?)</span>", next(Path("work/students").iterdir()).read_text("utf-8"))
-    typed = market.replace(utility="formula", formula=shown)
+    typed = market.replace(utility="formula", formula=[re.sub("<sup>(.*?)</sup>", r"^(\1)", u) for u in shown])
     assert len(shown) == 2 and solve(typed).allocation == pytest.approx(solve(market).allocation)
