@@ -44,6 +44,7 @@ export class RunScreen {
     Object.assign(this, { state, view });
     const { story, worst, horizon } = view;
     const description = setup.trying ? `Trying ${changesInWords(setup.trying, setup.scenario)}` : isEdited(setup) ? `Edited: ${story.setting.join("; ")}` : story.description;
+    byId("description").classList.toggle("one-line", isEdited(setup) && !setup.trying);
     say("status", setup.game ? "" : view.warning);
     this.#listCrowd(setup.scenario.market, story);
     this.viewer.load({ ...story, description, horizon, lookAt, canAskAgain: true }, { pinned: behind, worst }, place());

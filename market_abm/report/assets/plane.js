@@ -118,11 +118,12 @@ export class Plane {
     return svg("g", { class: isOff ? `${kind} off` : kind, transform: `rotate(${turn} ${at.join(" ")})` }, marker(isOff ? POINTER : shape, colour, ...at, size * this.rem));
   }
 
-  /** Words beside a point: above and to the right of it or, with `side` -1, below and to the left. They stay in the drawing. */
+  /** Words beside a point: above and to the right of it or, with `side` -1, below and to the left. They keep off the axes. */
   label(point, text, side, colour) {
     const [[x, y], half] = [this.nearest(point), (FIGURE_WIDTH * this.rem * text.length) / 2];
     const middle = Math.max(half, Math.min(this.width - half, x + side * (half + 0.6 * this.rem)));
-    return tinted(caption(text, middle, Math.max(0.5 * this.rem, y - side * 0.8 * this.rem), "middle", "halo"), colour);
+    const level = Math.max(this.top + 0.8 * this.rem, Math.min(this.bottom - 0.8 * this.rem, y - side * 0.8 * this.rem));
+    return tinted(caption(text, middle, level, "middle", "halo"), colour);
   }
 
   /** A sentence in the middle, for when there is nothing to draw. */
