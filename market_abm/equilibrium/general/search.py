@@ -37,8 +37,9 @@ def search(market: Market, tolerance: float, report: Callable[[str], None], as_f
         report("Looking for prices that clear the market")
         if market.is_exchange and economy.size == 2:
             return _of_two_goods(economy)
-        # Where all money is spent, one ratio is the only unknown of a Fisher market too.
-        if economy.size == 2 and economy.has_others and not market.keeps_money and (listed := _of_two_goods(economy)):
+        # Formulas may have kinks and jumps. Where all money is spent, one ratio is the only unknown here too.
+        is_scanned = market.formulas and economy.has_others and economy.size == 2 and not market.keeps_money
+        if is_scanned and (listed := _of_two_goods(economy)):
             return listed
         return _of_linear_exchange(economy, report) if as_fisher else _by_smoothing(economy, report)
 
