@@ -53,6 +53,8 @@ def sweep(
         ):
             if results.reused:
                 console.note(f"Resuming: {results.reused:,} of {counted(grid.size, 'run')} already done.")
+            if warning := running.cannot_resume(grid):
+                console.note(warning)
             try:
                 with console.progress_bar("Runs", grid.size) as show:
                     running.finish(results, play, lambda done, _: show(done))
@@ -60,7 +62,8 @@ def sweep(
                     results.save(plots=not no_plots)
             except KeyboardInterrupt:
                 printer.result(results.summary() | {"folder": str(results.folder)})
-                console.note(f"Interrupted. Finished runs are in {results.folder}; the same command does the rest.")
+                rest = "the sweep cannot be resumed" if warning else "the same command does the rest"
+                console.note(f"Interrupted. Finished runs are in {results.folder}; {rest}.")
                 raise typer.Exit(console.EXIT_INTERRUPTED) from None
             _describe(printer, results)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from market_abm.storage.replacing import use_another_folder
 
 FILE = "journal.sqlite"
 _APPLICATION = int.from_bytes(b"mABM")
+_MOST_NAMED = 4
 _TABLES = f"""
 BEGIN;
 PRAGMA application_id = {_APPLICATION};
@@ -31,13 +32,20 @@ class Journal:
     """The journal in a folder, which no other process can open meanwhile. One thread at a time may use it.
 
     It holds the runs of the sweep with this `fingerprint`. If it has runs under another, they are kept only if
-    `still_hold` says so when it is shown the journal and that fingerprint.
+    `still_hold` says so when it is shown the journal and that fingerprint. Two more arguments serve only to word a
+    refusal: `ingredients`, a digest of each named thing behind the fingerprint, and `obstacles`, a clause for each
+    reason why the fingerprint can equal no other.
     """
 
     def __init__(
-        self, folder: Path, fingerprint: str, still_hold: Callable[[Journal, str], bool] | None = None
+        self,
+        folder: Path,
+        fingerprint: str,
+        still_hold: Callable[[Journal, str], bool] | None = None,
+        ingredients: Mapping[str, str] | None = None,
+        obstacles: Sequence[str] = (),
     ) -> None:
-        self.folder = folder
+        self.folder, self._ingredients, self._obstacles = folder, ingredients or {}, obstacles
         with os_errors_explained(folder):
             folder.mkdir(parents=True, exist_ok=True)
         with self._explained():
@@ -59,14 +67,30 @@ class Journal:
         with database:
             # A failed run gets another try, since the cause may have been the machine's.
             database.execute("DELETE FROM runs WHERE status = 'failed'")
+            database.execute("CREATE TABLE IF NOT EXISTS ingredients (digest TEXT NOT NULL)")  # older ones lack it
             (saved,) = database.execute("SELECT fingerprint FROM sweep").fetchone() or ("",)
             if saved != fingerprint and self.statuses() and not (still_hold and still_hold(self, saved)):
                 raise InputError(
-                    f"{printable(self.folder)} holds the runs of a different sweep: the scenario, a data file, code "
-                    "of your own or the version of market-abm has changed, or cannot be shown to be the same. Results "
-                    f"are never mixed. Delete it, or {use_another_folder()}."
+                    f"{printable(self.folder)} {self._mismatch()}. Results are never mixed. Delete it, or "
+                    f"{use_another_folder()}."
                 )
             database.execute("UPDATE sweep SET fingerprint = ?", (fingerprint,))
+            database.execute("DELETE FROM ingredients")
+            database.executemany("INSERT INTO ingredients VALUES (?)", zip(self._ingredients.values()))
+
+    def _mismatch(self) -> str:
+        """Why the saved runs are not taken for this sweep's, as the rest of a sentence about the folder."""
+        if self._obstacles:
+            return f"holds runs that may be those of a different sweep: {'; '.join(self._obstacles)}"
+        saved = {digest for (digest,) in self._select("digest FROM ingredients")}
+        changed = [what for what, digest in self._ingredients.items() if digest not in saved]
+        if saved and changed:
+            more = f", and {len(changed) - _MOST_NAMED:,} more" if len(changed) > _MOST_NAMED else ""
+            return f"holds the runs of a different sweep. What has changed: {'; '.join(changed[:_MOST_NAMED])}{more}"
+        return (
+            "holds the runs of a different sweep: the scenario, a data file, code of your own or the version of "
+            "market-abm has changed, or cannot be shown to be the same"
+        )
 
     def drop_older(self, edition: int, is_outdated: Callable[[dict[str, Any]], bool]) -> None:
         """If the journal is from before an `edition` of the results, forget the rows that this changes."""

@@ -16,7 +16,7 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from market_abm.errors import InputError
+from market_abm.errors import WARNING, InputError
 from market_abm.scenario.scenario import Scenario, load_scenario
 from market_abm.storage import folders
 from market_abm.storage.journal import Journal
@@ -25,7 +25,7 @@ from market_abm.sweeps.backlog import Backlog
 from market_abm.sweeps.cluster import connected, play_on_cluster
 from market_abm.sweeps.definitions import definitions_in, sent_whole
 from market_abm.sweeps.grid import Grid
-from market_abm.sweeps.identity import fingerprint
+from market_abm.sweeps.identity import fingerprint, ingredients, obstacles_to_resuming
 from market_abm.sweeps.jobs import jobs_of
 from market_abm.sweeps.local import play_locally
 from market_abm.sweeps.measures import Outcome
@@ -67,9 +67,17 @@ def sweep(
         play = stack.enter_context(player(workers, scheduler, warnings.warn))
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         results = stack.enter_context(opened(runs, folder, plots))
+        if out is not None and (warning := cannot_resume(runs)):
+            warnings.warn(warning.removeprefix(WARNING), stacklevel=2)
         finish(results, play, progress)
         results.save(plots)
         return results.to_frame()
+
+
+def cannot_resume(grid: Grid) -> str | None:
+    """The warning for a sweep that would have to start again if it stopped."""
+    obstacles = obstacles_to_resuming(grid)
+    return f"{WARNING}This sweep cannot be resumed if it stops: {'; '.join(obstacles)}." if obstacles else None
 
 
 def default_folder(grid: Grid) -> Path:
@@ -84,7 +92,10 @@ def opened(grid: Grid, folder: Path, plots: bool) -> Iterator[Results]:
     if not any(key.partition(".")[0] == "market" for key in grid.keys):
         _ = grid.base.market
     folders.check_writable(folder, KIND, DATA_FILES + (VIEW_FILES if plots else ()))
-    with contextlib.closing(Journal(folder, identity, partial(older_folders.rows_still_hold, grid))) as journal:
+    journal = Journal(
+        folder, identity, partial(older_folders.rows_still_hold, grid), ingredients(grid), obstacles_to_resuming(grid)
+    )
+    with contextlib.closing(journal):
         older_folders.refuse_changed_rules(grid, journal)
         older_folders.drop_outdated_rows(grid, journal)
         yield Results(grid, journal)

@@ -22,6 +22,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from market_abm.user_code.contents import contents_of, without_caches
 from market_abm.user_code.inspection import imported_by, is_library, is_under_numba, names_in, outside_reads
 
 Digests: TypeAlias = Mapping[str, str]
@@ -48,13 +49,33 @@ _FROZEN_AT: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
 def digest_of(code: Any) -> str:
     """Text that is equal for two pieces of code only if they will behave alike."""
     try:
+        return _digest(code)
+    except _CannotTell:
+        return unknown()
+
+
+def why_unknown(code: Any) -> str | None:
+    """What keeps some code from having a digest, as a clause, or None if it has one."""
+    try:
+        _digest(code)
+    except _CannotTell as obstacle:
+        return str(obstacle)
+    return None
+
+
+def _digest(code: Any) -> str:
+    try:
         walk = _Walk()
         digest = walk.through(code)
         # Numba never looks at an outside value again, so such a function may no longer do what its code says.
         outdated = [function for function in walk.under_numba if _is_outdated(function)]
-    except Exception:  # a user's object can fail in any way when it is asked for its state
-        return unknown()
-    return unknown() if outdated else digest
+    except _CannotTell:
+        raise
+    except Exception as error:  # a user's object can fail in any way when it is asked for its state
+        raise _CannotTell(f"something that it uses cannot be inspected ({type(error).__name__}: {error})") from None
+    if outdated:
+        raise _CannotTell(f"a value has changed since Numba compiled {outdated[0].__name__}")
+    return digest
 
 
 def digests_by_name(pieces: Iterable[tuple[str, Any]]) -> Digests:
@@ -99,7 +120,7 @@ def _is_outdated(function: Any) -> bool:
 
 
 class _CannotTell(Exception):
-    pass
+    """Its text is a clause that says why."""
 
 
 class _Walk:
@@ -163,7 +184,7 @@ class _Walk:
     def _add_container(self, items: Any) -> None:
         self.parts += len(items)
         if self.parts > _MOST_PARTS:
-            raise _CannotTell
+            raise _CannotTell(f"it holds more than {_MOST_PARTS:,} objects")
         self._write(type(items).__name__, len(items))
         if isinstance(items, Mapping):
             items = [part for pair in items.items() for part in pair]
@@ -184,8 +205,10 @@ class _Walk:
         if is_library(sys.modules.get(names.get("__name__", ""))):
             return  # it is a wrapper that a library made, and what it wraps is among its cells
         words = names_in(code)
-        if any(map(_UNSEEN_INPUT.fullmatch, words)):
-            raise _CannotTell
+        if unseen := sorted(filter(_UNSEEN_INPUT.fullmatch, words)):
+            raise _CannotTell(
+                f'the function {function.__name__} uses "{unseen[0]}", which belongs at the top of its file'
+            )
         self.words |= words
         for name, *attributes in outside_reads(code):
             if name in names:
@@ -204,7 +227,7 @@ class _Walk:
         before = self.parts
         for place, (module, added) in enumerate(self.modules):
             if "__getattr__" in vars(module):
-                raise _CannotTell
+                raise _CannotTell(f"the module {module.__name__} makes its attributes on demand")
             own = {name for name in vars(module) if not name.startswith("__")}
             for name in sorted((own if self.words & _ANY_ATTRIBUTE else own & self.words) - added):
                 added.add(name)
@@ -252,13 +275,18 @@ def _parts_of(value: Any) -> tuple[Any, ...]:
         return type(value), value.func
     if isinstance(value, functools._lru_cache_wrapper):
         return (value.__wrapped__,)
+    from_library = is_library(sys.modules.get(type(value).__module__))
+    if from_library and (contents := contents_of(value)):
+        return contents
     reduce = copyreg.dispatch_table.get(type(value))
-    recipe = reduce(value) if reduce else value.__reduce_ex__(4)
+    recipe: Any = reduce(value) if reduce else value.__reduce_ex__(4)
     if isinstance(recipe, str):  # a name, which is all that machine code has to show
         if not is_library(sys.modules.get(getattr(value, "__module__", None) or type(value).__module__)):
-            raise _CannotTell
+            raise _CannotTell(f"it calls {recipe}, which is machine code")
         return type(value), recipe
     parts = [*recipe[:3], *(list(items or ()) for items in recipe[3:5])]
-    if not is_library(sys.modules.get(type(value).__module__)):
+    if not from_library:
         parts += [type(value), object.__getstate__(value)]  # its own recipe may leave something out
+    elif len(recipe) > 2 and type(recipe[2]) is dict:
+        parts[2] = without_caches(value, recipe[2])
     return tuple(parts)

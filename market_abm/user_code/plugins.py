@@ -56,7 +56,20 @@ def located(error: BaseException) -> InputError | None:
     ]
     if isinstance(error, SyntaxError) and error.filename and error.lineno and Path(error.filename).is_file():
         places.append((error.filename, error.lineno))
-    return InputError("{}, line {}: {}".format(*places[-1], _describe(error))) if places else None
+    if not places:
+        return None
+    file, line = places[-1]
+    return InputError(f"{file}, line {line}: {_describe(error)}{_import_cure(error, Path(file))}")
+
+
+def _import_cure(error: BaseException, plugin: Path) -> str:
+    """What to do if a function has tried to import a file beside the plugin, which only loading the plugin can."""
+    if not isinstance(error, ModuleNotFoundError) or not error.name:
+        return ""
+    is_beside = any((plugin.parent / name).exists() for name in (f"{error.name}.py", error.name))
+    if plugin.exists() and not is_beside:  # a cluster's worker has neither file, and cannot tell
+        return ""
+    return " A function cannot import a file beside the plugin. Move that import to the top of its file."
 
 
 def _describe(error: BaseException) -> str:

@@ -1,6 +1,7 @@
 """--plugin gives a user's rules to a command, and to the processes that work for it."""
 
 import csv
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import cloudpickle
 import pytest
 
+from market_abm import sweep
 from market_abm.preferences.base import KINDS
 from market_abm.rules.ties import registry
 from market_abm.sweeps.grid import load_grid
@@ -119,3 +121,44 @@ print(kind.name, play_packed(jobs)[0][0])
     printed = subprocess.run([sys.executable, "-c", worker], capture_output=True, text=True, check=True).stdout
     assert printed.startswith("plain")
     assert "completed" in printed
+
+
+def test_a_sweep_of_a_rule_that_reads_a_frame_resumes_until_the_frame_changes(cli):
+    text = "import pandas as pd\nD = pd.read_csv('w.csv')\n" + RULE.replace("[PLACE]", "[int(D.loc[0, 'place'])]")
+    Path("w.csv").write_text("name,place\nAnn,1")
+    assert "Warning" not in sweep_with(cli, text).err
+    assert "Resuming: 3 of 3" in sweep_with(cli, text).err
+    Path("w.csv").write_text("name,place\nAnn,0")
+    assert "What has changed: your tie rule mine or something that it reads. " in sweep_with(cli, text).err
+
+
+def test_a_refusal_names_the_settings_or_the_data_file(cli):
+    Path("grid.toml").write_text(GRID.replace("valuations = [[1, 1, 1]]", 'file = "v.csv"'))
+    Path("v.csv").write_text("tea,jam\n1,1")
+    sweep_with(cli, RULE)
+    assert "What has changed: the scenario's settings. " in sweep_with(cli, RULE, "--set", "steps=6").err
+    Path("v.csv").write_text("tea,jam\n1,2")
+    assert re.search(r"What has changed: the data file [^;]*v\.csv\. ", sweep_with(cli, RULE).err)
+    Path("v.csv").write_text("tea,jam\n1,1")
+    assert "Resuming" in sweep_with(cli, RULE).err
+
+
+def test_a_sweep_that_cannot_be_resumed_says_so_the_first_time(cli):
+    Path("place.txt").write_text("0")
+    text = RULE.replace("[PLACE]", "[int(open('place.txt').read())]")
+    first, second = sweep_with(cli, text), sweep_with(cli, text)
+    assert (first.code, second.code) == (0, 2)
+    assert "Warning: This sweep cannot be resumed" in first.err
+    assert all('because the function mine uses "open"' in answer.err for answer in (first, second))
+    with pytest.warns(UserWarning, match="cannot be resumed"):
+        sweep("grid.toml", workers=1, out="from-python", plots=False)
+
+
+@pytest.mark.parametrize(("module", "has_cure"), [("late_neighbour", True), ("no_such_package", False)])
+def test_a_neighbour_that_is_imported_in_a_function_gets_its_cure(cli, module, has_cure):
+    Path("own").mkdir()
+    Path("own/late_neighbour.py").write_text("PLACE = 0")
+    Path("own/mine.py").write_text(RULE.replace("    return", f"    from {module} import PLACE\n    return"))
+    answer = cli("run", "knife-edge", "--plugin", "own/mine.py", "--set", "ties.rule=mine", "--no-plots")
+    assert "line 6: ModuleNotFoundError" in answer.err
+    assert ("Move that import to the top" in answer.err) == has_cure

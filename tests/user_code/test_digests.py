@@ -7,7 +7,7 @@ from types import ModuleType
 
 import pytest
 
-from market_abm.user_code.digests import digest_of, is_known
+from market_abm.user_code.digests import digest_of, is_known, why_unknown
 
 HEAD = (
     "import dataclasses, enum, functools, math, numba, random, re\nimport numpy as np\nfrom fractions import Fraction\n"
@@ -109,6 +109,7 @@ def test_the_state_of_the_shared_generator_counts(monkeypatch):
 def test_code_that_cannot_be_seen_through_is_not_even_the_same_as_itself(text):
     code = defined(text)
     assert not is_known(digest_of(code))
+    assert why_unknown(code)
     assert digest_of(code) != digest_of(code)
 
 
@@ -121,3 +122,33 @@ def test_a_numba_helper_that_has_frozen_an_old_value_is_not_taken_for_a_new_one(
     rule.__globals__["K"] = 2
     assert rule() == 1
     assert digest_of(rule) != digest_of(defined(text.format(2)))
+
+
+LIBRARIES = "import io, networkx as nx, pandas as pd\nfrom scipy import sparse\n"
+TABLE = "pd.read_csv(io.StringIO('name,k,w\\na,1,0.5\\nb,2,VALUE'){})"
+# How each is made, and a use that may fill its caches.
+HOLDERS = {
+    "frame": (TABLE.format(""), "D.loc[0, 'w'], D.iloc[1], D.name.str.upper(), D.values"),
+    "named rows": (TABLE.format(", index_col='name'"), "D.loc['a'], D.T"),
+    "two levels": (TABLE.format(", index_col=['name', 'w']"), "D.loc['a']"),
+    "headings": ("pd.DataFrame({'qVALUE': [1]})", "D.iloc[0]"),
+    "long text": ("pd.Series(['a'] * 150_000 + ['VALUE'])", "D[0]"),
+    "gaps": ("pd.Series([VALUE, None], dtype='Int64')", "D.sum()"),
+    "mixed cells": ("pd.Series([Fraction(VALUE, 3), 'a', None])", "D[0]"),
+    "categories": ("pd.Series(pd.Categorical(['a'], ['a', 'VALUE']))", "D.cat.codes"),
+    "dates": ("pd.Series(1, pd.date_range('202VALUE', periods=2, tz='UTC'))", "D.loc[D.index[0]], D.index.is_unique"),
+    "attached": ("pd.DataFrame({'w': [1]})\nD.scale = VALUE", "D.w"),
+    "sparse": ("sparse.csr_array(np.eye(2) * VALUE)", "D[0, 0], D.max(), D.has_sorted_indices"),
+    "attached to sparse": ("sparse.coo_array(np.eye(2))\nD.scale = VALUE", "D.tocsr(), D.sum()"),
+    "masked": ("np.ma.array([0, 0, 0], mask=np.arange(3) == VALUE)", "D.filled()"),
+    "graph": ("nx.Graph([(0, 1, {'w': VALUE})])", "D.adj, D.nodes, D.degree, list(D.edges)"),
+}
+
+
+@pytest.mark.parametrize(("making", "use"), HOLDERS.values(), ids=HOLDERS)
+def test_a_librarys_object_counts_by_what_it_holds_however_it_has_been_used(making, use):
+    one, again, two = (defined(f"{LIBRARIES}D = {making}\ndef it(): return {use}".replace("VALUE", k)) for k in "112")
+    before = digest_of(one)
+    one()
+    assert why_unknown(one) is None
+    assert before == digest_of(one) == digest_of(again) != digest_of(two)
