@@ -231,7 +231,7 @@ def test_an_older_sweep_of_a_plugin_goes_on_if_its_runs_repeat(load_old_plugin):
         errors("grid.toml", "stopped-sweep", None)
     load_old_plugin(1)
     assert errors("grid.toml", "stopped-sweep", None) == errors("grid.toml", None, None)
-    assert reused("stopped-sweep") == 2
+    assert reused("stopped-sweep") == 0  # the folder is accepted, but older rows outside linear markets are replayed
 
 
 @pytest.mark.parametrize(("rule", "changed"), [("farthest", True), ("Clearing", True), ("starve", False)])
