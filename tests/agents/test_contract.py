@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from market_abm import InputError, Scenario, load_run, load_scenario, preferences, sweep
+from market_abm.equilibrium import solver
 from market_abm.lab import scenarios as lab
 from market_abm.report.page_data import story
 from market_abm.report.replay import Replay
@@ -62,6 +63,19 @@ def drawn(buyer, auctioneer, utility, rule):
         "events": [shock],
     }
     return Scenario(document)
+
+
+@pytest.fixture(autouse=True)
+def solving_each_market_once(monkeypatch):
+    """Every path builds its own equal market, and some exchange economies take seconds to solve."""
+    known, solve = {}, solver.equilibria
+
+    def remembered(market, *arguments, **options):
+        if market not in known:
+            known[market] = solve(market, *arguments, **options)
+        return known[market]
+
+    monkeypatch.setattr(solver, "equilibria", remembered)
 
 
 def stepped(scenario):

@@ -55,9 +55,9 @@ def test_random_long_tails_arrive(seed):
     assert scenario.run().largest_gap < 0.02
 
 
-def test_the_rating_file_needs_no_hopeless_try(data):
-    market = load_scenario(data.parent / "cases" / "long-tail.csv").market
-    assert MarketModel(market, rule="auto").run().largest_gap < 0.02
+def test_where_the_additive_rule_is_hopeless_it_is_not_tried():
+    run = MarketModel(Market([[100_000, 1_000, 1]], 3), rule="auto").run()
+    assert (run.settings.price_rule.rule, run.largest_gap < 0.02) == ("multiplicative", True)
 
 
 @pytest.mark.parametrize("rho", [0.5, -1])

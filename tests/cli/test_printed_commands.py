@@ -17,9 +17,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import market_abm
-from market_abm import MarketModel, load_run, pasting
+from market_abm import load_run, pasting
 from market_abm.cli import app, flags_of
 from market_abm.errors import printable
+from market_abm.plan import Runner
 from market_abm.preferences.base import KINDS
 from market_abm.scenario.bundled import bundled_files
 
@@ -76,13 +77,14 @@ def test_what_a_command_prints_can_be_pasted(cli, paste, monkeypatch, command):
 
 @needs_bash
 def test_the_way_back_from_ctrl_c_can_be_pasted(cli, paste, monkeypatch):
-    run = MarketModel.run
+    play = Runner.play
 
-    def stop_early(model, steps, **options):
-        return run(model, steps, engine="agents", progress=lambda _: signal.raise_signal(signal.SIGINT))
+    def stop_early(runner, *_):
+        return play(runner, "agents", lambda _: signal.raise_signal(signal.SIGINT))
 
     with monkeypatch.context() as patch:
-        patch.setattr(MarketModel, "run", stop_early)
+        patch.setattr(Runner, "play", stop_early)
+        patch.setattr("market_abm.engine.driver._REPORT_SECONDS", 0)
         done = cli("run", "cycling", "--steps", 5_000, *OWN, f"--out={AWKWARD}")
     assert (done.code, "resume" in done.err) == (130, True)
     paste(done.err)

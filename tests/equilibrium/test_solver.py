@@ -152,8 +152,7 @@ def test_too_few_rounds_are_not_passed_off():
 def test_only_equilibrium_of_remembers():
     market, heard = Market([[1, 2]]), []
     assert solve(market) is not solve(market)
-    assert not market._memo
-    first = equilibrium_of(market, heard.append)
+    first = equilibrium_of(market, heard.append)  # which solves again, as the stages that it reports show
     stages = len(heard)
     assert equilibrium_of(market, heard.append) is first
     assert len(heard) == stages > 0

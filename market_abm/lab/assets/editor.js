@@ -130,6 +130,7 @@ export class Editor {
       byId("own-rules").hidden = true;
     } else if (NAME_FIELD.test(field)) {
       rename(scenario, field.match(NAME_FIELD)[1], before, valueAt(scenario, field));
+      drawGrid(scenario, null, true); // new cells would take the focus from the one that the user is moving to
       this.#drawWhatHasNames();
       this.#showWhatTheRuleUses();
     }

@@ -4,7 +4,7 @@ import { cellInput, controlOf, removeButton } from "./fields.js";
 import { hasFormula, renamedNests } from "./tastes.js";
 
 /** `reshape(edit)` must apply `edit` to the scenario and draw all this again. */
-export function drawGrid(scenario, reshape) {
+export function drawGrid(scenario, reshape, onlyLabels = false) {
   const { buyers, goods, endowments, formula } = scenario.market;
   const withBudgets = (...parts) => (endowments ? [] : parts);
   const cell = (tag, field, label, kind = "") => html(tag, { class: kind }, cellInput(scenario, `market.${field}`, label, tag === "th" ? "text" : "decimal"));
@@ -20,12 +20,18 @@ export function drawGrid(scenario, reshape) {
       ...withBudgets(cell("td", `budgets.${i}`, `Budget of ${buyer}`, "margin budget")),
       html("td", { class: "remover" }, remover(buyers, i, removeBuyer)));
   const corner = () => [...withBudgets(html("td", { class: "budget" })), html("td", { class: "remover" })];
-  byId("grid").replaceChildren(
+  const rows = [
     html("tr", {}, html("td"), ...goods.map((_, j) => cell("th", `goods.${j}`, `Name of good ${j + 1}`)), ...withBudgets(html("th", { class: "budget" }, "budget")), html("td", { class: "remover" })),
     ...buyers.map(buyerRow),
     ...withBudgets(html("tr", {}, html("th", {}, "supply"), ...goods.map((good, j) => cell("td", `supplies.${j}`, `Supply of ${good}`, "margin")), ...corner())),
     html("tr", {}, html("td"), ...goods.map((_, j) => html("td", {}, remover(goods, j, removeGood))), ...corner()),
-  );
+  ];
+  if (!onlyLabels) return byId("grid").replaceChildren(...rows);
+  const labelled = rows.flatMap((row) => [...row.querySelectorAll("[aria-label]")]);
+  byId("grid").querySelectorAll("[aria-label]").forEach((control, place) => {
+    control.ariaLabel = labelled[place].ariaLabel;
+    control.title &&= control.ariaLabel;
+  });
 }
 
 /** The parts of the page that only an exchange economy has. */
