@@ -49,7 +49,7 @@ def test_random_leontief_markets_arrive_with_no_settings(seed):
 
 
 def test_a_step_size_that_nobody_gave_is_never_refused(monkeypatch):
-    monkeypatch.setattr(defaults, "_destination", lambda *_: np.array([2, 1e-68]))
+    monkeypatch.setattr(defaults, "destination", lambda *_: np.array([2, 1e-68]))
     run = Scenario({"steps": 200, "market": {"valuations": [[1, 0], [1, 1]], "endowments": [[1, 0], [0, 1]]}}).run()
     assert run.final_prices == pytest.approx([1, 1], rel=0.02)
 
