@@ -149,3 +149,12 @@ def test_a_format_2_run_folder_opens_whole_and_goes_on(tmp_path, name):
 def test_a_format_2_scenario_gives_the_run_that_it_gave(tmp_path):
     saved = load_run(shutil.copytree(FIXTURES / "format-2" / "exchange-run", tmp_path / "run"))
     assert load_scenario(FIXTURES / "format-2" / "exchange.toml").run().prices == pytest.approx(saved.prices, rel=1e-12)
+
+
+def test_a_format_3_run_folder_opens_whole_and_resumes(tmp_path, cli):
+    folder = shutil.copytree(FIXTURES / "format-3" / "stopped-run", tmp_path / "run")
+    unbroken, saved = load_scenario(FIXTURES / "format-3" / "kinds.toml").run(), load_run(folder)
+    assert saved.prices == pytest.approx(unbroken.prices[:13], rel=1e-9)
+    assert saved.order_log().money.tolist() == pytest.approx(unbroken.order_log().query("step < 12").money.tolist())
+    assert cli("resume", folder, "--no-plots").code == 0
+    assert load_run(folder).prices == pytest.approx(unbroken.prices, rel=1e-9)
