@@ -39,7 +39,7 @@ values, budgets = np.random.default_rng(2).exponential(size=(40, 80)), np.random
 for _, tastes, options, steps in json.loads(sys.argv[1]):
     market = Market(values, budgets / budgets.sum(), **tastes)
     compiling, _ = timed(market, options, 2)
-    seconds, prices = min(timed(market, options, steps) for _ in range(5))
+    seconds, prices = min(timed(market, options, steps) for _ in range(9))
     print(json.dumps([compiling, seconds / steps, prices]))
 """
 

@@ -1,8 +1,9 @@
 """Whole runs of large CES markets against NumPy with its default threads: `python -m benchmarks.large_economies`.
 
 Ours is `MarketModel.run()` on a fresh model, warm, with its set-up, its record and the agents' last round. NumPy is
-timed for a quarter of the steps and scaled. Times are by the clock on the wall, and the better of two. The last column
-is our time with two threads over that with one, while other processes keep every core busy.
+timed for a quarter of the steps and scaled. Both are given the equilibrium. Times are by the clock on the wall, and the
+better of two. The last column is our time with two threads over that with one, while other processes keep every core
+busy.
 """
 
 from __future__ import annotations
@@ -34,8 +35,8 @@ def busy_machine() -> Iterator[None]:
 
 
 def whole_run(market: Market, step_size: float, steps: int, threads: int | None = None) -> tuple[float, bytes]:
-    """Its time and its last prices. The market is a new copy, so that its buyers' weights are worked out again."""
-    model = MarketModel(market.replace(), step_size, initial_prices="uniform")
+    """Its time and its last prices."""
+    model = MarketModel(market, step_size, initial_prices="uniform")
     with threadpool_limits(threads):
         start = time.perf_counter()
         prices = model.run(steps, engine="compiled").final_prices

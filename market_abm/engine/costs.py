@@ -35,7 +35,7 @@ _ECONOMY_LOOP = {"economy": 5.5}
 _CALLING_LOOP = {"linear-with-rules": 4.5}
 _RULE_SECONDS = 3.8
 _LOADING_SECONDS = 0.7
-_YARDSTICK_SECONDS = 1e-3
+_YARDSTICK_SECONDS = 34e-6
 
 _loaded: set[str] = set()
 
@@ -86,8 +86,11 @@ def note_wait(pieces: Mapping[str, float], seconds: float) -> None:
 
 @functools.cache
 def _slowness() -> float:
-    """How slowly this machine runs Python, which is what most of the compiler is written in."""
-    seconds = min(timeit.repeat(lambda: {str(number): [number] for number in range(10_000)}, number=1, repeat=7))
+    """How slowly this machine runs Python, which is what most of the compiler is written in.
+
+    The samples are short and need no new memory, so that the best of them does not depend on other processes.
+    """
+    seconds = min(timeit.repeat(lambda: {str(number): [number] for number in range(300)}, number=1, repeat=100))
     return seconds / _YARDSTICK_SECONDS
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,15 @@ def is_wide(count: int, n_goods: int) -> bool:
 
 def lanes_of(goods: np.ndarray, n_goods: int) -> np.ndarray:
     """The lane that each number of a row is added in. A narrow row uses only one."""
+    if len(goods) == n_goods and goods[-1] == n_goods - 1:
+        return _lanes_of_all(n_goods)
     return goods.astype(np.intp) % (LANES if is_wide(len(goods), n_goods) else 1)
+
+
+@lru_cache(maxsize=4)
+def _lanes_of_all(n_goods: int) -> np.ndarray:
+    """Shared by the buyers who value every good."""
+    return np.arange(n_goods) % LANES
 
 
 def ordered_sum(terms: np.ndarray, lanes: np.ndarray) -> float:

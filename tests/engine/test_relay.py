@@ -72,7 +72,7 @@ def test_the_second_thread_rests_ever_longer_after_stalls_and_ends_with_its_loop
             return second._latest.result() is None
         return None
 
-    assert [burst for burst in range(12) if second.share(stall)] == [1, 3, 6, 11]
+    assert [burst for burst in range(30) if second.share(stall)] == [1, 3, 8, 25]
     second = None
     (thread,) = threads
     thread.join(60)

@@ -17,7 +17,7 @@ Result = TypeVar("Result")
 
 _LEAST_WEIGHTS = 200_000  # fewer stay in one core's cache
 _LEG_WEIGHTS = 24_000  # two legs fit in a core's cache
-_LONGEST_REST = 64  # bursts
+_LONGEST_REST = 256  # bursts
 
 
 def may_use_two_threads() -> bool:
@@ -27,7 +27,7 @@ def may_use_two_threads() -> bool:
 
 
 class SecondThread:
-    """Joins in bursts of the loop. After a burst that stalls it rests, twice as long each time."""
+    """Joins in bursts of the loop. After a burst that stalls it rests, four times as long each time."""
 
     def __init__(self, tastes: Tastes) -> None:
         buyers, width = _buyers_in_blocks(tastes), tastes.table.width
@@ -51,7 +51,7 @@ class SecondThread:
         finally:
             has_stalled, relay.signals[ENDED] = relay.signals[ENDED] == STALLED, FINISHED
             if has_stalled:
-                self._rest, self._next_rest = self._next_rest, min(2 * self._next_rest, _LONGEST_REST)
+                self._rest, self._next_rest = self._next_rest, min(4 * self._next_rest, _LONGEST_REST)
             else:
                 self._next_rest = max(1, self._next_rest // 2)
 
