@@ -23,7 +23,8 @@ HEADER = ("Command", "Release", "Now", "Ratio", "In CPU time", "Goal", "Met", "P
 def write_table(file: Path, buyers: int) -> Path:
     """A long CSV with a good for every ten buyers, and 20 values for each buyer."""
     values = sparse_market(buyers, buyers // 10).valuations.tocoo()
-    pd.DataFrame({"buyer": values.row, "good": values.col, "value": values.data}).to_csv(file, index=False)
+    numbers = values.data.round(6) if buyers > 500_000 else values.data  # or the file would be past the limit on size
+    pd.DataFrame({"buyer": values.row, "good": values.col, "value": numbers}).to_csv(file, index=False)
     return file
 
 
