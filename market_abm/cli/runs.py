@@ -174,6 +174,7 @@ def _play(runner: Runner, engine: str, titled: Callable[[Run], Run], folder: Pat
             if trouble and trouble not in troubles:
                 troubles.add(trouble)
                 console.note(f"{trouble} The run goes on.")
+            gc.collect()  # or cycles of references could keep each checkpoint's copy of the record
             # Checkpoints take at most a twentieth of the time.
             checkpoint_at = time.monotonic() + max(5, 20 * (time.monotonic() - now))
         reported_at, reported_round = time.monotonic(), model.round
