@@ -73,6 +73,8 @@ def extremes(runs: Sequence[Run]) -> Extremes | None:
     errors = [error for run in runs if (error := long_run_error(run)[0]) is not None]
     if not band or band.from_step is None or not errors or first.measure != "distance":
         return None
+    if band.proof_starts:  # ties broken in another way might diverge before that step
+        return None
     arrived = band.from_step <= late_steps(first.steps).start
     return Extremes(max(errors), max(map(late_gap, runs)), band.squared_error, band.accuracy, band.from_step, arrived)
 

@@ -174,7 +174,9 @@ def _names(run: Run, goods: list[int]) -> str:
 def guarantee(run: Run) -> list[str]:
     """Where prices must end, or what a guarantee would take. Nothing, for a market or rule that no theory treats."""
     band = run.theory.band
-    return [f"{band.sentence} {band.small_print}".strip()] if band else []
+    if not band or not run.theory.in_scope:
+        return []
+    return [" ".join(filter(None, [band.sentence, band.caveat, band.small_print]))]
 
 
 def theory_line(run: Run) -> str:

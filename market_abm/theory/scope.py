@@ -20,11 +20,20 @@ _RULES = ("additive", "multiplicative", "entropic")
 _JUDGED = {"step_size", "rule", "schedule", "stage_length", "decay", "excess_cap", "price_floor", "price_ceiling"}
 
 
+def require_market(market: object, function: str) -> None:
+    if not isinstance(market, Market):
+        raise InputError(
+            f"{function}: expected a Market, not {type(market).__name__}. Use Market(valuations, budgets), "
+            "or a scenario's market, as in load_scenario(name).market."
+        )
+
+
 def for_linear_fisher(formula: Formula) -> Formula:
     """Make a function of a market refuse any market but the paper's."""
 
     @functools.wraps(formula)
     def checked(market: Market, *arguments: Any, **options: Any) -> Any:
+        require_market(market, formula.__name__)
         if not market.is_linear_fisher:
             raise InputError(
                 f"The paper's theory does not cover this market: {_MARKETS}. It gives no reference prices, safe step "
@@ -41,7 +50,12 @@ def why_uncovered(market: Market, rule: PriceRule) -> str | None:
         return _MARKETS
     if rule.rule not in _RULES:
         return f"it does not treat the {rule.rule} rule"
-    for field in fields(rule):
-        if field.name not in _JUDGED and getattr(rule, field.name) != field.default:
-            return f'it does not treat the auctioneer\'s "{field.name}" setting'
+    if settings := unjudged_settings(rule):
+        return f'it does not treat the auctioneer\'s "{settings[0]}" setting'
     return None
+
+
+def unjudged_settings(rule: PriceRule) -> list[str]:
+    """The settings that no hypothesis looks at, and that are not at their defaults."""
+    unjudged = (field for field in fields(rule) if field.name not in _JUDGED)
+    return [field.name for field in unjudged if getattr(rule, field.name) != field.default]

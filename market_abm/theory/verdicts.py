@@ -59,7 +59,7 @@ class Verdicts:
         step_limit: NaN for a market that the paper does not treat.
         our_lower_bound: Our sharper lower bound on prices, which has not been peer-reviewed, where it has a value.
         fall: The deepest fall of a price below its reference price, if the rule is additive and any price fell there.
-        band: Our price band, which has not been peer-reviewed. None for a market or rule that the paper does not treat.
+        band: Our price band, which has not been peer-reviewed. Every run has one, if only to say what it needs.
     """
 
     hypotheses: tuple[Hypothesis, ...]
@@ -75,6 +75,11 @@ class Verdicts:
     @property
     def applies(self) -> bool:
         return all(hypothesis.holds for hypothesis in self.hypotheses)
+
+    @property
+    def in_scope(self) -> bool:
+        """Whether the paper treats this kind of market and price rule at all."""
+        return all(hypothesis.name != _IN_SCOPE for hypothesis in self.hypotheses)
 
     @property
     def violations(self) -> tuple[Bound, ...]:
@@ -98,8 +103,7 @@ class Verdicts:
             return self.band.sentence
         if not self.applies or self.envelope is None:
             reasons = "; ".join(hypothesis.detail for hypothesis in self.hypotheses if not hypothesis.holds)
-            in_scope = all(hypothesis.name != _IN_SCOPE for hypothesis in self.hypotheses)
-            subject = "The theorem" if in_scope else "The paper's theory"
+            subject = "The theorem" if self.in_scope else "The paper's theory"
             return f"{subject} does not cover this run: {reasons}."
         promise = f"The theorem applies and every bound held. It promises a squared error of {self.envelope.radius:.2g}"
         if self.envelope.informative:
@@ -197,8 +201,9 @@ def judge(
     """The verdicts on a recorded run. Shocks that it has yet to reach matter only to where its prices will end."""
     checked = tuple(Bound(name, False, None, "has no value for this run") for name in _BOUNDS)
     limit = bounds.step_limit(market) if market.is_linear_fisher else math.nan
+    band = guarantee(market, rule, start, float(tolerance), bool(departures) or shocks_ahead, record)
     if reason := why_uncovered(market, rule):
-        return Verdicts((Hypothesis(_IN_SCOPE, False, reason),), checked, limit, None, observed, None)
+        return Verdicts((Hypothesis(_IN_SCOPE, False, reason),), checked, limit, None, observed, None, band=band)
     assumed = tuple(_hypotheses(market, rule, start, tolerance, departures))
     lemma = all(hypothesis.holds for hypothesis in assumed if hypothesis.name != _START_BELOW)
     envelope = envelope_if_defined(market, rule, start)
@@ -221,7 +226,6 @@ def judge(
     # Under the other rules eta is a share of the price, and no unit of money.
     fall = deepest_price_fall(market, rule.step_size, start, lowest, lemma) if rule.rule == "additive" else None
     period = 2 if _is_cycling_example(market, rule, start, assumed) else None
-    band = guarantee(market, rule, start, float(tolerance), bool(departures) or shocks_ahead, record)
     return Verdicts(assumed, checked, limit, envelope, observed, period, ours, fall, band)
 
 

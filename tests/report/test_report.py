@@ -57,7 +57,7 @@ def test_the_price_band_is_drawn_and_stated_only_where_it_is_proved():
     covered, uncovered = (MarketModel(cafe(), step).run(10) for step in (0.25, 2))
     bands = np.transpose(theory.price_band(cafe(), 0.25))
     assert story(covered)["priceBand"] == pytest.approx(bands) and story(uncovered)["priceBand"] is None
-    assert '"verdict">However ties are broken, every price ends within 11% of equilibrium.<' in report_html(covered)
+    assert '"verdict">However ties are broken, every price ends within 11% of equilibrium. This' in report_html(covered)
     assert "would need a smaller step size, such as 0.5.<" in report_html(uncovered)
     drawn = [[patch.get_y(), patch.get_y() + patch.get_height()] for patch in covered.plot("prices").axes[0].patches]
     assert drawn == pytest.approx(bands) and not uncovered.plot("prices").axes[0].patches

@@ -1,6 +1,7 @@
 """The price band as users meet it: its formulas, the runs that it covers, and those that it must not."""
 
 import json
+import re
 from dataclasses import replace
 from fractions import Fraction
 
@@ -9,9 +10,14 @@ import pytest
 from scipy import sparse
 
 from market_abm import Auctioneer, Event, InputError, Market, MarketModel, load_run, load_scenario, solve, theory
+from market_abm.adversary.long_run import extremes
 from market_abm.equilibrium import Equilibrium
 from market_abm.equilibrium.listing import Equilibria
 from market_abm.equilibrium.solver import remember
+from market_abm.report import sentences
+from market_abm.report.pages import report_html
+from market_abm.theory.band.levels import NotProved, Proof
+from market_abm.theory.band.parts import anchor_of
 from tests.support import cafe
 
 
@@ -68,12 +74,17 @@ def test_step_size_within_is_the_largest(share, options):
     ("ask", "words"),
     [
         (lambda: theory.price_band(cafe(), 5), "Use a step size of 0.5"),
-        (lambda: theory.price_band(cafe(), 1e-20), "Rounding could swamp"),
-        (lambda: theory.price_band(cafe(), 0.01, 0.3), "Use a smaller tolerance"),
+        (lambda: theory.price_band(cafe(), 1e-20), "Rounding could swamp .* at least 2e-09"),
+        (lambda: theory.price_band(cafe(), 0.01, 0.3), "Use a tolerance of 0.05 with a step size of 0.01"),
+        (lambda: theory.step_size_within(cafe(), 0.05, 0.3), "Use a tolerance of 0.01"),
+        (lambda: theory.step_size_within(cafe(), 1e-12, 0.3), "Use a tolerance of 0, and ask for"),
+        (lambda: theory.price_band("textbook", 0.1), "price_band: expected a Market, not str"),
+        (lambda: theory.step_size_within(load_scenario("textbook"), 0.1), "expected a Market, not Scenario"),
+        (lambda: theory.step_limit("textbook"), "step_limit: expected a Market"),
         (lambda: theory.price_band(Market([[1, 1e-30]]), 1e-40), "too unequal"),
         (lambda: theory.price_band(cafe(), 0), "step_size: 0 is zero"),
         (lambda: theory.price_band(cafe(), 0.1, rule="entropic"), "rule"),
-        (lambda: theory.price_band(cafe(utility="cobb-douglas"), 0.1), "all linear or all quasi-linear"),
+        (lambda: theory.price_band(cafe(utility="cobb-douglas"), 0.1), "the price band does not .* quasi-linear.$"),
         (lambda: theory.step_size_within(cafe(), 5), "0.05 for 5%"),
         (lambda: theory.step_size_within(cafe(), 0.01, 0.05), r"Ask for 0\.\d+ or more"),
     ],
@@ -128,28 +139,91 @@ class Lazy(Auctioneer):
         ({"events": [Event(5, buyer="Ann", budget=10)]}, "does not change"),
         ({"events": [Event(5000, buyer="Ann", budget=10)]}, "does not change"),
         ({"auctioneer_class": Lazy}, "plain agents"),
-        ({"step_size": 1e-17}, "rounding"),
-        ({"tolerance": 0.4}, "a smaller tolerance"),
-        ({"initial_prices": [1e-9, 30, 30]}, "nearer to equilibrium"),
+        ({"rule": "extragradient"}, "multiplicative rule"),
+        ({"updates": "cyclic"}, '"updates" setting'),
+        ({"market": cafe(utility="cobb-douglas")}, "all linear or all quasi-linear"),
+        ({"tolerance": 0.4}, "a smaller tolerance, such as 0.05"),
         ({"initial_prices": [1e20, 30, 30]}, "nearer to equilibrium"),
+        ({"step_size": 5, "price_floor": 1}, "floor or ceiling, and a smaller step size, such as 0.5"),
     ],
 )
 def test_nothing_is_promised_outside_the_hypotheses(options, words):
-    band = MarketModel(cafe(), **{"step_size": 0.01} | options).run(10).theory.band
+    band = MarketModel(**{"market": cafe(), "step_size": 0.01} | options).run(10).theory.band
     assert not band.covered and band.low is band.held is band.step_size_that_would is None
     assert words in band.sentence and not band.small_print
 
 
-@pytest.mark.parametrize("options", [{"rule": "extragradient"}, {"updates": "cyclic"}])
-def test_other_auctioneers_have_no_band(options):
-    assert MarketModel(cafe(), 0.01, **options).run(10).theory.band is None
-
-
-@pytest.mark.parametrize("options", [{"step_size": 5}, {"step_size": 0.25, "initial_prices": [1, 50, 50]}])
+@pytest.mark.parametrize("options", [{"step_size": 5}, {"step_size": 0.25, "initial_prices": 1}, {"step_size": 1e-17}])
 def test_the_step_that_is_suggested_is_covered(options):
-    step = MarketModel(cafe(), **options).run(1).theory.band.step_size_that_would
-    assert step < options["step_size"]
-    assert MarketModel(cafe(), **options | {"step_size": step}).run(1).theory.band.covered
+    step = MarketModel(cafe(), **options).run(0).theory.band.step_size_that_would
+    assert step != options["step_size"]
+    assert MarketModel(cafe(), **options | {"step_size": step}).run(0).theory.band.covered
+
+
+@pytest.mark.parametrize("step_size", [1e-17, 0.25, 5])
+@pytest.mark.parametrize("tolerance", [0, 0.4])
+@pytest.mark.parametrize("start", [1e-9, 1, 30, [1e20, 1, 30]])
+def test_following_all_the_advice_brings_a_guarantee(step_size, tolerance, start):
+    options = {"step_size": step_size, "tolerance": tolerance, "initial_prices": start}
+    for need in MarketModel(cafe(), **options).run(0).theory.band.needs:
+        name = re.search("step size|tolerance|initial_prices", need)[0].replace(" ", "_")
+        options[name] = json.loads(need.split()[-1])
+    assert MarketModel(cafe(), **options).run(0).theory.band.covered
+
+
+def test_a_low_start_is_named_as_the_cause():
+    band = MarketModel(cafe(), 0.25, initial_prices=1).run(0).theory.band
+    assert band.needs == ("higher starting prices, such as initial_prices = 53",)
+    assert MarketModel(cafe(), 0.25, initial_prices=18).run(0).theory.band.proof_starts == 0
+
+
+@pytest.mark.parametrize("ties", ["first", "starve", "farthest"])
+@pytest.mark.parametrize("options", [{}, {"record_every": 1000}])
+def test_a_run_that_survives_a_low_start_is_covered_from_there(ties, options):
+    run = MarketModel(cafe(), 0.25, initial_prices=1, tie_breaking=ties, **options).run(8000)
+    band = run.theory.band
+    assert band.held and 0 < band.proof_starts <= band.from_step < run.steps
+    assert f"reached at step {band.proof_starts:,}" in band.small_print
+    reached = run.prices[run.recorded_steps == band.proof_starts][0]
+    afresh = MarketModel(cafe(), 0.25, initial_prices=reached).run(0).theory.band
+    assert band.from_step == band.proof_starts + afresh.from_step
+    assert extremes([run]) is None  # it is no bound on ties broken in another way from the start
+
+
+def test_a_negative_price_is_no_start_for_the_proof():
+    run = MarketModel(cafe(), 0.25, initial_prices=1).run(1)
+    record = replace(run.record, marked_rows=np.array([-solve(run.market).prices] * 3))
+    assert not replace(run, record=record).theory.band.covered
+
+
+@pytest.mark.parametrize(("steps", "outside"), [(10, True), (400, False), (20_000, False)])
+def test_a_run_that_stops_outside_the_band_says_so(steps, outside):
+    run = MarketModel(cafe(), 0.25, initial_prices=[60, 30, 30]).run(steps)
+    band, words = run.theory.band, "This run stopped before the step from which that is proved"
+    assert ((run.final_prices < band.low) | (run.final_prices > band.high)).any() == outside
+    assert band.held and band.to_dict()["stopped_outside"] is outside
+    for text in (sentences.guarantee(run)[0], report_html(run)):
+        assert (f"{band.sentence} {words}" in text) == outside
+
+
+def test_last_prices_outside_the_band_are_never_excused_after_its_step():
+    run = MarketModel(cafe(), 0.25).run(3000)
+    band = replace(run, record=replace(run.record, marked_rows=2 * run.record.marked_rows)).theory.band
+    assert band.held is band.stopped_outside is False
+
+
+def test_a_rule_may_be_spelled_as_in_a_run():
+    assert accuracy(cafe(), 0.01, rule="Multiplicative") == accuracy(cafe(), 0.01, rule="multiplicative")
+    assert theory.step_size_within(cafe(), 0.1, rule="Additive") == theory.step_size_within(cafe(), 0.1)
+
+
+def test_the_lower_side_has_a_constant_only_where_its_equation_has_a_solution():
+    """With ten like goods, z W is five times the tolerance."""
+    anchor = anchor_of(Market([[1] * 10]), "multiplicative")
+    plain, loose = (Proof(anchor, anchor.whole, 1e-3, tolerance).lower_side().curvature for tolerance in (0, 0.19))
+    assert loose == pytest.approx(plain + 0.19 / 2 * (1 + 10 * loose))
+    with pytest.raises(NotProved):
+        Proof(anchor, anchor.whole, 1e-3, 0.21).lower_side()
 
 
 def test_an_exact_run_is_covered():

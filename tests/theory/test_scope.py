@@ -32,7 +32,7 @@ def verdicts_on(market, rule):
 def test_every_formula_refuses_other_markets(name):
     formula = getattr(theory, name)
     required = [p for p in inspect.signature(formula).parameters.values() if p.default is p.empty]
-    with pytest.raises(InputError, match="theory does not cover this market"):
+    with pytest.raises(InputError, match="does not cover this market"):
         formula(OtherMarket([[1, 1]]), *[0.001] * (len(required) - 1))
 
 
@@ -48,7 +48,7 @@ def test_an_uncovered_run_gets_a_plain_verdict_and_no_bounds(market, rule, words
     verdicts = verdicts_on(market, rule)
     assert verdicts.headline.startswith("The paper's theory does not cover this run")
     assert words in verdicts.headline
-    assert not verdicts.applies
+    assert not verdicts.applies and not verdicts.band.covered
     assert [(bound.proven, bound.held) for bound in verdicts.bounds] == [(False, None)] * 4
     assert (verdicts.envelope, verdicts.our_lower_bound, verdicts.fall) == (None, None, None)
     assert envelope_if_defined(market, rule, [0.5, 0.5]) is None

@@ -52,6 +52,7 @@ class Proof:
         part, power = self.part, self.anchor.power
         noise, kept = self._noise(1.0)
         near_ties = (1 - self._theta) / part.lightest_pair
+        # K = K0 + near_ties * (1 + KW), since the greatest height that counts depends on K itself.
         if near_ties * part.total >= 1:
             raise NotProved
         curvature = (self.step * part.crowding / kept + near_ties) / (1 - near_ties * part.total)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +14,16 @@ from market_abm.numeric import Number, amount, round_down, round_up
 from market_abm.rules.demand import checked_tolerance
 from market_abm.theory.band.levels import Levels, NotProved, Proof
 from market_abm.theory.band.parts import Anchor, Box, Part, anchor_of
-from market_abm.theory.scope import for_linear_fisher
+from market_abm.theory.scope import require_market
 
 MARGIN = 0.01
-"""Levels only approach their limits. The band is wider by this share, so that prices enter it at a known step."""
+"""Levels only approach their limits. The band's are this share further from 1, to be reached at a known step."""
+LINEAR_BUYERS = "buyers with fixed budgets who are all linear or all quasi-linear"
 _MOST_STAGES = 12
 _WORTH_A_STAGE = 0.999
 _PRECISION = 1.0001
+_LEAST_TOLERANCE = 1e-12
+_TOO_UNEQUAL = "Its equilibrium prices are too unequal, or not known well enough, for any step size."
 
 
 class Stage(NamedTuple):
@@ -31,33 +33,35 @@ class Stage(NamedTuple):
     box: Box
 
 
-@for_linear_fisher
 def price_band(
     market: Market, step_size: Number, tolerance: Number = 0, rule: str = "additive"
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each good, the prices (low, high) between which it stays in the long run, whatever tied buyers do.
 
-    The bound is ours, and has not been peer-reviewed. It holds for every run with a constant step size that does not
-    diverge, under the plain "additive" or "multiplicative" rule. A run's `theory.band` also says whether its start is
-    sure not to diverge, and by which step it is in the band.
+    The bound is ours, and has not been peer-reviewed. It holds for every run with a constant step size, under the plain
+    "additive" or "multiplicative" rule, that does not diverge or go so high that rounding swallows its steps. That is
+    sure from equilibrium prices, but not from a start far below them. A run's `theory.band` says whether it is sure of
+    that run, and by which step prices are in the band.
     """
+    anchor = _checked_anchor(market, rule, "price_band")
     step, slack = float(amount(step_size, "step_size")), float(checked_tolerance(tolerance))
-    anchor = anchor_of(market, rule)
     try:
         return in_prices(anchor, stages(anchor, step, slack)[-1].box)
     except NotProved:
-        smaller = largest_round_step(anchor, step, lambda other: first_stage(anchor, other, slack))
-        cure = f"Use a step size of {smaller:g}." if smaller else _no_step_would(anchor, slack)
+        cure = _cure(anchor, step, slack)
         raise InputError(f"step_size: no price band is proved for {step:g} on this market. {cure}") from None
 
 
-@for_linear_fisher
 def step_size_within(market: Market, accuracy: Number, tolerance: Number = 0, rule: str = "additive") -> float:
-    """The largest step size whose `price_band` is within the share `accuracy` of every equilibrium price."""
+    """The largest step size whose `price_band` is within the share `accuracy` of every equilibrium price.
+
+    The step suits a start at equilibrium prices, and need not suit one far below them: see `price_band`.
+    """
+    anchor = _checked_anchor(market, rule, "step_size_within")
     share, slack = float(amount(accuracy, "accuracy")), float(checked_tolerance(tolerance))
     if share >= 1:
         raise InputError(f"accuracy: {share:g} would allow a price of 0. Use a share under 1, such as 0.05 for 5%.")
-    anchor, best = anchor_of(market, rule), 1.0
+    best = 1.0
     for too_large, step in itertools.pairwise(_round_steps(anchor, np.inf)):
         best = min(best, _accuracy(anchor, step, slack))
         if best <= share:
@@ -65,7 +69,7 @@ def step_size_within(market: Market, accuracy: Number, tolerance: Number = 0, ru
                 middle = (step * too_large) ** 0.5
                 step, too_large = (middle, too_large) if _accuracy(anchor, middle, slack) <= share else (step, middle)
             return step
-    cure = f"Ask for {round_up(best):g} or more." if best < 1 else _no_step_would(anchor, slack)
+    cure = f"Ask for {round_up(best):g} or more." if best < 1 else _tolerance_cure(anchor, slack, share)
     raise InputError(f"accuracy: no step size is proved to keep prices within {share:g} of equilibrium. {cure}")
 
 
@@ -95,21 +99,47 @@ def in_prices(anchor: Anchor, box: Box) -> tuple[np.ndarray, np.ndarray]:
     return low, high
 
 
-def largest_round_step(anchor: Anchor, under: float, prove: Callable[[float], object]) -> float | None:
-    """The largest of 1, 2 and 5 times a power of ten, under a given step, for which `prove` finds no fault."""
-    for step in _round_steps(anchor, under):
-        with suppress(NotProved):
-            prove(step)
-            return step
+def nearest_step(anchor: Anchor, step: float, works: Callable[[float], object]) -> float | None:
+    """This step if it works, or else the largest round one below it that does, or else the least round one above."""
+    larger = [other for other in _round_steps(anchor, np.inf) if other > step]
+    return next(filter(works, [step, *_round_steps(anchor, step), *reversed(larger)]), None)
+
+
+def nearest_with_band(anchor: Anchor, step: float, tolerance: float) -> tuple[float, float] | None:
+    """The nearest step size and tolerance that have a band. The tolerance changes only if no step size suits it."""
+    if found := nearest_step(anchor, step, lambda other: _has_band(anchor, other, tolerance)):
+        return found, tolerance
+    if found := nearest_step(anchor, step, lambda other: _has_band(anchor, other, 0.0)):
+        smaller = _round_numbers(tolerance, _LEAST_TOLERANCE)
+        return found, next((other for other in smaller if _has_band(anchor, found, other)), 0.0)
     return None
+
+
+def _checked_anchor(market: Market, rule: str, function: str) -> Anchor:
+    require_market(market, function)
+    if not market.is_linear_fisher:
+        raise InputError(f"{function}: the price band does not cover this market. It needs {LINEAR_BUYERS}.")
+    return anchor_of(market, rule)
+
+
+def _has_band(anchor: Anchor, step: float, tolerance: float) -> bool:
+    try:
+        first_stage(anchor, step, tolerance)
+    except NotProved:
+        return False
+    return True
 
 
 def _round_steps(anchor: Anchor, under: float) -> Iterator[float]:
     """Round step sizes, from one that is surely too large down to where rounding swamps the step."""
-    step = min(under, 3 / anchor.whole.most_pull)
-    while step * anchor.whole.least_pull > 1e-13:
-        step = float(round_down(0.999 * step))
-        yield step
+    return _round_numbers(min(under, 3 / anchor.whole.most_pull), 1e-13 / anchor.whole.least_pull)
+
+
+def _round_numbers(number: float, least: float) -> Iterator[float]:
+    """1, 2 and 5 times the powers of ten, from below `number` down to about `least`."""
+    while number > least:
+        number = float(round_down(0.999 * number))
+        yield number
 
 
 def _stage(anchor: Anchor, parts: list[Part], step: float, tolerance: float) -> Stage:
@@ -132,10 +162,29 @@ def _accuracy(anchor: Anchor, step: float, tolerance: float) -> float:
         return np.inf
 
 
-def _no_step_would(anchor: Anchor, tolerance: float) -> str:
-    """The cure, where no smaller step has a band."""
-    if larger := largest_round_step(anchor, np.inf, lambda step: first_stage(anchor, step, tolerance)):
-        return f"Rounding could swamp so small a step. Use a larger one, such as {larger:g}."
-    if largest_round_step(anchor, np.inf, lambda step: first_stage(anchor, step, 0.0)):
-        return f"A tolerance of {tolerance:g} is too wide at any step size. Use a smaller tolerance."
-    return "Its equilibrium prices are too unequal, or not known well enough, for any step size."
+def _cure(anchor: Anchor, step: float, tolerance: float) -> str:
+    """What to use instead of a step size and tolerance that have no band."""
+    nearest = nearest_with_band(anchor, step, tolerance)
+    if not nearest:
+        return _TOO_UNEQUAL
+    other_step, other_tolerance = nearest
+    if other_tolerance < tolerance:
+        cure = f"Use a tolerance of {other_tolerance:g} with a step size of {other_step:g}."
+        return f"A tolerance of {tolerance:g} is too wide at any step size. {cure}"
+    if other_step > step:
+        return f"Rounding could swamp so small a step. Use a step size of at least {other_step:g}."
+    return f"Use a step size of {other_step:g}."
+
+
+def _tolerance_cure(anchor: Anchor, tolerance: float, accuracy: float) -> str:
+    """What to use instead of a tolerance at which no step size has a band."""
+    steps = list(_round_steps(anchor, np.inf))
+    best = min((_accuracy(anchor, step, 0.0) for step in steps), default=np.inf)
+    if best >= 1:
+        return _TOO_UNEQUAL
+    if best > accuracy:
+        return f"Use a tolerance of 0, and ask for {round_up(best):g} or more."
+    for smaller in _round_numbers(tolerance, _LEAST_TOLERANCE):
+        if any(_accuracy(anchor, step, smaller) <= accuracy for step in steps):
+            return f"A tolerance of {tolerance:g} is too wide at any step size. Use a tolerance of {smaller:g}."
+    return "Use a tolerance of 0."

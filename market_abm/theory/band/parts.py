@@ -163,7 +163,8 @@ def _two_least(weights: np.ndarray) -> np.ndarray:
 
 def anchor_of(market: Market, rule: str) -> Anchor:
     """The `Anchor`, worked out once and kept with the market."""
-    key = f"anchor of the price band, {one_of(rule, tuple(POWERS), 'rule')}"
+    rule = one_of(rule, POWERS, "rule")
+    key = f"anchor of the price band, {rule}"
     if key not in market._memo:
         market._memo[key] = Anchor(market, rule)
     return market._memo[key]
