@@ -54,6 +54,10 @@ class Plan:
         length = whole(length, "steps", most=limits.MAX_STEPS - model.round)
         return replace(self, target=model.round + length, open_ended=steps is None)
 
+    def steps_left(self, model: RecordedModel) -> int | None:
+        """What to ask of `run` to finish this plan."""
+        return None if self.open_ended else self.target - model.round
+
 
 def suggested_steps(model: RecordedModel) -> int:
     """How many more rounds a model needs to meet its last shock and to settle after it."""
@@ -68,10 +72,9 @@ def suggested_steps(model: RecordedModel) -> int:
 
 
 def plan_for(model: RecordedModel, steps: int | None) -> Plan:
-    """The plan of a call of `run`. One with no length goes on with a run of no length that was stopped."""
-    plan = model.run_plan
-    if steps is None and plan.open_ended and model.round < plan.target:
-        return plan
+    """The plan of a call of `run`. The model keeps the one that it has, if the call asks for the rest of that."""
+    if model.round < model.run_plan.target and steps == model.run_plan.steps_left(model):
+        return model.run_plan
     return Plan().begun(model, steps)
 
 
@@ -155,7 +158,7 @@ class Runner:
     ) -> Run:
         """Play to the end. `on_restart` is shown each run that is given up."""
         self.model.run_plan = replace(self.model.run_plan, engine=engine)
-        run = follow(self.model, engine, progress)
+        run = self._finish(engine, progress)
         while attempt := _next_attempt(run):
             if on_restart:
                 on_restart(run)
@@ -163,8 +166,14 @@ class Runner:
             plan = replace(run.plan, restarts=run.plan.restarts + 1)
             model.aim_at(plan.begun(model, None if plan.open_ended else plan.target))
             self.model = model
-            run = follow(model, engine, progress)
+            run = self._finish(engine, progress)
         return run
+
+    def _finish(self, engine: str, progress: Progress) -> Run:
+        model = self.model
+        if model.stop or model.round >= model.run_plan.target:  # it was saved at the end of a stretch
+            return follow(model, engine, progress)
+        return model.run(model.run_plan.steps_left(model), engine=engine, progress=progress)
 
     def has_more_to_do(self, run: Run) -> bool:
         """Whether the plan goes on from `run`, which is where the model stands."""

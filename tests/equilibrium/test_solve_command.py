@@ -27,7 +27,7 @@ def test_it_says_who_gets_what(cli):
     assert cli("solve", "textbook").out.splitlines()[1:4] == [
         "In equilibrium, tea costs 52.17, coffee costs 26.09 and cake costs 21.74.",
         "  Ann gets 1 of tea and 0.3 of coffee.",
-        "  Bob gets 1 of cake and 0.7 of coffee.",
+        "  Bob gets 0.7 of coffee and 1 of cake.",
     ]
     facts = json.loads(cli("solve", "textbook", "--json").out)
     assert facts["equilibria"] == [{"prices": facts["prices"], "stable": True}]

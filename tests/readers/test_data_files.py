@@ -125,9 +125,9 @@ def test_no_changed_byte_in_a_parquet_footer_ends_the_process():
     assert refused
 
 
-def test_without_pyarrow_the_error_names_the_extra(monkeypatch):
+def test_without_pyarrow_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(InputError, match=r"market-abm\[parquet\]"):
+    with pytest.raises(InputError, match="pip install pyarrow"):
         read(FILES["parquet"])
 
 
