@@ -96,9 +96,9 @@ def divergence(market: Market, rule: PriceRule, start: np.ndarray, step: int, pr
         if kind == "additive":
             why = f", as a round number at most half of the theorem's limit of {theory.step_limit(market):.3g}"
         return f"{what} Try a smaller one: {float(safe):g} is proven safe for the plain {kind} rule{why}."
-    cure = 'Set a price_floor, or use rule = "multiplicative", which lets a price approach 0 without passing it.'
+    cure = "Set a price floor, or use the multiplicative rule, which lets a price approach 0 without passing it."
     if kind == "multiplicative":
-        cure = "Set a price_floor, or play fewer steps."
+        cure = "Set a price floor, or play fewer steps."
     if not (known := equilibria_of(market)) and known.complete:
         return f"{what} This market has no equilibrium, so no step size would settle it."
     can_settle = any(found.stable and found.prices[good] > 0 for found in known)
