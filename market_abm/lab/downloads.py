@@ -48,7 +48,7 @@ def report(screen: Screen) -> bytes:
     if pinned:
         diagrams = dict.fromkeys(DIAGRAMS, "") | screen.look.picks
         cast = cast_of(pinned, screen.follow)
-        shown["pinned"] = story(pinned, cast=cast, near=pinned.steps, diagrams=diagrams, everyone=True)
+        shown["pinned"] = story(pinned, cast=cast, diagrams=diagrams, everyone=True)
     if worst:
         shown["worst"] = story(worst, 2, cast_of(worst, screen.follow))
     return pages.report_html(run, cast_of(run, screen.follow), shown).encode(errors="replace")

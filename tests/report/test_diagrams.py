@@ -290,7 +290,8 @@ def test_any_run_has_diagrams_in_strict_json_that_agree_with_its_rounds(seed):
     for place, frame in enumerate(told["frames"]):
         for found in filter(None, frame.get("diagrams", {}).get("choice", {}).values()):
             assert not found["bundle"] or np.divide(found["bundle"], found["line"]).sum() == approx(1)
-            assert (np.array(found["line"]) < found["window"]).all()
+            for most, units, end in zip(found["line"], found["bundle"] or (0, 0), found["window"], strict=True):
+                assert most < end or (units < most / 20 and 0.1 <= units / end <= 0.2)
         for good, found in frame.get("diagrams", {}).get("curve", {}).items():
             price, (width, height) = frame["prices"][good], found["window"]
             assert not price or (frame["demand"][good] < width and height / 10 < price < height)

@@ -7,7 +7,7 @@ import { clearProblem, setValue, settingText, showProblem, valueAt } from "./fie
 import { TieGame } from "./game.js";
 import { setMarket } from "./grid.js";
 import { RunScreen, say } from "./screen.js";
-import { FITTED, fitOf, freshSetup, isEdited, linkTo, marketKey, setupIn, textsIn } from "./setup.js";
+import { FITTED, FITTED_NAMES, fitOf, freshSetup, isEdited, linkTo, marketKey, setupIn, textsIn } from "./setup.js";
 import { ShareDialog } from "./share.js";
 import { connectTabs, showTab } from "./tabs.js";
 
@@ -62,6 +62,7 @@ class Lab {
         await work();
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
+        if (this.typing?.control === control) return; // it is about text that has since been changed
         if (error instanceof Outage) clearProblem();
         if (error instanceof Outage || !showProblem(error, control)) say("trouble", error.message);
       }
@@ -100,10 +101,13 @@ class Lab {
     this.queue.renewPatience(); // an edit whose run is abandoned never reaches the address
     if (!fit) return this.editor.tellFit();
     const changes = Object.entries(fit.changes);
+    const isNews = ([field, value]) => fit.refitted.includes(field) || settingText(value) !== settingText(valueAt(state.setup.scenario, field));
+    const news = changes.filter(isNews).map(([field, value]) => `${FITTED_NAMES[field]} to ${settingText(value) || "the default"}`);
     for (const [field, value] of changes) setValue(state.setup.scenario, field, settingText(value));
     const { setup } = this.state;
     if (key !== marketKey(setup.scenario)) return;
     this.state.fittedTo = key;
+    if (news.length) say("aside", `For this market, the lab set ${new Intl.ListFormat("en").format(news)}.`);
     this.editor.set(Object.fromEntries(changes.filter(([field]) => !setup.own.includes(field))));
     this.editor.tellFit(fit, (values) => {
       setup.own = FITTED;
@@ -167,6 +171,7 @@ class Lab {
     }
     setup.trying = null;
     setup.game = setup.game && control?.dataset.field !== "ties.rule" ? { ...setup.game, choices: [] } : null;
+    if (control?.hasAttribute("aria-invalid")) clearProblem();
     say("aside", "");
     this.#redraw(control);
   }

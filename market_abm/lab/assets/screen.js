@@ -65,10 +65,11 @@ export class RunScreen {
     return { ...request(setup), edited: isEdited(setup), pinned: pinned && request(pinned), follow, look };
   }
 
-  /** A sketch with the diagrams of its last round. The pinned run has no path, and its box is the same whatever is switched off. */
+  /** Every round is needed only for the diagrams, so without those it is a sketch. The pinned run has no path, and its box is the same whatever is switched off. */
   async #pinnedStory(pinned, follow, { path, box, ...others }, signal) {
     if (!pinned) return null;
-    const request = { follow, near: Number.MAX_SAFE_INTEGER, diagrams: box === undefined ? others : { ...others, box: "" } };
+    const diagrams = box === undefined ? others : { ...others, box: "" };
+    const request = { follow, near: Object.keys(diagrams).length ? null : Number.MAX_SAFE_INTEGER, diagrams };
     const key = JSON.stringify([pinned, request]);
     if (this.pinned?.key !== key) this.pinned = { key, story: (await runOf(pinned, request, signal)).story };
     return this.pinned.story;

@@ -11,6 +11,7 @@ const BOX_MARGIN = { l: 1.6, r: 0, t: 2.4, b: 2.4 }; // rem; the right margin ho
 const LONGEST_SIDE = 1.6; // times the other
 const FARTHEST_REACH = 2; // boxes; the view widens for a bundle that is up to this far outside
 const STEADY_REACH = 0.5; // and stays wide for one this near that still comes late in the run, so as not to flicker
+const SHORT_CORE = 3; // rem; the marks would hide it, so it goes over them
 const AREA = "M-1.1-.8h2.2v1.6h-2.2z";
 const CONTRACT_GREEN = "#009E73";
 const LIMIT_RED = "#a8320a";
@@ -27,7 +28,7 @@ const inBox = (place, size) => (point) => point.map((units, good) => (place && u
 const asPinned = (...parts) => svg("g", { class: "pinned" }, ...parts);
 
 /** What the diagrams share. One that is of a single buyer or good has a menu, with the id ID-pick.
-    Behind each goes the last round of the pinned run, as `before`, if that has the same buyer or goods. */
+    Behind each goes the pinned run's round at the same step, as `before`, if that has the same buyer or goods. */
 class Diagram {
   constructor(id) {
     Object.assign(this, { id, menu: byId(`${id}-pick`), picked: "" });
@@ -63,9 +64,13 @@ class Diagram {
       this.menu.replaceChildren(...offered.map((name) => html("option", { value: name }, name)));
       this.menu.value = this.names(story)[this.place];
     }
-    const frame = pinned?.frames.findLast(({ diagrams }) => diagrams?.[this.id]);
-    this.before = frame && this.recall(pinned, frame, pinned.diagrams[this.id], frame.diagrams[this.id]);
-    this.showKeys(this.before ? [lineKey(`pinned, step ${formatted(frame.step)}`, PINNED_GREY, "dotted")] : []);
+    this.pinnedRounds = (pinned?.frames ?? []).flatMap((frame) => {
+      const round = frame.diagrams?.[this.id] && this.recall(pinned, frame, pinned.diagrams[this.id], frame.diagrams[this.id]);
+      return round ? [{ ...round, step: frame.step }] : [];
+    });
+    const pinnedKey = lineKey("pinned, step", PINNED_GREY, "dotted");
+    this.pinnedStep = pinnedKey.appendChild(html("b", { class: "pinned-step" }));
+    this.showKeys(this.pinnedRounds.length ? [pinnedKey] : []);
     this.plane = this.newPlane(byId(this.id)); // after the keys, which decide how much room is left
   }
 
@@ -80,6 +85,9 @@ class Diagram {
   show(frame) {
     if (!this.plane) return;
     if (this.figures) this.figures.textContent = "";
+    const isAtEnd = frame.step > 0 && frame.step === this.story.lastStep;
+    this.before = this.pinnedRounds.findLast(({ step }) => isAtEnd || step <= frame.step);
+    this.pinnedStep.textContent = formatted(this.before?.step ?? null);
     byId(this.id).replaceChildren(...this.draw(frame.diagrams?.[this.id], frame));
   }
 
@@ -106,30 +114,59 @@ export class BudgetLine extends Diagram {
     return [lineKey("budget line", INK, "solid"), lineKey("indifference", colour, "solid"), markKey(shape, colour, "bundle", this.figures)];
   }
 
+  showKeys(ofPinned) {
+    super.showKeys(ofPinned);
+    [this.utility, this.terms] = [html("span"), html("span")];
+    byId("choice-keys").prepend(html("li", { class: "given" }, this.terms, this.utility));
+  }
+
+  /** States the exercise: what the buyer faces, and what it wants. */
+  #state(choice, epoch) {
+    const { names, utilities, twoGoods } = this.data.axes[this.place];
+    this.utility.textContent = this.utility.title = utilities[epoch];
+    this.terms.textContent = "";
+    if (!choice?.income) return;
+    const prices = choice.line.slice(0, twoGoods ? 2 : 1).map((most, axis) => `${clipped(names[axis], 12)} costs ${formatted(choice.income / most)}`);
+    this.terms.textContent = this.terms.title = [`Income ${formatted(choice.income)}`, ...prices].join("; ");
+  }
+
+  /** Where the budget line meets an axis beyond its end. */
+  #farEnds(line) {
+    const { plane, plane: { rem, window } } = this;
+    const words = (axis) => `budget line ends at ${formatted(line[axis])}`;
+    return [
+      line[0] > window[0] ? caption(`${words(0)} →`, plane.right, plane.bottom - 0.7 * rem, "end", "minor halo") : "",
+      line[1] > window[1] ? caption(`↑ ${words(1)}`, plane.left + 0.4 * rem, plane.top + 0.5 * rem, "start", "minor halo") : "",
+    ];
+  }
+
   recall(pinned, frame, { axes, curves }, then) {
     const place = pinned.buyers.indexOf(this.story.buyers[this.place]);
     const isAlike = then[place] && String(axes[place].names) === String(this.data.axes[this.place].names);
     return isAlike ? { ...then[place], points: indifference(curves, then[place]) } : null;
   }
 
-  draw(now) {
+  draw(now, frame) {
     const [{ plane, before, agent }, choice] = [this, now?.[this.place]];
+    this.#state(choice, frame.epoch);
     if (!choice) return this.blank(now ? "Nothing to choose at this step" : UNKNOWN);
     const { line: [across, up], bundle, owns } = choice;
     this.figures.textContent = bundle ? amounts(bundle) : "a tie";
     plane.fit(widest(choice.window, before?.window));
     return [
-      plane.polygon([[0, 0], [across, 0], [0, up]], "none", 0, { fill: "#eaf2f8", opacity: 0.8 }),
+      plane.within(plane.polygon([[0, 0], [across, 0], [0, up]], "none", 0, { fill: "#eaf2f8", opacity: 0.8 })),
       ...plane.axes(),
       ...plane.names(...this.data.axes[this.place].names),
       before ? asPinned(
         plane.within(plane.line([[before.line[0], 0], [0, before.line[1]]], PINNED_GREY, 2.4, DOTTED), plane.line(before.points, agent.colour, 1.8, DOTTED)),
         plane.mark(before.bundle, agent.shape, PINNED_GREY, 0.42)) : "",
+      plane.mark(bundle, agent.shape, agent.colour, 0.4, "bundle"), // under the lines, so that they are seen to touch
       plane.within(
+        plane.line(bundle ? [[bundle[0], 0], bundle, [0, bundle[1]]] : [], MUTED, 1, { "stroke-dasharray": "2 3" }),
         plane.line([[across, 0], [0, up]], INK, 2.4, { class: "budget-line" }),
         plane.line(indifference(this.data.curves, choice), agent.colour, 2.4, { class: "indifference" })),
       ...(owns ? [plane.mark(owns, RING, INK, 0.36), plane.label(owns, "owns", -1, MUTED)] : []),
-      plane.mark(bundle, agent.shape, agent.colour, 0.48, "bundle"),
+      ...this.#farEnds(choice.line),
       choice.curve === null ? plane.notice(UNTRACED) : "",
     ];
   }
@@ -284,30 +321,54 @@ export class EdgeworthBox extends Diagram {
     const goods = story.goods.map(({ name }) => name);
     handle?.place(frame.epoch ? null : { size, endowment, goods, magnet: isOn("contract") ? box.contract : [], pixel: (point) => plane.pixel(point) });
     const prompt = handle && !frame.epoch ? html("span", { class: "prompt" }, "drag the endowment") : "";
-    byId("box-note").replaceChildren(box.isEfficient && isOn("lens") ? "the endowment is efficient" : prompt);
+    const isUntraced = isOn("choices") && [0, 1].some((place) => now?.[place]?.curve === null);
+    // In the box itself, these words would pass for the label of whatever lies under them.
+    const missing = !now ? "no choices are known at this step" : isUntraced && UNTRACED.toLowerCase();
+    byId("box-note").replaceChildren(missing || (box.isEfficient && isOn("lens") ? "the endowment is efficient" : prompt));
+    const isCoreOnTop = !box.isEfficient && this.#span(box.core) < SHORT_CORE * plane.rem;
+    const marked = [box, this.before].flatMap((shown) => shown?.equilibria ?? []).concat(this.before ? [this.before.endowment] : []);
 
     const parts = (part, make) => (isOn(part) ? make() : []);
+    const core = parts("core", () => [plane.polygon(box.core, CORE_GREEN, isCoreOnTop ? 4 : 6, { class: "core", fill: CORE_GREEN, "fill-opacity": 0.3 })]);
     const choice = (place) => (now?.[place] ? indifference(this.data.curves, now[place]).map(inBox(place, size)) : []);
     return [
       plane.polygon(corners(size), MUTED, 1, { fill: "#f8f9fb" }),
       ...parts("lens", () => [plane.polygon(box.lens, "none", 0, { class: "lens", fill: LENS_YELLOW, "fill-opacity": 0.5 })]),
       ...parts("contract", () => [plane.polygon(box.contract, CONTRACT_GREEN, 2.6, { class: "contract", fill: CONTRACT_GREEN, "fill-opacity": 0.12 })]),
-      ...parts("core", () => [plane.polygon(box.core, CORE_GREEN, 6, { class: "core", fill: CORE_GREEN, "fill-opacity": 0.3 })]),
+      ...(isCoreOnTop ? [] : core),
       this.before ? this.#pinned(parts) : "",
       plane.within(
         ...parts("offers", () => AGENTS.map(({ colour }, place) => plane.line(box.offers[place], colour, 1, { class: "offer-curve", "stroke-dasharray": "5 4", opacity: 0.7 }))),
         ...parts("owned", () => AGENTS.map(({ colour }, place) => plane.line(box.endowmentCurves[place], colour, 2.4, { class: "endowment-curve" }))),
         ...parts("choices", () => AGENTS.map(({ colour }, place) => plane.line(choice(place), colour, 1.2, { class: "indifference" }))),
         ...parts("price", () => [plane.line(now?.priceLine ?? [], INK, 2, { class: "price-line" })])),
-      ...parts("star", () => box.equilibria.map((point) => plane.mark(point, STAR, STAR_GOLD, 0.8, "star ending"))),
+      ...parts("star", () => box.equilibria.flatMap((point, place) => this.#equilibrium(point, box.leftOver[place]))),
       plane.mark(endowment, RING, INK, 0.45, "endowment"),
-      plane.label(endowment, `endowment (${amounts(endowment)})`, endowment[0] > 0.7 * size[0] ? -1 : 1, INK),
+      plane.label(endowment, `endowment (${amounts(endowment)})`, endowment[0] > 0.7 * size[0] ? -1 : 1, INK, marked),
       ...parts("choices", () => AGENTS.map(({ colour, shape }, place) => plane.mark(bundles[place], shape, colour, place ? 0.56 : 0.38, "bundle"))),
       ...parts("choices", () => AGENTS.map(({ colour }, place) => this.#farOff(now?.[place]?.bundle, bundles[place], place, colour))),
+      ...(isCoreOnTop ? core : []),
       ...this.#edges(size), // last, so that a mark in a corner hides no digit
-      now ? "" : plane.notice(UNKNOWN),
-      isOn("choices") && [0, 1].some((place) => now?.[place]?.curve === null) ? plane.notice(UNTRACED) : "",
     ];
+  }
+
+  /** How far some points spread, in pixels. */
+  #span(points) {
+    const pixels = points.map((point) => this.plane.pixel(point));
+    const spans = [0, 1].map((axis) => Math.max(...pixels.map((at) => at[axis])) - Math.min(...pixels.map((at) => at[axis])));
+    return Math.hypot(...spans);
+  }
+
+  /** A star. Where some of a free good is left over, the agents' bundles do not meet, and each has a star. */
+  #equilibrium(point, leftOver) {
+    const { plane, story } = this;
+    const star = (at) => plane.mark(at, STAR, STAR_GOLD, 0.8, "star ending");
+    const good = leftOver.findIndex((units) => units > 0);
+    if (good < 0) return [star(point)];
+    const along = (share) => point.map((units, axis) => units + share * leftOver[axis]);
+    const words = `${clipped(story.goods[good].name, 12)} is free: ${formatted(leftOver[good])} left over`;
+    const between = svg("g", { class: "ending" }, plane.line([point, along(1)], STAR_GOLD, 2.4), plane.label(along(0.5), words, 0, INK, [], -1));
+    return [between, star(point), star(along(1))];
   }
 
   /** The figures of a bundle that is only an arrow at the edge. */

@@ -3,6 +3,7 @@ import { MUTED, caption, clipped, formatted, marker, remInPixels, svg } from "./
 
 const PLANE_MARGIN = { l: 2.7, r: 0.7, t: 1.3, b: 2.3 }; // rem
 const FIGURE_WIDTH = 0.48; // rem for each character
+const LABEL_ROOM = 1.7; // rem between a label and a mark that is not its own
 const MOST_TICKS = 8;
 const POINTER = "M1.3 0-.9 1.1v-2.2z";
 
@@ -118,11 +119,18 @@ export class Plane {
     return svg("g", { class: isOff ? `${kind} off` : kind, transform: `rotate(${turn} ${at.join(" ")})` }, marker(isOff ? POINTER : shape, colour, ...at, size * this.rem));
   }
 
-  /** Words beside a point: above and to the right of it or, with `side` -1, below and to the left. They keep off the axes. */
-  label(point, text, side, colour) {
+  /** Words beside a point: above and to the right of it or, with `side` -1, below and to the left. They keep off the axes,
+      and take another corner if that is clearer of the `marked` points. A `side` of 0 centres them, above or below as `rise` is 1 or -1. */
+  label(point, text, side, colour, marked = [], rise = side) {
     const [[x, y], half] = [this.nearest(point), (FIGURE_WIDTH * this.rem * text.length) / 2];
-    const middle = Math.max(half, Math.min(this.width - half, x + side * (half + 0.6 * this.rem)));
-    const level = Math.max(this.top + 0.8 * this.rem, Math.min(this.bottom - 0.8 * this.rem, y - side * 0.8 * this.rem));
+    const [first, ...others] = [[side, rise], [side, -rise], [-side, -rise], [-side, rise]].map(([across, up]) => [
+      Math.max(half, Math.min(this.width - half, x + across * (half + 0.6 * this.rem))),
+      Math.max(this.top + 0.8 * this.rem, Math.min(this.bottom - 0.8 * this.rem, y - up * 0.8 * this.rem)),
+    ]);
+    const marks = marked.map((other) => this.nearest(other));
+    const room = (at) => Math.min(LABEL_ROOM * this.rem, ...marks.map((mark) => Math.max(Math.abs(mark[0] - at[0]) - half, Math.abs(mark[1] - at[1]))));
+    const inside = others.filter(([centre]) => centre - half >= this.left && centre + half <= this.right);
+    const [middle, level] = inside.reduce((best, at) => (room(at) > room(best) ? at : best), first);
     return tinted(caption(text, middle, level, "middle", "halo"), colour);
   }
 

@@ -90,6 +90,11 @@ def fitted(usual: float, needed: float) -> float:
     """The end of an axis in one round: the usual one, doubled or halved if what is drawn would leave it or be lost."""
     if not 0 < needed / usual < np.inf or _LEAST_USED <= needed / usual <= 1:
         return usual
+    return doubled_to_hold(usual, needed)
+
+
+def doubled_to_hold(usual: float, needed: float) -> float:
+    """The shortest axis that holds `needed`, of those that doubling or halving the usual one gives."""
     return usual * 2.0 ** math.ceil(math.log2(needed / usual))
 
 

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from market_abm.report.diagrams.base import Diagram, Point, as_drawn, axis_end, fitted, places
+from market_abm.market import Market, formulas
+from market_abm.report.diagrams.base import Diagram, Point, as_drawn, axis_end, doubled_to_hold, fitted, places
 from market_abm.report.diagrams.indifference import IndifferenceCurve, has_constant_returns
 from market_abm.report.phrases import buyer_name, good_name, without_dust
 from market_abm.report.replay import Round, demand_work
@@ -19,6 +20,9 @@ from market_abm.report.selection import Cast
 from market_abm.run import Run
 
 _ROOM = 1.1  # times the longest budget line
+_LIKE_A_CORNER = 1 / 20  # of the units that the whole budget buys
+_CLOSE_UP = 5  # times such a bundle's units
+_MOST_WRITTEN = 4  # goods in a utility that is written out
 
 
 class BudgetLine(Diagram):
@@ -56,7 +60,14 @@ class BudgetLine(Diagram):
     def fixed(self) -> dict[str, Any]:
         market = self.run.market
         up = good_name(market, 1) if self.two_goods else "money for everything else"
-        axes = {place: {"names": [good_name(market, good), up]} for place, good in self.goods.items()}
+        axes = {
+            place: {
+                "names": [good_name(market, good), up],
+                "twoGoods": self.two_goods,
+                "utilities": [_utility_in_words(epoch.market, self.cast.buyers[place]) for epoch in self.run.epochs],
+            }
+            for place, good in self.goods.items()
+        }
         return {"axes": axes, "curves": self.curves}
 
     def at(self, told: Round) -> dict[int, Any]:
@@ -72,19 +83,26 @@ class BudgetLine(Diagram):
         across, up = self._intercepts(float(budget), prices, good)
         share = shares.pop(good, 0.0)
         bundle = across * share, up * sum(shares.values())
-        window = self.window(told, place, (across, up))
         shown = without_dust(bundle[0], across), without_dust(bundle[1], up)
+        window = self.window(told, place, (across, up), shown)
         choice: dict[str, Any] = {"line": (across, up), "bundle": shown if known else None, "window": window}
+        choice["income"] = float(budget)
         if self.two_goods and told.market.is_exchange:
             choice["owns"] = told.market.endowments[[buyer]].sum(axis=0)
         wants = self.preferences(told.epoch, buyer)
         basket = np.append(wants.goods == 1, 0.0) if self.two_goods else _basket(wants, prices, good, shares)
         return choice | self._indifference(told.epoch, place, basket, bundle, window)
 
-    def window(self, told: Round, place: int, line: Point) -> Point:
-        """The ends of the axes in a round, which hold the whole of a budget `line`."""
-        usual = self.windows[place]
-        return fitted(usual[0], 1.02 * line[0]), fitted(usual[1], 1.02 * line[1])
+    def window(self, told: Round, place: int, line: Point, bundle: Point) -> Point:
+        """The ends of the axes in a round. They hold the budget `line`, unless `bundle` would pass for a corner."""
+        buyer, ends = self.cast.buyers[place], []
+        is_smooth = not self.preferences(told.epoch, buyer).has_ties
+        for usual, most, units in zip(self.windows[place], line, bundle, strict=True):
+            if is_smooth and 0 < units < _LIKE_A_CORNER * most:
+                ends.append(doubled_to_hold(usual, _CLOSE_UP * units))
+            else:
+                ends.append(fitted(usual, 1.02 * most))
+        return ends[0], ends[1]
 
     def _indifference(self, epoch: int, place: int, basket: np.ndarray, bundle: Point, window: Point) -> dict[str, Any]:
         wants = self.preferences(epoch, self.cast.buyers[place])
@@ -109,6 +127,12 @@ class BudgetLine(Diagram):
             return {"curve": curve, "scale": 1}
         level = np.float64(utility(*bundle))
         return {"curve": curve, "scale": level / self._levels.setdefault(curve, level)}
+
+
+def _utility_in_words(market: Market, buyer: int) -> str:
+    if market.n_goods > _MOST_WRITTEN:
+        return f"{market.kinds[buyer].name} utility"
+    return f"u = {formulas.written_utility(market, buyer)}, where {formulas.legend(market)}"
 
 
 def _basket(wants: Any, prices: np.ndarray, good: int, shares: Mapping[int, float]) -> np.ndarray:

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from market_abm.equilibrium import equilibria_of
+from market_abm.equilibrium import Equilibrium, equilibria_of
 from market_abm.market import Market
 from market_abm.report.diagrams import gains
 from market_abm.report.diagrams.base import Point, shortened, traced
 from market_abm.report.diagrams.budget_line import BudgetLine
 from market_abm.report.diagrams.indifference import has_constant_returns
+from market_abm.report.phrases import DUST
 from market_abm.report.replay import Round
 from market_abm.report.selection import Cast
 from market_abm.run import Run
@@ -35,7 +36,7 @@ class EdgeworthBox(BudgetLine):
     def __init__(self, run: Run, cast: Cast, picked: str = "", everyone: bool = False) -> None:
         super().__init__(run, cast, everyone=True)
 
-    def window(self, told: Round, place: int, line: Point) -> Point:
+    def window(self, told: Round, place: int, line: Point, bundle: Point) -> Point:
         width, height = told.market.supplies.tolist()
         return width, height
 
@@ -74,8 +75,15 @@ def box_of(market: Market) -> dict[str, Any]:
         "isEfficient": is_efficient,
         "offers": [shortened(first.offer_curve() * size), shortened((1 - second.offer_curve()) * size)],
         "equilibria": [found.allocation[[0]].sum(axis=0) for found in known],
+        "leftOver": [_left_over(found) for found in known],
         "isolated": known.isolated,
     }
+
+
+def _left_over(found: Equilibrium) -> np.ndarray:
+    """The units of each free good that neither agent takes."""
+    spare = 1 - found.allocation.sum(axis=0) / found.market.supplies
+    return np.where((found.prices == 0) & (spare > DUST), spare, 0) * found.market.supplies
 
 
 class Trader:
