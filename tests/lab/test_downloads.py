@@ -65,7 +65,8 @@ def test_an_edited_lesson_is_handed_out_with_its_pinned_run_and_without_its_answ
     expect(handout.locator("#legend")).to_contain_text("pinned")
     expect(handout.locator("[data-view]:visible")).to_have_count(5)
     # Tea's pinned price falls from 5 to 3. The equilibrium is now 5 for tea and 4 for coffee, which gives the scale.
-    pinned, equilibrium, _, _, coffee = (line.bounding_box() for line in handout.locator("#prices .line").all()[:5])
+    lines = handout.locator("#prices .line").all()[-6:]  # three for each good, after the edges of the price band
+    pinned, equilibrium, _, _, coffee, _ = (line.bounding_box() for line in lines)
     assert pinned["height"] == pytest.approx((5 - 3) / (5 - 4) * (coffee["y"] - equilibrium["y"]), rel=0.1)
 
     page.bring_to_front()
