@@ -148,7 +148,8 @@ def test_a_report_says_only_what_is_known_of_an_odd_economy(report, name):
     page = report(run)
     for title in ("A buyer's choice", "Demand curve"):
         show_view(page, title)
-    expect(page.locator("#box .star")).to_have_count(len(run.equilibria))
+    stars = 2 if name == "one owns nothing" else len(run.equilibria)  # one for each agent, where a good is left over
+    expect(page.locator("#box .star")).to_have_count(stars)
     legend, heading = {
         "no equilibrium": (None, "The market"),
         "three": ("nearest of 3 equilibria", "The nearest equilibrium"),

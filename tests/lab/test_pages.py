@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from market_abm import Buyer, Event, Market, MarketModel, load_scenario
-from tests.lab.browsing import field, show_view
+from tests.lab.browsing import field, settle, show_view
 from tests.report.samples import AWKWARD_BUYERS, AWKWARD_GOODS, awkward_market
 
 
@@ -108,6 +108,9 @@ def test_editing_in_the_lab_redraws_this_tab_only(visit, lab_address):
     expect(page.locator(".envy tbody th")).to_have_text(["Ann"])
 
     page.get_by_role("tab", name="Rules").click()
+    field(page, "auctioneer.step_size").fill("0.02")  # the edits have had it fitted anew
+    expect(words).to_contain_text("price + 0.02 × excess demand")
+    settle(page)
     page.get_by_label("Step size slider").press("Home")
     expect(words).to_contain_text("price + 0.0002 × excess demand")
     field(page, "auctioneer.rule").select_option("entropic")
