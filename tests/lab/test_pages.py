@@ -114,6 +114,7 @@ def test_editing_in_the_lab_redraws_this_tab_only(visit, lab_address):
     page.get_by_label("Step size slider").press("Home")
     expect(words).to_contain_text("price + 0.0002 × excess demand")
     field(page, "auctioneer.rule").select_option("entropic")
+    page.get_by_role("button", name="Keep mine").click()  # so small a step would not arrive, and the lab has raised it
     expect(words).to_contain_text("exp(0.0002")
     page.get_by_text("Download").click()
     with page.expect_download() as download:
