@@ -21,11 +21,15 @@ if TYPE_CHECKING:
     from market_abm.bookkeeping.recorded_model import RecordedModel
 
 
-def keep_round(model: RecordedModel, today: Round, last_excess: np.ndarray) -> None:
-    """Record a round that the agents have played. `last_excess` is the auctioneer's from the round before."""
+def keep_round(model: RecordedModel, today: Round, posted: np.ndarray, last_excess: np.ndarray) -> None:
+    """Record a round that the agents have played.
+
+    `posted` is a copy of its prices, which an auctioneer may have changed in place. `last_excess` is the auctioneer's
+    from the round before.
+    """
     auctioneer = model.auctioneer
     if model.departures or type(auctioneer) is not Auctioneer:
-        _complete_auctioneer(model, today, last_excess)
+        _complete_auctioneer(model.auctioneer, today, posted, last_excess)
     if model.settings.population.names and not model.departures:
         _check_kinds(model, today)
     if model.settings.exact and (reason := _too_many_digits(model, today)):
@@ -49,11 +53,8 @@ def end_if_diverged(model: RecordedModel) -> None:
         model.end_run("diverged", advice.divergence(model.market, rule, start, model.round, prices))
 
 
-def _complete_auctioneer(model: RecordedModel, today: Round, last_excess: np.ndarray) -> None:
+def _complete_auctioneer(auctioneer: Auctioneer, today: Round, posted: np.ndarray, last_excess: np.ndarray) -> None:
     """An auctioneer with a `step` of its own need only set `prices`. The rest follows from the orders."""
-    auctioneer, posted = model.auctioneer, model.run_recorder.latest.copy()
-    if model.run_recorder.ends_with(today.prices):  # unless they were set by hand, or changed in place
-        posted = today.prices
     auctioneer.posted_prices = posted
     if auctioneer.excess_demand is last_excess:
         auctioneer.spending = np.array(today.totals()[:-1], dtype=posted.dtype)

@@ -145,11 +145,11 @@ class RecordedModel(PortableModel):
         changes.note_changes(self)
         shocks.apply_shocks(self)
         self.round_under_way = today = self._new_round()
-        last_excess = self.auctioneer.excess_demand
+        posted, last_excess = today.prices.copy(), self.auctioneer.excess_demand
         try:
             self._pay_incomes()
             economics(self)
-            keeping.keep_round(self, today, last_excess)
+            keeping.keep_round(self, today, posted, last_excess)
         finally:
             del self.round_under_way
             self.kinds_left_as = changes.kinds_as_they_are(self)

@@ -113,3 +113,14 @@ def test_a_buyer_who_cannot_bid_is_refused_even_if_it_comes_late(tastes):
     market = Market([[2, 1], [1, 3]], [1, 0], **tastes | {"utility": ["linear", tastes["utility"]]})
     with pytest.raises(InputError, match="substitutes"):
         MarketModel(market, rule="proportional-response", events=[Event(5, buyer=1, budget=2)])
+
+
+@pytest.mark.parametrize("auctioneer", [Auctioneer, Walras])
+def test_prices_that_are_set_by_hand_are_the_ones_that_were_posted(auctioneer):
+    model = MarketModel(Market([[1, 3]], 8, utility="cobb-douglas"), 0.1, auctioneer_class=auctioneer)
+    model.step()
+    model.auctioneer.prices = np.array([1.0, 2.0])
+    model.step()
+    assert model.auctioneer.posted_prices.tolist() == [1, 2]
+    assert model.buyers[0].demand == pytest.approx([2, 3])
+    assert model.auctioneer.excess_demand == pytest.approx([1, 2])

@@ -109,9 +109,9 @@ def test_engines_can_take_turns(seed):
 def test_the_agents_play_only_shocks_and_the_last_round(monkeypatch):
     played, keep, checked = [], keeping.keep_round, 0
 
-    def noted(model, today, last_excess):
+    def noted(model, today, *rest):
         played.append(today.step)
-        keep(model, today, last_excess)
+        keep(model, today, *rest)
 
     monkeypatch.setattr(keeping, "keep_round", noted)
     for seed in range(20):
