@@ -14,24 +14,19 @@ from scipy import sparse
 from market_abm.market import Market
 
 
-def best_time(work: Callable[[], object], repeats: int = 3) -> float:
-    """The least of a few wall-clock times, in seconds."""
+def best_time(work: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.perf_counter) -> float:
+    """The least of a few times, in seconds. The default clock is the one on the wall."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 
 def cpu_time(work: Callable[[], object], repeats: int) -> float:
     """The least of a few CPU times. It suits work on one thread, and other work on the machine does not count."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+    return best_time(work, repeats, time.process_time)
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -57,7 +57,9 @@ class Population:
 
 
 def _shown(value: Any) -> str:
-    return str(value).lower() if isinstance(value, bool) else value if isinstance(value, str) else f"{float(value):g}"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return value if isinstance(value, str) else f"{float(value):g}"
 
 
 def kinds_of(role: str) -> dict[str, type]:

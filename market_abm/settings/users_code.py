@@ -19,10 +19,12 @@ def digests_of(market: Market, tie_rules: Iterable[TieRule], population: Populat
 
 def _pieces(market: Market, tie_rules: Iterable[TieRule], population: Population) -> Iterator[tuple[str, Any]]:
     """Each piece, after the words that messages call it by. A further kind of user code is listed here."""
+    from market_abm.agents import kinds  # it loads Mesa, which reading a scenario does not need
+
     yield from market._users_utilities()
     for rule in {id(rule): rule for rule in tie_rules}.values():
         if not is_built_in(rule):
             yield f"tie rule {quoted(rule.name)}", rule
     for kind, name in population.names.items():
-        if not kind.__module__.startswith("market_abm.agents."):
+        if not kinds.is_built_in(kind):
             yield f"kind of agent {quoted(name)}", kind
